@@ -1,0 +1,48 @@
+"""The one way that shoal reports bad input."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something that the user gave cannot be used. The message says where, what and what to do."""
+
+    def __init__(self, where: object, what: str) -> None:
+        self.where, self.what = str(where), what
+        super().__init__(f"{self.where}: {what}" if self.where else what)
+
+
+class NotApplicableError(InputError):
+    """A rule needs data or a lever that the stock lacks."""
+
+
+class RunError(RuntimeError):
+    """Work on valid input could not be finished: a full disk, a lost worker, too little memory."""
+
+
+def nearest(given: object, choices: Iterable[str]) -> str:
+    """The end of a message: the closest valid choice, or all of them."""
+    options = sorted(set(choices))
+    close = difflib.get_close_matches(str(given).lower(), options, n=1, cutoff=0.6)
+    if close:
+        return f'Did you mean "{close[0]}"?'
+    return "Choose from: " + ", ".join(options) + "." if options else "There is none to choose from."
+
+
+def choose(where: object, noun: str, given: str, choices: Iterable[str]) -> str:
+    """Return `given` if it is one of `choices`; refuse it otherwise."""
+    options = list(choices)
+    if given not in options:
+        raise InputError(where, f'unknown {noun} "{given}". {nearest(given, options)}')
+    return given
+
+
+def spans(numbers: Iterable[int]) -> str:
+    """Years or rows in words: 1999 to 2001, 2005."""
+    runs: list[list[int]] = []
+    for number in sorted({int(n) for n in numbers}):
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    return ", ".join(str(a) if a == b else f"{a} to {b}" for a, b in runs)

@@ -1,0 +1,37 @@
+"""What a rule hands to the fishery."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from jax import Array
+
+from shoal.core.types import Number
+
+
+class Regulations(NamedTuple):
+    """One season's regulations. None leaves a lever as the operating model has it.
+
+    With both a TAC and an effort, the tighter one binds in each step.
+    """
+
+    tac: Number | None = None
+    #: A multiple of the fishing mortality of the last five historical years.
+    effort: Number | None = None
+    size_limit: Number | None = None
+    maximum_size: Number | None = None
+    #: Twelve values from January: 1 open, 0 closed.
+    open_months: Array | None = None
+    bag_limit: Number | None = None
+    #: 1 if egg-bearing females must be released.
+    protect_females: Number | None = None
+    #: Each fleet's share, in the model's order.
+    allocation: Array | None = None
+    #: The steps of the calculation, for `shoal advise` and the diagnostics. The fishery ignores them.
+    notes: Mapping[str, Number] = {}
+
+    def noted(self, **notes: Number) -> "Regulations":
+        """The same regulations with more steps of the calculation on record."""
+        return self._replace(notes={**self.notes, **notes})
+
+
+LEVERS = tuple(name for name in Regulations._fields if name != "notes")

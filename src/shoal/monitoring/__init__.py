@@ -1,0 +1,1 @@
+"""What surveys, logbooks and landing reports would show."""

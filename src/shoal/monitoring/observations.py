@@ -1,0 +1,87 @@
+"""All that a rule may see when it decides."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from shoal.core.types import ByYear, Number, Scalar, pytree, static
+
+CATCH = "catch"
+
+
+class Truth(NamedTuple):
+    """The real stock. Only rules marked as references receive it."""
+
+    biomass: Scalar
+    status: Scalar
+    fmsy: Scalar
+    effort_at_fmsy: Scalar
+
+
+@pytree
+class Observations:
+    """Series run from the oldest year to the latest that is known, with NaN where a year is missing."""
+
+    #: Each index that the rule asked for, and the reported "catch".
+    series: Mapping[str, ByYear]
+    last_tac: Scalar
+    #: 0 when setting the first projected year's regulations.
+    year: Scalar
+    #: For each series, how many years before the regulated year its last value lies.
+    ages: tuple[tuple[str, int], ...] = static()
+    #: Every series is complete this many years back at each year's final decision.
+    settled: int = static(1)
+    #: The name of the series that `index` gives.
+    main: str = static("")
+    #: Standard deviations by which an estimate is moved: below 0 for a cautious preliminary TAC.
+    caution: Number | None = None
+    truth: Truth | None = None
+
+    @property
+    def catch(self) -> ByYear:
+        """Reported landings."""
+        return self.series[CATCH]
+
+    @property
+    def index(self) -> ByYear:
+        """The rule's main index."""
+        return self.series[self.main]
+
+    def age(self, name: str) -> int:
+        """How many years before the regulated year the last value of a series lies."""
+        return dict(self.ages)[name]
+
+    def value(self, name: str, years_back: int) -> Array | None:
+        """A series' value that many years before the regulated year; None if not known yet."""
+        position = self.age(name) - years_back - 1
+        if position >= 0:
+            return None
+        values = self.series[name]
+        return values[position] if -position <= len(values) else jnp.full((), jnp.nan)
+
+    def delayed(self, years: int) -> "Observations":
+        """What would be seen if every series arrived that many years later."""
+        return dataclasses.replace(
+            self,
+            series={name: values[: len(values) - years] for name, values in self.series.items()},
+            ages=tuple((name, age + years) for name, age in self.ages),
+            settled=self.settled + years,
+        )
+
+
+def years_behind(known: float, date: float) -> int:
+    """How old a series' latest value is on `date`, if each year's is known on `known`.
+
+    Both are in months from 1 January.
+    """
+    return math.ceil((known - date) / 12 - 1e-9)
+
+
+def last(values: ByYear, years: int) -> ByYear:
+    """The last `years` values, padded in front with NaN where the series is shorter."""
+    missing = years - len(values)
+    return values[len(values) - years :] if missing <= 0 else jnp.concatenate([jnp.full(missing, jnp.nan), values])

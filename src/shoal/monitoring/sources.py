@@ -1,0 +1,110 @@
+"""An index of the stock: when it is sampled, when it is known, and how it errs."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from shoal.core.calendar import step_of
+from shoal.core.parameters import POSITIVE, Parameter, future
+from shoal.core.types import ByYear, Params, Scalar
+
+PARAMETERS = {
+    "cv": Parameter("coefficient of variation; for a proportion, the SD of its logit", 0, high=10),
+    "bias": future("multiplies the index in the projection", 1, POSITIVE, 1e6),
+    "hyperstability": Parameter("the index follows the stock to this power", 1, 0.01, 10),
+    "trend": future("yearly growth of catchability in the projection", 0, -0.5, 0.5),
+    "scale": Parameter("the unit of simulated values", 1, POSITIVE, shapes_history=False),
+    "every": future("years between samples in the projection; 0 for none", 1, 0, 1000),
+    "last_year": future("the last projected year (1 is the first) with a sample", 1e6, 0),
+    "zero_chance": future("chance that a projected sample finds nothing", 0, 0, 1),
+}
+
+#: Indices of these quantities come from the fleets, so they share the fleets' rising catchability.
+FROM_FISHERY = ("legal_biomass", "catch_rate")
+
+
+@dataclass(frozen=True)
+class Source:
+    """The structure of one index. Its numbers are the parameters `name.cv`, `name.bias` and so on."""
+
+    name: str
+    measures: str = "biomass"
+    ages: tuple[int, ...] = ()
+    #: The index is the mean over these months.
+    months: tuple[int, ...] = (1,)
+    #: Months from the end of the last sampled step until the value is known.
+    lag_months: int = 0
+    #: Sources that come from one programme, such as the ages of one survey, share a group.
+    group: str = ""
+    #: An absolute estimate has a catchability of 1.
+    absolute: bool = False
+
+    def steps(self, steps: int) -> tuple[int, ...]:
+        """The steps of a model's year in which it is sampled."""
+        return tuple(sorted({step_of(month, steps) for month in self.months}))
+
+    def known(self, steps: int) -> float:
+        """The date, in months from 1 January, on which that year's value is known."""
+        return (self.steps(steps)[-1] + 1) * 12 / steps + self.lag_months
+
+    def link(self, value: Array) -> Array:
+        """The scale on which errors are normal: logit for a proportion, log otherwise."""
+        value = jnp.maximum(value, 1e-30)
+        return jnp.log(value) - (jnp.log(jnp.maximum(1 - value, 1e-7)) if self.measures == "proportion" else 0)
+
+    def sd(self, cv: Array) -> Array:
+        """The standard deviation on that scale."""
+        return cv if self.measures == "proportion" else jnp.sqrt(jnp.log1p(cv**2))
+
+
+class Calibration(NamedTuple):
+    """link(index) = `level` + hyperstability x (link(truth) - `centre`), before errors."""
+
+    level: Scalar
+    centre: Scalar
+
+
+def calibrate(source: Source, params: Params, truth: ByYear, observed: ByYear) -> Calibration:
+    """Match the level of the real series where there is one, so that the projection continues it."""
+    real = jnp.isfinite(observed) & (observed > 0)
+    any_real = jnp.any(real) & (not source.absolute)
+    weight = jnp.where(any_real, real, True) / jnp.where(any_real, jnp.sum(real), len(observed))
+    centre = jnp.sum(weight * source.link(truth))
+    fitted = jnp.sum(weight * source.link(jnp.where(real, observed, 0.5)))
+    if source.measures != "proportion":
+        fitted += source.sd(params[f"{source.name}.cv"]) ** 2 / 2
+    return Calibration(jnp.where(any_real, fitted, centre + jnp.log(params[f"{source.name}.scale"])), centre)
+
+
+def error(source: Source, params: Params, noise: Array) -> Array:
+    """The sampling error on the link scale. A lognormal error has mean 1 and the stated CV."""
+    sd = source.sd(params[f"{source.name}.cv"])
+    return sd * noise - (0 if source.measures == "proportion" else sd**2 / 2)
+
+
+def projected_error(source: Source, params: Params, noise: ByYear, chance: ByYear | None) -> ByYear:
+    """Each projected year's error with bias and trend: NaN if not sampled, -inf for a zero."""
+
+    def setting(key: str) -> Scalar:
+        return params[f"{source.name}.{key}"]
+
+    year = jnp.arange(len(noise), dtype=noise.dtype)
+    trend = jnp.log1p(setting("trend"))
+    if source.measures in FROM_FISHERY:
+        trend += jnp.log1p(params["catchability_trend"])
+    total = error(source, params, noise) + jnp.log(setting("bias")) + trend * (year + 1)
+    if chance is not None:
+        total = jnp.where(chance < setting("zero_chance"), -jnp.inf, total)
+    every = jnp.round(setting("every"))
+    sampled = (every > 0) & (year % jnp.maximum(every, 1) == 0) & (year < jnp.round(setting("last_year")))
+    return jnp.where(sampled, total, jnp.nan)
+
+
+def observe(source: Source, params: Params, calibration: Calibration, truth: Array, error: Array) -> Array:
+    """The value that would be reported."""
+    response = params[f"{source.name}.hyperstability"] * (source.link(truth) - calibration.centre)
+    value = calibration.level + response + error
+    return jax.nn.sigmoid(value) if source.measures == "proportion" else jnp.exp(value)

@@ -1,0 +1,1 @@
+"""Population dynamics as pure JAX functions of one parameter draw."""

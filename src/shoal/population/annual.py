@@ -1,0 +1,100 @@
+"""Models with one biomass and one catch a year: the base of production models and of users' own."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from shoal.core.parameters import Parameter
+from shoal.core.types import TINY, Params, Scalar
+from shoal.population.model import Fishing, Population, Removal, Year
+
+HARVEST_LIMIT = {"max_harvest_rate": Parameter("most of the biomass that a year can take", 0.95, 0.01, 1)}
+
+
+class State(NamedTuple):
+    """The model's own state, and what it made of the year's noise."""
+
+    stock: Any
+    conditions: Any
+
+
+class Annual(Population):
+    """F is the share of the start-of-year biomass that is caught."""
+
+    f_is_share = True
+    largest_f = 0.95
+
+    @abstractmethod
+    def biomass(self, params: Params, stock: Any) -> Scalar:
+        """The biomass open to fishing."""
+
+    @abstractmethod
+    def advance(self, params: Params, stock: Any, catch: Scalar, conditions: Any) -> Any:
+        """The stock a year on."""
+
+    def step(self, params: Params, state: State, schedule: None, step: int, fishing: Fishing) -> tuple[State, Removal]:
+        biomass = self.biomass(params, state.stock)
+        landed = jnp.zeros_like(biomass)
+        if fishing.catch is not None or fishing.f is not None:
+            most = params["max_harvest_rate"]
+            landed = biomass * (most if fishing.f is None else jnp.minimum(fishing.f, most))
+            landed = landed if fishing.catch is None else jnp.minimum(fishing.catch, landed)
+        stock = self.advance(params, state.stock, landed, state.conditions)
+        return state._replace(stock=stock), Removal(landed, 1 - landed / (biomass + TINY), biomass)
+
+    def measure(
+        self, params: Params, state: State, schedule: None, step: int, quantity: str, ages: tuple[int, ...]
+    ) -> Scalar:
+        return self.biomass(params, state.stock)
+
+    def spawning_biomass(self, params: Params, state: State) -> Scalar:
+        return self.biomass(params, state.stock)
+
+    def outlook(self, params: Params, state: State, schedule: None, season: Array) -> tuple[Scalar, Scalar]:
+        biomass = self.biomass(params, state.stock)
+        return biomass, biomass
+
+
+@dataclass(frozen=True)
+class UserModel(Annual):
+    """A model from three functions. Its equilibria are found by running it for 300 years."""
+
+    names: tuple[str, ...]
+    start_stock: Callable[[Params], Any]
+    biomass_of: Callable[[Params, Any], Scalar]
+    step_stock: Callable[[Params, Any, Scalar, Scalar], Any]
+
+    def parameters(self) -> dict[str, Parameter]:
+        own = {name: Parameter("a parameter of the user's model", low=-float("inf")) for name in self.names}
+        return own | HARVEST_LIMIT | {"initial_f": Parameter("share caught in recent years", 0, high=1)}
+
+    def streams(self) -> dict[str, str]:
+        return {"process": ""}
+
+    def start(self, params: Params, season: Array) -> State:
+        return State(_floats(self.start_stock(params)), jnp.zeros(()))
+
+    def begin_year(self, params: Params, state: State, year: Year) -> State:
+        return state._replace(conditions=year.noise["process"] * (year.past is None))
+
+    def biomass(self, params: Params, stock: Any) -> Scalar:
+        return jnp.maximum(self.biomass_of(params, stock), 0)
+
+    def advance(self, params: Params, stock: Any, catch: Scalar, conditions: Scalar) -> Any:
+        return _floats(self.step_stock(params, stock, catch, conditions))
+
+    def equilibrium(self, params: Params, f: Scalar, season: Array) -> tuple[Scalar, Scalar]:
+        def year(stock: Any, _: None) -> tuple[Any, None]:
+            return self.advance(params, stock, f * self.biomass(params, stock), jnp.zeros(())), None
+
+        biomass = self.biomass(params, lax.scan(year, self.start(params, season).stock, None, length=300)[0])
+        return f * biomass, biomass
+
+
+def _floats(tree: Any) -> Any:
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), tree)

@@ -1,0 +1,207 @@
+"""The monthly delay-difference model of Ives and Scandol.
+
+Their four recruitment structures are values of the parameters: steepness 1 makes recruitment
+constant, `recruitment_sd` adds yearly errors, and `cycle_amplitude` adds the long cycle.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from shoal.core.parameters import POSITIVE, Parameter
+from shoal.core.types import TINY, Number, Params, Scalar, stage
+from shoal.population import recruitment, variation
+from shoal.population.model import Fishing, Population, Removal, Year
+
+
+class State(NamedTuple):
+    """The stock at the start of a month."""
+
+    biomass: Scalar
+    numbers: Scalar
+    #: Expected recruits of the coming months, soonest first.
+    pending: tuple[Scalar, ...]
+    #: Months since the first day of the history, at the start of this year.
+    clock: Scalar
+    survival: Scalar
+    year_class: Scalar
+    memory: Scalar
+
+
+def _per_recruit(params: Params, survival: Scalar) -> tuple[Scalar, Scalar]:
+    """Equilibrium biomass and numbers for one recruit a month. Infinite unless rho s < 1."""
+    numbers = 1 / (1 - survival)
+    gain = survival * _growth_increment(params) * numbers + params["recruit_weight"]
+    return gain / jnp.maximum(1 - survival * params["rho"], 1e-6), numbers
+
+
+def _growth_increment(params: Params) -> Scalar:
+    return params["recruit_weight"] - params["rho"] * params["previous_weight"]
+
+
+def _survival(params: Params, natural_mortality: Scalar) -> Scalar:
+    return jnp.exp(-natural_mortality - params["emigration"])
+
+
+def unfished(params: Params) -> recruitment.Unfished:
+    """Monthly recruits that hold the stock at B0."""
+    biomass, _ = _per_recruit(params, _survival(params, params["natural_mortality"]))
+    return recruitment.Unfished(params["unfished_biomass"] / biomass, params["unfished_biomass"])
+
+
+def is_stable(params: Params) -> Array:
+    """Whether the draw has a finite, positive unfished equilibrium."""
+    survival = _survival(params, params["natural_mortality"])
+    return (survival * params["rho"] < 1) & (_per_recruit(params, survival)[0] > 0)
+
+
+def catchability(params: Params, clock: Number, month: int) -> Scalar:
+    """q (1 + a cos^2(pi t / 12 - phase)) (1 + power)^t, with t in months."""
+    season = 1 + params["season_amplitude"] * jnp.cos(jnp.pi * month / 12 - params["season_phase"]) ** 2
+    growth = jnp.log1p(params["fishing_power"])
+    return params["catchability"] * season * jnp.exp(growth * month) * jnp.exp(growth * clock)
+
+
+@stage
+def _month(
+    biomass: Scalar, numbers: Scalar, survival: Scalar, rate: Scalar, recruits: Scalar, growth: tuple[Scalar, ...]
+) -> tuple[Scalar, Scalar]:
+    increment, rho, recruit_weight = growth
+    left = survival * (1 - rate)
+    grown = left * (increment * numbers + rho * biomass) + recruit_weight * recruits
+    return jnp.maximum(grown, TINY), left * numbers + recruits
+
+
+@dataclass(frozen=True)
+class DelayDifference(Population):
+    """B' = s (alpha N + rho B) + w R and N' = s N + R, with s = exp(-M - G) (1 - catch / B)."""
+
+    #: Months from spawning to recruitment.
+    recruitment_lag: int = 4
+    #: Years of `burn_in_catch` before the history starts.
+    burn_in_years: int = 0
+    #: False if `cycle_amplitude` is always 0, which saves a cosine a month.
+    cycle: bool = True
+
+    steps = 12
+    largest_f = 12.0
+
+    def parameters(self) -> dict[str, Parameter]:
+        declared = {
+            "unfished_biomass": Parameter("B0", low=POSITIVE),
+            "natural_mortality": Parameter("M a month", low=POSITIVE, high=5),
+            "emigration": Parameter("G a month", 0, high=5),
+            "rho": Parameter("Ford-Walford slope, a month", high=2),
+            "recruit_weight": Parameter("weight at recruitment", low=POSITIVE),
+            "previous_weight": Parameter("weight a month before"),
+            "steepness": Parameter("recruitment at 20% of B0, over R0", 1, 0.2001, 1),
+            "catchability": Parameter("q in its lowest season", 1, POSITIVE),
+            "season_amplitude": Parameter("q peaks at 1 + this times its lowest", 0),
+            "season_phase": Parameter("of that wave, in radians", 0, -100, 100),
+            "fishing_power": Parameter("growth of q a month", 0, -0.1, 0.1),
+            "max_harvest_rate": Parameter("most of the biomass that a month can take", 0.9, 0.01, 0.999),
+            "initial_f": Parameter("the stock starts in equilibrium with this yearly F", 0, high=12),
+        }
+        if self.cycle:
+            declared["cycle_amplitude"] = Parameter("recruitment peaks at 1 + this times its lowest", 0)
+            declared["cycle_years"] = Parameter("period of that cycle", 20, 0.1)
+            declared["cycle_phase"] = Parameter("of that cycle, in radians", 0, -100, 100)
+        if self.burn_in_years:
+            declared["burn_in_catch"] = Parameter("catch in each month of the burn-in", axis="month")
+        return declared | variation.RECRUITMENT | variation.MORTALITY
+
+    def axes(self) -> dict[str, int]:
+        return {"month": 12}
+
+    def streams(self) -> dict[str, str]:
+        return {"recruitment": "recruitment_sd", "mortality": "mortality_sd"}
+
+    def quantities(self) -> frozenset[str]:
+        return frozenset({"biomass", "legal_biomass", "numbers", "mean_weight", "catch_rate"})
+
+    def start(self, params: Params, season: Array) -> State:
+        state = self._settled(params, params["initial_f"])
+        if not self.burn_in_years:
+            return state
+
+        def year(state: State, _: None) -> tuple[State, None]:
+            for month in range(12):
+                state, _ = self.step(params, state, None, month, Fishing(catch=params["burn_in_catch"][month]))
+            return self.end_year(params, state, None), None
+
+        state = state._replace(clock=state.clock - 12 * self.burn_in_years)
+        return lax.scan(year, state, None, length=self.burn_in_years)[0]
+
+    def begin_year(self, params: Params, state: State, year: Year) -> State:
+        error, memory = variation.recruitment_error(params, state.memory, year)
+        return state._replace(
+            survival=_survival(params, variation.natural_mortality(params, year)),
+            year_class=error * variation.regime(params, "recruitment_multiplier", year.number),
+            memory=memory,
+        )
+
+    def step(self, params: Params, state: State, schedule: None, step: int, fishing: Fishing) -> tuple[State, Removal]:
+        wave = self._wave(params, state.clock + step + 1) if self.cycle else 1.0
+        return self._step(params, state, fishing, wave)
+
+    def end_year(self, params: Params, state: State, schedule: None) -> State:
+        return state._replace(clock=state.clock + 12)
+
+    def measure(
+        self, params: Params, state: State, schedule: None, step: int, quantity: str, ages: tuple[int, ...]
+    ) -> Scalar:
+        if quantity == "catch_rate":
+            return catchability(params, state.clock, step) * state.biomass
+        if quantity == "mean_weight":
+            return state.biomass / (state.numbers + TINY)
+        return state.numbers if quantity == "numbers" else state.biomass
+
+    def spawning_biomass(self, params: Params, state: State) -> Scalar:
+        return state.biomass
+
+    def outlook(self, params: Params, state: State, schedule: None, season: Array) -> tuple[Scalar, Scalar]:
+        return state.biomass, state.biomass
+
+    def equilibrium(self, params: Params, f: Scalar, season: Array) -> tuple[Scalar, Scalar]:
+        """Exact for even fishing; three years of the real season then settle the rest."""
+
+        def month(state: State, share: Scalar) -> tuple[State, Scalar]:
+            state, removal = self._step(params, state, Fishing(f=f * share), self._mean_wave(params))
+            return state, jnp.asarray(removal.landed)
+
+        state, landed = lax.scan(month, self._settled(params, f), jnp.tile(season, 3))
+        return jnp.sum(landed[-12:]), state.biomass
+
+    def _step(self, params: Params, state: State, fishing: Fishing, wave: Number) -> tuple[State, Removal]:
+        rate = jnp.zeros(())
+        if fishing.catch is not None or fishing.f is not None:
+            rate = params["max_harvest_rate"]
+            rate = rate if fishing.f is None else jnp.minimum(-jnp.expm1(-fishing.f), rate)
+            rate = rate if fishing.catch is None else jnp.minimum(fishing.catch / state.biomass, rate)
+        spawned = recruitment.beverton_holt(state.biomass * (1 - rate), unfished(params), params["steepness"])
+        arriving, *pending = (*state.pending, spawned)
+        growth = (_growth_increment(params), params["rho"], params["recruit_weight"])
+        recruits = arriving * state.year_class * wave
+        biomass, numbers = _month(state.biomass, state.numbers, state.survival, rate, recruits, growth)
+        removal = Removal(rate * state.biomass, 1 - rate, state.biomass, rate * state.numbers)
+        return state._replace(biomass=biomass, numbers=numbers, pending=tuple(pending)), removal
+
+    def _wave(self, params: Params, month: Scalar) -> Scalar:
+        angle = jnp.pi * month / (12 * params["cycle_years"]) - params["cycle_phase"]
+        return 1 + params["cycle_amplitude"] * jnp.cos(angle) ** 2
+
+    def _mean_wave(self, params: Params) -> Number:
+        return 1 + params["cycle_amplitude"] / 2 if self.cycle else 1.0
+
+    def _settled(self, params: Params, f: Scalar) -> State:
+        """The equilibrium with a yearly F spread evenly over the months."""
+        natural, escaped = _survival(params, params["natural_mortality"]), jnp.exp(-f / 12)
+        biomass, numbers = _per_recruit(params, natural * escaped)
+        virgin, wave = unfished(params), self._mean_wave(params)
+        ratio = wave * biomass * escaped * virgin.recruits / virgin.spawning_biomass
+        expected = virgin.recruits * recruitment.equilibrium_recruits("beverton_holt", ratio, params["steepness"])
+        recruits, zero = expected * wave, jnp.zeros(())
+        pending = (expected,) * (self.recruitment_lag - 1)
+        return State(recruits * biomass + TINY, recruits * numbers, pending, zero, natural, zero + 1, zero)

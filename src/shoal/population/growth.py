@@ -1,0 +1,52 @@
+"""Length at age, growth groups, and the part of a length distribution that lies within limits."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import erfc
+from scipy.special import ndtri
+
+from shoal.core.types import Number
+
+
+def von_bertalanffy(age: Number, linf: Number, growth_rate: Number, t0: Number) -> Array:
+    """Mean length at `age` (years): Linf (1 - exp(-K (age - t0)))."""
+    return linf * -jnp.expm1(-growth_rate * (age - t0))
+
+
+def group_offsets(groups: int) -> np.ndarray:
+    """The means of equally likely slices of a normal distribution, scaled to a variance of 1."""
+    if groups == 1:
+        return np.zeros(1)
+    density = np.exp(-(ndtri(np.linspace(0, 1, groups + 1)) ** 2) / 2)
+    means = density[:-1] - density[1:]
+    return means / means.std()
+
+
+class Tail(NamedTuple):
+    """The animals above some length, per animal of the whole class."""
+
+    share: Array
+    length: Array
+    weight: Array
+
+    def without(self, other: "Tail") -> "Tail":
+        """These animals less those of a shorter tail."""
+        return Tail(*(jnp.maximum(a - b, 0) for a, b in zip(self, other, strict=True)))
+
+
+def above(limit: Number, mean: Array, sd: Number, weight_scale: Number, weight_power: Number) -> Tail:
+    """The part of a normal length distribution above `limit`. A limit of 0 takes it all.
+
+    Weight a L^b is expanded to second order about the mean, so its integral has a closed form.
+    """
+    z = jnp.where(limit > 0, jnp.clip((limit - mean) / sd, -9, 9), -9)
+    # Past 8 standard deviations nothing is left: a limit above every animal must land exactly none.
+    share = jnp.where(z < 8, erfc(z / 2**0.5) / 2, 0)
+    density = jnp.where(z < 8, jnp.exp(-(z**2) / 2) / (2 * np.pi) ** 0.5, 0)
+    spread = sd / mean
+    curvature = weight_power * (weight_power - 1) / 2 * spread**2
+    relative = share + weight_power * spread * density + curvature * (share + z * density)
+    return Tail(share, mean * share + sd * density, weight_scale * mean**weight_power * relative)

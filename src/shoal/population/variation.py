@@ -1,0 +1,65 @@
+"""Year-to-year variation that the families share: errors, regime shifts and mortality events."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from shoal.core.parameters import Parameter, future, past
+from shoal.core.types import Params, Scalar
+from shoal.population.model import Year
+
+REGIME = {"regime_year": future("the projected year (1 is the first) from which the multipliers act", 1, 1)}
+
+RECRUITMENT = REGIME | {
+    "recruitment_sd": Parameter("standard deviation of log recruitment", 0, high=3),
+    "recruitment_autocorrelation": Parameter("correlation of log recruitment with last year's", 0, -0.99, 0.99),
+    "recruitment_multiplier": future("scales recruitment in the projection", 1, high=100),
+    "past_recruitment": past("log of recruitment over its expected value"),
+}
+
+MORTALITY = REGIME | {
+    "mortality_sd": Parameter("standard deviation of log M between years", 0, high=2),
+    "mortality_multiplier": future("scales M in the projection", 1, high=100),
+    "mortality_event_multiplier": future("scales M during the event", 1, high=100),
+    "mortality_event_year": future("the projected year (1 is the first) in which the event starts", 5, 1),
+    "mortality_event_years": future("how many years the event lasts", 1),
+    "past_mortality": past("log of M over its mean"),
+}
+
+
+def lognormal(sd: Scalar, noise: Scalar) -> Scalar:
+    """A multiplier with mean 1."""
+    return jnp.exp(sd * noise - sd**2 / 2)
+
+
+def regime(params: Params, name: str, year_number: Scalar) -> Scalar:
+    """The multiplier `name` from the regime's first year on, and 1 before."""
+    begun = jnp.clip(year_number + 2 - params["regime_year"], 0, 1)
+    return 1 + begun * (params[name] - 1)
+
+
+def recruitment_error(params: Params, memory: Scalar, year: Year) -> tuple[Scalar, Scalar]:
+    """This year's multiplier on expected recruitment, and the memory for next year.
+
+    e' = rho e + sd sqrt(1 - rho^2) z and multiplier = exp(e' - sd^2 / 2), which has mean 1.
+    """
+    sd, rho = params["recruitment_sd"], params["recruitment_autocorrelation"]
+    noise = year.noise["recruitment"]
+    if year.past is None:
+        memory = rho * memory + sd * jnp.sqrt(1 - rho**2) * noise
+        return jnp.exp(memory - sd**2 / 2), memory
+    if "past_recruitment" in year.past:
+        return jnp.exp(year.past["past_recruitment"]), year.past["past_recruitment"] + sd**2 / 2
+    # An unknown past is average, but the memory must enter the projection with its full variance.
+    return jnp.ones_like(memory), sd * noise
+
+
+def natural_mortality(params: Params, year: Year) -> Array:
+    """This year's M, with the shape of the parameter."""
+    mean = params["natural_mortality"]
+    if year.past is not None:
+        return mean * jnp.exp(year.past.get("past_mortality", 0.0))
+    since = year.number + 1 - params["mortality_event_year"]
+    during = jnp.clip(since + 1, 0, 1) * jnp.clip(params["mortality_event_years"] - since, 0, 1)
+    event = 1 + during * (params["mortality_event_multiplier"] - 1)
+    shift = event * regime(params, "mortality_multiplier", year.number)
+    return mean * shift * lognormal(params["mortality_sd"], year.noise["mortality"])

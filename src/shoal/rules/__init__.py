@@ -1,0 +1,1 @@
+"""Harvest control rules: observations in, regulations out."""

@@ -1,0 +1,72 @@
+"""What a rule is, and the ranges that its settings may take."""
+
+from abc import ABC, abstractmethod
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeAlias
+
+from annotated_types import Interval
+
+from shoal.core.regulations import Regulations
+from shoal.core.types import Number
+from shoal.monitoring.observations import Observations
+
+Amount: TypeAlias = Annotated[Number, Interval(ge=0)]
+Positive: TypeAlias = Annotated[Number, Interval(gt=0)]
+Share: TypeAlias = Annotated[Number, Interval(ge=0, le=1)]
+#: Harvest rates are on the biomass of one moment, so a fast stock can yield more than 1 in a year.
+Rate: TypeAlias = Annotated[Number, Interval(ge=0, le=5)]
+Years: TypeAlias = Annotated[int, Interval(ge=1, le=100)]
+#: The name of an index. An experiment that leaves it out gets the model's main index.
+IndexName: TypeAlias = Annotated[str, "index"]
+
+
+class Needs(NamedTuple):
+    """What the loop must simulate and carry for a rule."""
+
+    #: The indices that it reads. Reported catch always comes too.
+    series: tuple[str, ...] = ()
+    #: `update` sees at least this many years of each series.
+    memory: int = 1
+    #: The index that `Observations.index` gives.
+    main: str = ""
+    truth: bool = False
+    #: Whether it has an estimate with an interval, as a preliminary TAC by quantile requires.
+    interval: bool = False
+    #: Whether it refits a model each year, which takes far more time and memory a draw.
+    heavy: bool = False
+
+
+class Rule(ABC):
+    """An init/update pair for one draw. A rule is a `pytree`: its numbers are leaves.
+
+    `update` must be pure. It is called twice a year where there is a preliminary TAC, and only
+    the final call's state is kept.
+    """
+
+    #: A reference is a yardstick that no manager could, or would, apply.
+    reference: ClassVar[bool] = False
+
+    def needs(self) -> Needs:
+        """The data that the rule reads."""
+        return Needs()
+
+    def init(self, seen: Observations) -> Any:
+        """The rule's memory, from the whole history."""
+        return ()
+
+    @abstractmethod
+    def update(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
+        """This year's regulations, and the memory for next year."""
+
+    @abstractmethod
+    def describe(self, unit: str) -> str:
+        """The rule in a sentence for managers and fishers. `unit` is that of catch."""
+
+
+def percent(share: Number) -> str:
+    """0.125 as 12.5%."""
+    return f"{float(share) * 100:.4g}%"
+
+
+def figure(value: Number) -> str:
+    """A number for a sentence."""
+    return f"{float(value):,.0f}" if abs(float(value)) >= 1000 else f"{float(value):.4g}"

@@ -1,0 +1,86 @@
+"""Rules without feedback, and the two references."""
+
+from typing import Any
+
+import jax.numpy as jnp
+
+from shoal.core.regulations import Regulations
+from shoal.core.types import Scalar, pytree, static
+from shoal.monitoring.observations import Observations
+from shoal.rules import series
+from shoal.rules.base import Amount, Needs, Rule, Years, figure, percent
+
+
+@pytree
+class ConstantCatch(Rule):
+    """The same TAC every year."""
+
+    catch: Amount
+
+    def update(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
+        return Regulations(tac=self.catch), state
+
+    def describe(self, unit: str) -> str:
+        return f"The TAC is {figure(self.catch)} {unit} every year."
+
+
+@pytree
+class ConstantEffort(Rule):
+    """No TAC; effort is a multiple of that of the last five historical years."""
+
+    effort: Amount = 1.0
+
+    def update(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
+        return Regulations(effort=self.effort), state
+
+    def describe(self, unit: str) -> str:
+        return f"There is no TAC: fishing effort is held at {percent(self.effort)} of its recent level."
+
+
+@pytree
+class AverageCatch(Rule):
+    """The TAC is fixed at a multiple of the mean historical catch; of its last `years`, if given."""
+
+    multiplier: Amount = 1.0
+    years: Years | None = static(None)
+
+    def init(self, seen: Observations) -> Scalar:
+        return series.mean(seen.catch[-(self.years or len(seen.catch)) :])
+
+    def update(self, state: Scalar, seen: Observations) -> tuple[Regulations, Scalar]:
+        return Regulations(tac=self.multiplier * state).noted(average_catch=state), state
+
+    def describe(self, unit: str) -> str:
+        span = f"the last {self.years} historical years" if self.years else "the historical years"
+        return f"The TAC is fixed at {percent(self.multiplier)} of the average catch of {span}."
+
+
+@pytree
+class NoFishing(Rule):
+    """Reference: the fishery is closed."""
+
+    reference = True
+
+    def update(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
+        return Regulations(tac=jnp.zeros(())), state
+
+    def describe(self, unit: str) -> str:
+        return "Nobody fishes."
+
+
+@pytree
+class PerfectKnowledge(Rule):
+    """Reference: fishing at a multiple of the true FMSY."""
+
+    multiplier: Amount = 1.0
+    reference = True
+
+    def needs(self) -> Needs:
+        return Needs(truth=True)
+
+    def update(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
+        assert seen.truth is not None
+        return Regulations(effort=self.multiplier * seen.truth.effort_at_fmsy), state
+
+    def describe(self, unit: str) -> str:
+        return f"Fishing runs at exactly {percent(self.multiplier)} of the true FMSY, which no manager knows."

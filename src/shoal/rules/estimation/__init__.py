@@ -1,0 +1,1 @@
+"""Assessments that run inside the loop, on observations and assumed biology alone."""

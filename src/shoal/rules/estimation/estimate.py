@@ -1,0 +1,77 @@
+"""What an assessment gives a rule."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from shoal.core.types import TINY, Number, Scalar, pytree
+from shoal.monitoring.observations import Observations
+from shoal.rules.base import Needs
+
+
+class Estimate(NamedTuple):
+    """The regulated year as it would be without fishing. Errors are lognormal."""
+
+    #: Exploitable biomass: the median, and the standard deviation of its logarithm.
+    biomass: Scalar
+    log_sd: Scalar
+    #: Spawning biomass over unfished.
+    status: Scalar
+    status_log_sd: Scalar
+    #: The harvest rate that gives MSY.
+    msy_rate: Number
+    failed: Array
+
+    def shifted(self, deviations: Number) -> "Estimate":
+        """Biomass and status at another quantile, given in standard deviations."""
+        return self._replace(
+            biomass=self.biomass * jnp.exp(deviations * self.log_sd),
+            status=self.status * jnp.exp(deviations * self.status_log_sd),
+        )
+
+
+def from_logs(means: Array, variances: Array, msy_rate: Number, failed: Array | bool = False) -> Estimate:
+    """An estimate from the mean and variance of (log biomass, log status)."""
+    sd = jnp.sqrt(jnp.maximum(variances, TINY))
+    broken = ~jnp.isfinite(jnp.sum(means + variances))
+    return Estimate(jnp.exp(means[0]), sd[0], jnp.exp(means[1]), sd[1], msy_rate, broken | failed)
+
+
+class Estimator(ABC):
+    """An init/update pair, like a rule, that gives an `Estimate`."""
+
+    @abstractmethod
+    def needs(self) -> Needs:
+        """The data that it reads."""
+
+    def init(self, seen: Observations) -> Any:
+        """Its memory, from the whole history."""
+        return ()
+
+    @abstractmethod
+    def update(self, state: Any, seen: Observations) -> tuple[Estimate, Any]:
+        """This year's estimate, and the memory for next year."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """Words that follow "the biomass"."""
+
+
+@pytree
+class Perfect(Estimator):
+    """Reference: the truth, without error."""
+
+    msy_rate: Number
+
+    def needs(self) -> Needs:
+        return Needs(truth=True, interval=True)
+
+    def update(self, state: Any, seen: Observations) -> tuple[Estimate, Any]:
+        assert seen.truth is not None
+        zero = jnp.zeros(())
+        return Estimate(seen.truth.biomass, zero, seen.truth.status, zero, self.msy_rate, zero > 0), state
+
+    def describe(self) -> str:
+        return "known without error"

@@ -1,0 +1,107 @@
+"""Rules that act on an assessment made inside the loop."""
+
+from abc import abstractmethod
+from typing import Any
+
+import jax.numpy as jnp
+
+from shoal.core.regulations import Regulations
+from shoal.core.types import Scalar, pytree
+from shoal.monitoring.observations import Observations
+from shoal.rules.base import Amount, Needs, Rate, Rule, Share, figure, percent
+from shoal.rules.estimation.estimate import Estimate, Estimator
+
+
+@pytree
+class ModelBased(Rule):
+    """Assess, then act. When a fit fails the last TAC stands, and the failure is counted."""
+
+    estimator: Estimator
+
+    def needs(self) -> Needs:
+        return self.estimator.needs()
+
+    def init(self, seen: Observations) -> Any:
+        return self.estimator.init(seen)
+
+    def update(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
+        best, state = self.estimator.update(state, seen)
+        used = best if seen.caution is None else best.shifted(seen.caution)
+        notes = {"estimated_biomass": best.biomass, "estimate_log_sd": best.log_sd, "estimated_status": best.status}
+        if seen.caution is not None:
+            notes |= {"biomass_at_quantile": used.biomass, "status_at_quantile": used.status}
+        advice = self.act(used)
+        tac = jnp.where(best.failed, seen.last_tac, jnp.asarray(advice.tac))
+        return Regulations(tac=tac, notes={**notes, **advice.notes, "fit_failed": best.failed}), state
+
+    @abstractmethod
+    def act(self, estimate: Estimate) -> Regulations:
+        """The TAC that goes with an estimate."""
+
+
+def hockey_stick(status: Scalar, limit: Amount, trigger: Amount) -> Scalar:
+    """0 at the limit, rising in a line to 1 at the trigger."""
+    return jnp.clip((status - limit) / jnp.maximum(trigger - limit, 1e-6), 0, 1)
+
+
+@pytree
+class Assessment(ModelBased):
+    """A harvest rate on the estimated biomass, through a hockey stick on estimated status."""
+
+    #: The default is the estimator's own rate at MSY.
+    harvest_rate: Rate | None = None
+    limit: Share = 0.2
+    trigger: Share = 0.4
+
+    def act(self, estimate: Estimate) -> Regulations:
+        full = estimate.msy_rate if self.harvest_rate is None else self.harvest_rate
+        rate = full * hockey_stick(estimate.status, self.limit, self.trigger)
+        return Regulations(tac=rate * estimate.biomass).noted(harvest_rate=rate)
+
+    def describe(self, unit: str) -> str:
+        rate = "the MSY share" if self.harvest_rate is None else percent(self.harvest_rate)
+        return (
+            f"The TAC is {rate} of the biomass {self.estimator.describe()}. The share is cut when the stock is "
+            f"below {percent(self.trigger)} of unfished, and fishing stops at {percent(self.limit)}."
+        )
+
+
+@pytree
+class ConstantHarvestRate(ModelBased):
+    """The same share of the estimated biomass, whatever the status."""
+
+    harvest_rate: Rate
+
+    def act(self, estimate: Estimate) -> Regulations:
+        return Regulations(tac=self.harvest_rate * estimate.biomass)
+
+    def describe(self, unit: str) -> str:
+        return f"The TAC is always {percent(self.harvest_rate)} of the biomass {self.estimator.describe()}."
+
+
+@pytree
+class ConstantEscapement(ModelBased):
+    """Take what stands above `escapement`, a share of the unfished stock."""
+
+    escapement: Share = 0.5
+
+    def act(self, estimate: Estimate) -> Regulations:
+        surplus = jnp.maximum(1 - self.escapement / jnp.maximum(estimate.status, 1e-6), 0)
+        return Regulations(tac=surplus * estimate.biomass).noted(surplus_share=surplus)
+
+    def describe(self, unit: str) -> str:
+        return f"The TAC is whatever biomass stands above {percent(self.escapement)} of unfished, {self.estimator.describe()}."
+
+
+@pytree
+class AtMsyRate(ModelBased):
+    """A multiple of the estimated rate at MSY. In a Schaefer model fMSY = r / 2, and f0.1 is 0.9 of it."""
+
+    multiplier: Amount = 1.0
+
+    def act(self, estimate: Estimate) -> Regulations:
+        rate = self.multiplier * estimate.msy_rate
+        return Regulations(tac=rate * estimate.biomass).noted(harvest_rate=rate)
+
+    def describe(self, unit: str) -> str:
+        return f"The TAC is {figure(self.multiplier)} times the MSY share of the biomass {self.estimator.describe()}."

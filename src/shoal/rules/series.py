@@ -1,0 +1,46 @@
+"""Summaries of a series that pass over missing years. With nothing to go on they give NaN."""
+
+import jax.numpy as jnp
+import numpy as np
+
+from shoal.core.types import ByYear, Scalar
+
+
+def mean(values: ByYear) -> Scalar:
+    """The mean of the values that exist."""
+    present = jnp.isfinite(values)
+    count = jnp.sum(present.astype(float))
+    return jnp.where(count > 0, jnp.sum(jnp.where(present, values, 0)) / jnp.maximum(count, 1), jnp.nan)
+
+
+def latest(values: ByYear) -> Scalar:
+    """The most recent value that exists."""
+    found = values[0]
+    for value in values[1:]:
+        found = jnp.where(jnp.isfinite(value), value, found)
+    return found
+
+
+def lowest(values: ByYear) -> Scalar:
+    """The smallest value above zero."""
+    smallest = jnp.min(jnp.where(values > 0, values, jnp.inf))
+    return jnp.where(jnp.isfinite(smallest), smallest, jnp.nan)
+
+
+def log_slope(values: ByYear) -> Scalar:
+    """The least-squares slope of the logarithm against the year. A zero counts as missing."""
+    present = values > 0
+    weight, year = present.astype(float), np.arange(len(values)) - (len(values) - 1) / 2
+    # Logarithms of ratios to one value keep the slope free of the unit, even in float32.
+    unit = 1 / jnp.max(jnp.where(present, values, 1e-30))
+    logs = jnp.log(jnp.where(present, values * unit, 1))
+    count, first = jnp.sum(weight), jnp.sum(weight * year)
+    spread = count * jnp.sum(weight * year**2) - first**2
+    rise = count * jnp.sum(logs * year) - first * jnp.sum(logs)
+    return jnp.where(count >= 2, rise / jnp.where(count >= 2, spread, 1), jnp.nan)
+
+
+def ratio(top: Scalar, bottom: Scalar) -> Scalar:
+    """NaN where either is missing or the divisor is not positive, with gradients that stay finite."""
+    usable = jnp.isfinite(top) & (bottom > 0)
+    return jnp.where(usable, jnp.where(usable, top, 0) / jnp.where(usable, bottom, 1), jnp.nan)

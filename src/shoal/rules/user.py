@@ -1,0 +1,33 @@
+"""A rule made from a user's own functions."""
+
+from collections.abc import Callable
+from typing import Any
+
+from shoal.core.regulations import Regulations
+from shoal.core.types import Number, pytree, static
+from shoal.monitoring.observations import Observations
+from shoal.rules.base import Needs, Rule
+
+
+@pytree
+class UserRule(Rule):
+    """`update(state, seen, **settings)` gives (TAC or Regulations, state); `init(seen, **settings)` the state."""
+
+    settings: dict[str, Number]
+    own_update: Callable[..., Any] = static()
+    own_init: Callable[..., Any] | None = static(None)
+    wants: Needs = static()
+    sentence: str = static("")
+
+    def needs(self) -> Needs:
+        return self.wants
+
+    def init(self, seen: Observations) -> Any:
+        return () if self.own_init is None else self.own_init(seen, **self.settings)
+
+    def update(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
+        advice, state = self.own_update(state, seen, **self.settings)
+        return (advice if isinstance(advice, Regulations) else Regulations(tac=advice)), state
+
+    def describe(self, unit: str) -> str:
+        return self.sentence or "A rule written in Python."

@@ -1,0 +1,209 @@
+"""Runs blocks of draws: groups rules by structure, compiles each structure once, and gathers results."""
+
+import functools
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from shoal.core.types import Scalar
+from shoal.population.reference_points import ReferencePoints
+from shoal.rules.procedure import Procedure
+from shoal.simulation.devices import Devices, cores
+from shoal.simulation.kernels import CPU_OPTIONS
+from shoal.simulation.loop import Trajectory
+from shoal.simulation.metrics import Levels
+from shoal.simulation.programs import KEPT, Draws, Layout, prepare_block, run_block
+from shoal.simulation.stock import History, Stock
+
+
+class Job(NamedTuple):
+    """One scenario: a stock, its rules, and what to measure."""
+
+    stock: Stock
+    history: History
+    shared: dict[str, np.ndarray]
+    #: The parameters that differ between draws, for these draw numbers, with the draw first.
+    own: Callable[[np.ndarray], dict[str, np.ndarray]]
+    procedures: Sequence[Procedure]
+    metrics: tuple[Callable[[Trajectory, Levels], Scalar], ...]
+    levels: Levels
+    years: int
+    seed: int
+
+
+class Block(NamedTuple):
+    """The results of consecutive draws. The draw is the last axis."""
+
+    #: (rules, metrics, draws)
+    metrics: np.ndarray
+    #: (rules, years): the number of draws below the limit.
+    below: np.ndarray
+    #: (rules, KEPT, years, kept draws)
+    kept: np.ndarray
+    #: (ReferencePoints, draws)
+    points: np.ndarray
+    #: (spawning biomass | catch | F, past years, kept draws)
+    past: np.ndarray
+    #: (past years,): the number of draws that could not supply the year's landings.
+    unsupported: np.ndarray
+
+
+class _Compiled:
+    """Compiled programs, shared by every run of this process."""
+
+    def __init__(self) -> None:
+        self.programs: dict[Any, Future[Any]] = {}
+        self.count = 0
+        self.lock = threading.Lock()
+        self.pool = ThreadPoolExecutor(min(cores(), 8), "shoal-compile")
+
+    def get(self, function: Callable[..., Any], structure: tuple[Any, ...], args: Any, device: Any) -> tuple[Future[Any], Any]:
+        """The program for these arguments, and the shapes of its results. Compiling goes on in the background."""
+        leaves, tree = jax.tree.flatten(args)
+        key = (function, structure, tree, tuple((leaf.shape, leaf.dtype) for leaf in leaves), device)
+        with self.lock:
+            if key not in self.programs:
+                sharding = jax.sharding.SingleDeviceSharding(device)
+                shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding), args)
+                lowered = jax.jit(functools.partial(function, *structure), out_shardings=sharding).lower(*shapes)
+                options = CPU_OPTIONS if device.platform == "cpu" else None
+                future = self.pool.submit(_in_this_precision(lowered.compile), options)
+                future.shapes = lowered.out_info  # type: ignore[attr-defined]
+                self.programs[key] = future
+                self.count += 1
+            return self.programs[key], self.programs[key].shapes  # type: ignore[attr-defined]
+
+
+def _in_this_precision(function: Callable[..., Any]) -> Callable[..., Any]:
+    """JAX's precision belongs to a thread, so work for another thread must take it along."""
+    double = jax.config.jax_enable_x64  # type: ignore[attr-defined]
+
+    def call(*args: Any) -> Any:
+        with jax.enable_x64(double):
+            return function(*args)
+
+    return call
+
+
+COMPILED = _Compiled()
+
+
+def floats(tree: Any) -> Any:
+    """Every leaf as a NumPy array in the precision in force."""
+    dtype = jax.dtypes.canonicalize_dtype(float)
+    return jax.tree.map(lambda leaf: np.asarray(leaf, dtype), tree)
+
+
+def sources_of(job: Job) -> tuple[str, ...]:
+    """The indices that some rule reads, in the model's order."""
+    wanted = {name for procedure in job.procedures for name in procedure.rule.needs().series}
+    return tuple(source.name for source in job.stock.named(wanted))
+
+
+def _stacks(procedures: Sequence[Procedure], size: int) -> list[tuple[list[int], Procedure]]:
+    """Procedures of one structure, stacked `size` at a time, with their positions."""
+    groups: dict[Any, list[int]] = {}
+    ready = [floats(procedure) for procedure in procedures]
+    for position, procedure in enumerate(ready):
+        leaves, tree = jax.tree.flatten(procedure)
+        groups.setdefault((tree, tuple(leaf.shape for leaf in leaves)), []).append(position)
+    stacks = []
+    for members in groups.values():
+        for first in range(0, len(members), size):
+            some = members[first : first + size]
+            padded = [ready[i] for i in some] + [ready[some[0]]] * (size - len(some))
+            stacks.append((some, jax.tree.map(lambda *leaves: np.stack(leaves), *padded)))
+    return stacks
+
+
+def _untile(array: Any, count: int) -> np.ndarray:
+    """(tiles, ..., tile) as (..., draws)."""
+    array = np.asarray(array)
+    used = np.moveaxis(array[: -(-count // array.shape[-1])], 0, -2)
+    return used.reshape(*used.shape[:-2], used.shape[-2] * used.shape[-1])[..., :count]
+
+
+class Engine:
+    """Runs any block of one job on any of its devices."""
+
+    def __init__(self, job: Job, devices: Devices, layout: Layout) -> None:
+        self.job, self.devices, self.layout = job, devices, layout
+        self.stacks = _stacks(job.procedures, layout.rules)
+        self.shared, self.history, self.levels = floats((job.shared, job.history, job.levels))
+        self.seed = np.asarray(job.seed, np.uint32)
+        self.programs: dict[Any, list[Future[Any]]] = {}
+        self.resident: dict[Any, Any] = {}
+
+    def draws(self, first: int, count: int) -> Draws:
+        """A block's parameters. The draws that pad the last tile are real ones, which are thrown away."""
+        layout = self.layout
+        ids = np.arange(first, first + layout.draws, dtype=np.uint32)
+
+        def tiled(values: np.ndarray) -> np.ndarray:
+            return np.ascontiguousarray(np.moveaxis(values.reshape(layout.tiles, layout.tile, *values.shape[1:]), 1, -1))
+
+        own = {name: tiled(values) for name, values in floats(self.job.own(ids)).items()}
+        return Draws(self.shared, own, tiled(ids), np.asarray(count, np.int32))
+
+    def calls(self) -> list[tuple[Callable[..., Any], tuple[Any, ...], tuple[Any, ...]]]:
+        """Each program's function, structure and arguments; a world is left as None."""
+        job, draws = self.job, self.draws(0, 1)
+        found: list[Any] = [(prepare_block, (job.stock, job.years, sources_of(job), self.layout), (draws, self.history, self.seed))]
+        for members, stack in self.stacks:
+            args = (stack, np.asarray(len(members), np.int32), draws, None, self.levels)
+            found.append((run_block, (job.stock, job.metrics, self.layout), args))
+        return found
+
+    def start_compiling(self) -> None:
+        """Trace every program, and hand it to the compiler's threads."""
+        preparing, *running = self.calls()
+        for device in dict.fromkeys(self.devices.workers):
+            program, worlds = COMPILED.get(*preparing, device)
+            self.programs[device] = [program]
+            for function, structure, (stack, count, draws, _, levels) in running:
+                self.programs[device].append(COMPILED.get(function, structure, (stack, count, draws, worlds, levels), device)[0])
+            self.resident[device] = jax.device_put((self.shared, self.history, self.levels, [s for _, s in self.stacks]), device)
+
+    def wait(self) -> None:
+        """Return when every program is compiled."""
+        for programs in self.programs.values():
+            for program in programs:
+                program.result()
+
+    def run(self, device: Any, first: int, count: int, keep: int) -> Block:
+        """Draws `first` to `first + count`. Those numbered below `keep` keep their trajectories."""
+        job, kept = self.job, int(np.clip(keep - first, 0, count))
+        shared, history, levels, stacks = self.resident[device]
+        preparing, *running = (program.result() for program in self.programs[device])
+        draws = jax.device_put(self.draws(first, count)._replace(shared={}), device)._replace(shared=shared)
+        worlds = preparing(draws, history, self.seed)
+        rules, dtype = len(job.procedures), worlds.unit_f.dtype
+        block = Block(
+            metrics=np.empty((rules, len(job.metrics), count), dtype),
+            below=np.empty((rules, job.years), np.int64),
+            kept=np.empty((rules, len(KEPT), job.years, kept), dtype),
+            points=np.stack([_untile(getattr(worlds.points, name), count) for name in ReferencePoints._fields]),
+            past=np.stack([_untile(field, kept) for field in worlds.past[:3]]),
+            unsupported=np.sum(~(_untile(worlds.past.unsupported, count) < 1e-3), axis=1),
+        )
+        for program, (members, _), stack in zip(running, self.stacks, stacks, strict=True):
+            outcome = jax.device_get(program(stack, np.asarray(len(members), np.int32), draws, worlds, levels))
+            block.metrics[members] = _untile(outcome.metrics[: len(members)].swapaxes(0, 1), count)
+            block.below[members] = outcome.below[: len(members)]
+            block.kept[members] = _untile(outcome.kept[: len(members)].swapaxes(0, 1), kept)
+        return block
+
+
+def compile_all(engines: Sequence[Engine]) -> float:
+    """Compile what the engines need, and return the seconds that it took."""
+    began = time.perf_counter()
+    for engine in engines:
+        engine.start_compiling()
+    for engine in engines:
+        engine.wait()
+    return time.perf_counter() - began

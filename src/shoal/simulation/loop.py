@@ -1,0 +1,199 @@
+"""The closed loop for one draw and one rule: observe, decide, fish, and on to the next year."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from shoal.core.regulations import Regulations
+from shoal.core.types import TINY, ByYear, Params, Scalar
+from shoal.monitoring.observations import CATCH, Observations, Truth, last, years_behind
+from shoal.monitoring.sources import observe
+from shoal.population.model import Fishing, Year
+from shoal.population.reference_points import ReferencePoints
+from shoal.rules.procedure import Procedure
+from shoal.simulation.season import Season
+from shoal.simulation.stock import Stock, Walk
+from shoal.simulation.world import Future, World, pending_at_opening, season_steps
+
+
+class Trajectory(NamedTuple):
+    """One draw's projected years under one rule. This is what a metric receives."""
+
+    #: Reported landings, and (years, fleets) each fleet's.
+    catch: ByYear
+    fleet_catch: Array
+    number_landed: ByYear
+    discards: ByYear
+    unreported: ByYear
+    #: NaN under effort control. Without a preliminary TAC the two are equal.
+    tac: ByYear
+    preliminary_tac: ByYear
+    shortfall: ByYear
+    overshoot: ByYear
+    #: After the year's catch; `depletion` is over unfished.
+    spawning_biomass: ByYear
+    depletion: ByYear
+    dynamic_depletion: ByYear
+    f: ByYear
+    #: The legal biomass that the fleets met, which their catch rates follow.
+    legal_biomass: ByYear
+    #: 1 in a year when the rule shut the fishery, gave no usable value, or fell back.
+    closed: ByYear
+    rule_failed: ByYear
+    fit_failed: ByYear
+    exceptional: ByYear
+    #: log(estimate / truth) of exploitable biomass, and the estimate's own log SD. NaN without one.
+    estimation_error: ByYear
+    estimate_sd: ByYear
+    points: ReferencePoints
+
+
+class _Carry(NamedTuple):
+    state: Any
+    sampled: dict[str, Scalar]
+    #: The latest sampled values of each series. As separate numbers, a new year moves no memory.
+    recent: dict[str, tuple[Scalar, ...]]
+    rule_state: Any
+    tac: Scalar
+    effort: Scalar
+
+
+class Desk:
+    """Works out, from the calendar alone, which samples are known on which date."""
+
+    def __init__(self, stock: Stock, procedure: Procedure) -> None:
+        calendar, self.stock, self.needs = stock.calendar, stock, procedure.rule.needs()
+        self.names = (CATCH, *self.needs.series)
+        two = procedure.preliminary is not None
+        self.first_date = calendar.preliminary if two else calendar.opening
+        self.final_date = calendar.final if two else calendar.opening
+        self.settled = max(1, *(years_behind(stock.known(name), self.final_date) for name in self.names))
+
+    def sampled_age(self, name: str) -> int:
+        """The age of a series' latest sample when a season opens."""
+        return 1 + pending_at_opening(self.stock, name)
+
+    def length(self, name: str) -> int:
+        """How many samples the loop must carry."""
+        unknown = years_behind(self.stock.known(name), self.first_date) - self.sampled_age(name)
+        return self.needs.memory + self.settled + max(unknown, 0)
+
+    def view(self, series: dict[str, Any], fresh: set[str], date: int, whole: bool = False, **rest: Any) -> Observations:
+        """What is known on `date`. The series in `fresh` have had a sample since the season opened."""
+        ages = {name: years_behind(self.stock.known(name), date) for name in self.names}
+        known = {}
+        for name in self.names:
+            values = series[name][: len(series[name]) - (ages[name] - self.sampled_age(name) + (name in fresh))]
+            known[name] = values if whole else jnp.stack(values[-(self.needs.memory + self.settled - 1) :])
+        return Observations(series=known, ages=tuple(ages.items()), settled=self.settled, main=self.needs.main, **rest)
+
+
+def _usable(regulations: Regulations, carry: _Carry) -> tuple[Regulations, Array]:
+    """Let the last TAC or effort stand in for one that is negative or not a number."""
+    failed, changes = jnp.zeros((), bool), {}
+    for lever in ("tac", "effort"):
+        if (value := getattr(regulations, lever)) is not None:
+            good = jnp.isfinite(value) & (value >= 0)
+            changes[lever], failed = jnp.where(good, value, getattr(carry, lever)).astype(float), failed | ~good
+    return regulations._replace(**changes), failed  # type: ignore[arg-type]
+
+
+def _outlook(stock: Stock, params: Params, state: Any, year: Year, regulations: Regulations) -> tuple[Scalar, Scalar]:
+    """The true exploitable and spawning biomass of the regulated year, were there no more fishing."""
+    walk = Walk(stock, params, state, {})
+    schedule = stock.population.schedule(params, state, regulations)
+    for step in range(stock.opening_step or stock.population.steps, stock.population.steps):
+        walk.step(schedule, step, Fishing())
+    walk.begin_year(year)
+    return stock.population.outlook(params, walk.state, schedule, stock.season(params))
+
+
+def project(stock: Stock, procedure: Procedure, params: Params, world: World) -> Trajectory:
+    """Run a management procedure against one draw."""
+    population, desk, points = stock.population, Desk(stock, procedure), world.points
+    final_step = (desk.final_date - stock.calendar.opening) * population.steps // 12
+
+    def one_year(carry: _Carry, given: tuple[Scalar, Future]) -> tuple[_Carry, dict[str, Array]]:
+        year = Year(given[0], given[1].noise)
+        unit_f = world.unit_f * jnp.exp(jnp.log1p(params["catchability_trend"]) * (year.number + 1))
+        recent, fresh, truth = dict(carry.recent), set(), None  # type: ignore[var-annotated]
+        if desk.needs.truth:
+            biomass, spawners = _outlook(stock, params, carry.state, year, procedure.levers)
+            truth = Truth(biomass, spawners / points.unfished, points.fmsy, points.fmsy / unit_f)
+
+        def seen(date: int) -> Observations:
+            return desk.view(recent, fresh, date, last_tac=carry.tac, year=year.number, truth=truth)
+
+        opening, rule_state = procedure.opening(carry.rule_state, seen(desk.first_date))
+        opening, failed = _usable(opening, carry)
+        final, season = opening, Season(stock, params, opening, given[1].implementation, unit_f)
+        walk = Walk(stock, params, carry.state, carry.sampled)
+        schedule = population.schedule(params, carry.state, opening)
+        for position, step in enumerate(season_steps(stock)):
+            if procedure.preliminary is not None and position == final_step:
+                final, rule_state = procedure.decide(carry.rule_state, seen(desk.final_date))
+                final, failed_again = _usable(final, carry)
+                failed |= failed_again
+                season.finalise(final)
+            if step == 0:
+                walk.begin_year(year)
+            season.record(step, walk.step(schedule, step, season.fishing(step)))
+            for source in stock.named(set(walk.finished) - fresh):
+                name = source.name
+                value = observe(source, params, world.calibration[name], walk.finished[name], given[1].errors[name])
+                recent[name] = (*recent[name][1:], value)
+                fresh.add(name)
+        catch = season.reported * season.total("landed")
+        recent[CATCH] = (*recent[CATCH][1:], catch)
+        allowance = final.effort if final.tac is None else final.tac
+        record = {
+            "catch": catch,
+            "fleet_catch": catch * season.plan.parts,
+            "number_landed": season.reported * season.total("number"),
+            "discards": season.total("discarded"),
+            "unreported": (1 - season.reported) * season.total("landed"),
+            "tac": jnp.nan if final.tac is None else final.tac,
+            "preliminary_tac": jnp.nan if opening.tac is None else opening.tac,
+            "shortfall": season.shortfall(final.tac),
+            "overshoot": season.overshoot,
+            "spawning_biomass": population.spawning_biomass(params, walk.state),
+            "f": population.fishing_mortality(season.escaped()),
+            "legal_biomass": season.legal_biomass(),
+            "closed": True if allowance is None else allowance <= 0,
+            "rule_failed": failed,
+            "fit_failed": final.notes.get("fit_failed", 0.0),
+            "exceptional": final.notes.get("exceptional", 0.0),
+            "estimation_error": jnp.nan,
+            "estimate_sd": final.notes.get("estimate_log_sd", jnp.nan),
+        }
+        if "estimated_biomass" in final.notes:
+            real = _outlook(stock, params, carry.state, year, opening)[0]
+            record["estimation_error"] = jnp.log((final.notes["estimated_biomass"] + TINY) / (real + TINY))
+        tac, effort = catch if final.tac is None else final.tac, carry.effort if final.effort is None else final.effort
+        after = _Carry(walk.state, walk.sampled, recent, rule_state, tac, effort)  # type: ignore[arg-type]
+        return _like(after, carry), {name: jnp.asarray(value, float) for name, value in record.items()}
+
+    last_tac = world.recent_catch if procedure.last_tac is None else jnp.asarray(procedure.last_tac, float)
+    history = desk.view(world.series, set(), desk.first_date, whole=True, last_tac=last_tac, year=jnp.zeros(()))
+    start = _Carry(
+        state=world.state,
+        sampled={name: world.sampled[name] for name in desk.needs.series},
+        recent={name: tuple(last(world.series[name], desk.length(name))) for name in desk.names},
+        rule_state=procedure.rule.init(history),
+        tac=last_tac,
+        effort=jnp.ones(()),
+    )
+    years = jnp.arange(len(world.dynamic_unfished), dtype=float)
+    _, records = lax.scan(one_year, jax.tree.map(jnp.asarray, start), (years, world.future))
+    return Trajectory(
+        depletion=records["spawning_biomass"] * (1 / (points.unfished + TINY)),
+        dynamic_depletion=records["spawning_biomass"] / (world.dynamic_unfished + TINY),
+        points=points,
+        **records,
+    )
+
+
+def _like(tree: Any, model: Any) -> Any:
+    return jax.tree.map(lambda leaf, old: jnp.asarray(leaf, old.dtype), tree, model)

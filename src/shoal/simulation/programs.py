@@ -1,0 +1,149 @@
+"""The two compiled programs of a run: one prepares a block of draws, one runs rules against it.
+
+A block is a stack of tiles, and a tile is the draws that move through the years together: few
+enough to stay in a CPU's cache, or the whole block on an accelerator. How many tiles and rules
+hold real work is an argument, so neither count compiles anything.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from shoal.core.types import Params, Scalar
+from shoal.rules.procedure import Procedure
+from shoal.simulation.kernels import one_kernel
+from shoal.simulation.lanes import over_draws
+from shoal.simulation.loop import Trajectory, project
+from shoal.simulation.metrics import Levels, below_limit
+from shoal.simulation.stock import History, Stock
+from shoal.simulation.world import World, prepare
+
+#: The fields of `Trajectory` that are kept whole for a sample of draws.
+KEPT = ("catch", "tac", "preliminary_tac", "spawning_biomass", "depletion", "f")
+
+
+class Layout(NamedTuple):
+    """The fixed shapes of a compiled block."""
+
+    tile: int
+    tiles: int
+    #: The most rules in one call.
+    rules: int
+    #: Trajectories are kept for this many of a block's first draws.
+    keep: int
+    #: Whether to compile for a CPU: rules one after another, each loop as one kernel.
+    cpu: bool
+
+    @property
+    def draws(self) -> int:
+        """The most draws in a block."""
+        return self.tile * self.tiles
+
+
+class Draws(NamedTuple):
+    """A block's parameters. Each leaf of `own` and `ids` has the shape (tiles, ..., tile)."""
+
+    shared: dict[str, Array]
+    own: dict[str, Array]
+    ids: Array
+    count: Array
+
+
+class Outcome(NamedTuple):
+    """A block's results, with the rule first."""
+
+    #: (rules, tiles, metrics, tile)
+    metrics: Array
+    #: (rules, years): how many draws end each year below the limit.
+    below: Array
+    #: (rules, kept tiles, KEPT, years, tile)
+    kept: Array
+
+
+def _tile(tree: Any, index: Array) -> Any:
+    return jax.tree.map(lambda leaf: lax.dynamic_index_in_dim(leaf, index, keepdims=False), tree)
+
+
+def _put(stack: Array, value: Array, *index: Array) -> Array:
+    starts = (*index, *[jnp.zeros_like(index[0])] * value.ndim)
+    return lax.dynamic_update_slice(stack, value[(None,) * len(index)], starts)
+
+
+def _tuned(function: Callable[..., Any], layout: Layout) -> Callable[..., Any]:
+    mapped = over_draws(function, stages=layout.cpu)
+    return one_kernel(mapped) if layout.cpu else jax.jit(mapped)
+
+
+def _used(draws: Draws, layout: Layout) -> Array:
+    return (draws.count + layout.tile - 1) // layout.tile
+
+
+def prepare_block(
+    stock: Stock, years: int, sources: tuple[str, ...], layout: Layout, draws: Draws, history: History, seed: Array
+) -> World:
+    """Every draw's world, as (tiles, ..., tile)."""
+
+    def one(shared: tuple[Params, History, Array], own: tuple[Params, Array]) -> World:
+        return prepare(stock, years, sources, {**shared[0], **own[0]}, shared[1], shared[2], own[1])
+
+    tile = functools.partial(_tuned(one, layout), (draws.shared, history, seed))
+    shapes = jax.eval_shape(tile, _tile((draws.own, draws.ids), jnp.zeros_like(draws.count)))
+    empty = jax.tree.map(lambda leaf: jnp.zeros((layout.tiles, *leaf.shape), leaf.dtype), shapes)
+
+    def fill(i: Array, worlds: World) -> World:
+        return jax.tree.map(lambda stack, leaf: _put(stack, leaf, i), worlds, tile(_tile((draws.own, draws.ids), i)))
+
+    return lax.fori_loop(jnp.zeros_like(draws.count), _used(draws, layout), fill, empty)
+
+
+def run_block(
+    stock: Stock,
+    metrics: tuple[Callable[[Trajectory, Levels], Scalar], ...],
+    layout: Layout,
+    procedures: Procedure,
+    rule_count: Array,
+    draws: Draws,
+    worlds: World,
+    levels: Levels,
+) -> Outcome:
+    """Run a stack of procedures of one structure against a block of worlds."""
+
+    def one(shared: tuple[Procedure, Params, Levels], own: tuple[Params, World]) -> tuple[Any, ...]:
+        years = project(stock, shared[0], {**shared[1], **own[0]}, own[1])
+        values = [jnp.asarray(compute(years, shared[2]), float) for compute in metrics]
+        return jnp.stack(values), below_limit(years, shared[2]), [getattr(years, name) for name in KEPT]
+
+    tile, years = _tuned(one, layout), worlds.dynamic_unfished.shape[1]
+    slots, zero = math.ceil(layout.keep / layout.tile), jnp.zeros_like(draws.count)
+    empty = Outcome(
+        jnp.zeros((layout.rules, layout.tiles, len(metrics), layout.tile)),
+        jnp.zeros((layout.rules, years)),
+        jnp.zeros((layout.rules, slots, len(KEPT), years, layout.tile)),
+    )
+
+    def one_tile(i: Array, outcome: Outcome) -> Outcome:
+        own = _tile((draws.own, worlds), i)
+        real = (i * layout.tile + jnp.arange(layout.tile) < draws.count).astype(float)
+
+        def run(procedure: Procedure) -> tuple[Array, Array, list[Array]]:
+            values, below, kept = tile((procedure, draws.shared, levels), own)
+            return values, jnp.dot(below, real, precision="highest"), kept
+
+        def one_rule(r: Array, outcome: Outcome) -> Outcome:
+            values, below, kept = run(_tile(procedures, r))
+            # A loop of no passes or one stands for a condition: it updates in place, where `cond` would copy.
+            sample = lax.fori_loop(zero, zero + (i < slots), lambda _, s: _put(s, jnp.stack(kept), r, i), outcome.kept)
+            return Outcome(_put(outcome.metrics, values, r, i), _put(outcome.below, _tile(outcome.below, r) + below, r), sample)
+
+        if layout.cpu:
+            return lax.fori_loop(zero, rule_count, one_rule, outcome)
+        values, below, kept = jax.vmap(run, axis_size=layout.rules)(procedures)
+        sample = outcome.kept.at[:, i].set(jnp.stack(kept, axis=1), mode="drop")
+        return Outcome(outcome.metrics.at[:, i].set(values), outcome.below + below, sample)
+
+    return lax.fori_loop(zero, _used(draws, layout), one_tile, empty)

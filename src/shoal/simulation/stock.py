@@ -1,0 +1,102 @@
+"""An operating model as the loop sees it: structure, its history's data, and one pass through a year."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from shoal.core.calendar import Calendar, step_of
+from shoal.core.types import ByYear, Number, Params
+from shoal.monitoring.observations import CATCH
+from shoal.monitoring.sources import Source
+from shoal.population.model import Fishing, Population, Removal, Year
+from shoal.simulation import fleets as fleet_plans
+from shoal.simulation.fleets import Fleet
+
+
+class History(NamedTuple):
+    """The numbers of the past that every draw shares."""
+
+    #: Landings in each step. None if the past is assumed steady at the model's starting state.
+    catch: Float[Array, "years steps"] | None
+    #: For each source, its real values (NaN where none), and 1 in years that are to be simulated.
+    observed: dict[str, ByYear]
+    simulated: dict[str, ByYear]
+
+
+@dataclass(frozen=True)
+class Stock:
+    """Everything about an operating model that is compiled in."""
+
+    population: Population
+    fleets: tuple[Fleet, ...] = (Fleet("fleet"),)
+    sources: tuple[Source, ...] = ()
+    calendar: Calendar = field(default_factory=Calendar)
+    closed_months: tuple[int, ...] = ()
+    past_years: int = 10
+    #: Months from the end of a season until its catch is known.
+    catch_lag_months: int = 0
+    #: Streams whose scale is zero in every draw and scenario, so that they need not be drawn.
+    quiet: frozenset[str] = frozenset()
+
+    @property
+    def usually_open(self) -> np.ndarray:
+        """1 for each month that is open unless a rule says otherwise."""
+        return np.array([month not in self.closed_months for month in range(1, 13)], dtype=float)
+
+    @property
+    def opening_step(self) -> int:
+        """The step in which the season opens."""
+        return step_of(self.calendar.season_opens, self.population.steps)
+
+    def season(self, params: Params) -> Array:
+        """Each step's usual share of the fishing."""
+        return fleet_plans.usual_season(self.fleets, params, self.usually_open, self.population.steps)
+
+    def named(self, names: Iterable[str]) -> tuple[Source, ...]:
+        """These sources, in the model's order."""
+        return tuple(source for source in self.sources if source.name in set(names))
+
+    def known(self, name: str) -> float:
+        """The date, in months from 1 January, on which a year's value of a series is known."""
+        if name == CATCH:
+            return self.calendar.opening + 12 + self.catch_lag_months
+        return self.named([name])[0].known(self.population.steps)
+
+
+class Walk:
+    """Takes a stock through steps, and sums what each source samples on the way.
+
+    It exists only while a year is traced. History, conditioning and projection all go through it.
+    """
+
+    def __init__(self, stock: Stock, params: Params, state: Any, sampled: dict[str, Any]) -> None:
+        self.population, self.params, self.state = stock.population, params, state
+        self.sources, self.sampled = stock.named(sampled), dict(sampled)
+        #: The true value of each source whose sampling has ended.
+        self.finished: dict[str, Any] = {}
+
+    def begin_year(self, year: Year) -> None:
+        """Start a calendar year."""
+        self.state = self.population.begin_year(self.params, self.state, year)
+
+    def step(self, schedule: Any, step: int, fishing: Fishing) -> Removal:
+        """One step, which ends the calendar year if it is the last."""
+        population, before = self.population, self.state
+        self.state, removal = population.step(self.params, before, schedule, step, fishing)
+        for source in self.sources:
+            steps = source.steps(population.steps)
+            if step not in steps:
+                continue
+            value: Number = removal.biomass
+            if source.measures != "legal_biomass":
+                value = population.measure(self.params, before, schedule, step, source.measures, source.ages)
+            self.sampled[source.name] = value if step == steps[0] else self.sampled[source.name] + value
+            if step == steps[-1]:
+                self.finished[source.name] = self.sampled[source.name] / len(steps)
+        if step == population.steps - 1:
+            self.state = population.end_year(self.params, self.state, schedule)
+        return removal

@@ -1,0 +1,138 @@
+"""All that the rules of one draw have in common, computed once: its past, its noise, its reference points."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from shoal.core.regulations import Regulations
+from shoal.core.types import ByYear, Params, Scalar
+from shoal.monitoring import sources as monitoring
+from shoal.monitoring.observations import CATCH
+from shoal.population.model import Fishing, Year
+from shoal.population.reference_points import ReferencePoints, reference_points
+from shoal.population.variation import lognormal
+from shoal.simulation import noise
+from shoal.simulation.history import replay
+from shoal.simulation.stock import History, Stock, Walk
+
+RECENT_YEARS = 5
+
+
+class Future(NamedTuple):
+    """What each projected year brings, whatever the rule."""
+
+    noise: dict[str, ByYear]
+    #: (years, fleets): catch sought over the allowance.
+    implementation: Array
+    #: Each source's error, for the sample that ends in that season.
+    errors: dict[str, ByYear]
+
+
+class Past(NamedTuple):
+    """The history, for charts and checks."""
+
+    spawning_biomass: ByYear
+    catch: ByYear
+    f: ByYear
+    #: The share of each year's recorded landings that the stock could not supply.
+    unsupported: ByYear
+
+
+class World(NamedTuple):
+    """One draw, ready for any rule."""
+
+    state: Any
+    sampled: dict[str, Scalar]
+    #: Reported catch and each source, up to the last value sampled before the projection.
+    series: dict[str, ByYear]
+    calibration: dict[str, monitoring.Calibration]
+    recent_catch: Scalar
+    #: The fishing mortality that an effort of 1 gives.
+    unit_f: Scalar
+    points: ReferencePoints
+    #: Spawning biomass in each projected year had there never been any fishing.
+    dynamic_unfished: ByYear
+    future: Future
+    past: Past
+
+
+def pending_at_opening(stock: Stock, name: str) -> bool:
+    """Whether a source's sample of the calendar year is still to finish when the season opens."""
+    return name != CATCH and 0 < stock.opening_step <= stock.named([name])[0].steps(stock.population.steps)[-1]
+
+
+def season_steps(stock: Stock) -> list[int]:
+    """The steps of a season, in order."""
+    steps = stock.population.steps
+    return [(stock.opening_step + i) % steps for i in range(steps)]
+
+
+def _dynamic_unfished(stock: Stock, params: Params, history: History, past: Any, future: Any) -> ByYear:
+    population = stock.population
+    state = replay(stock, population.never_fished(params), history.catch, past, fished=False).state
+
+    def one_year(state: Any, year: Year) -> tuple[Any, Scalar]:
+        walk = Walk(stock, params, state, {})
+        schedule = population.schedule(params, state, Regulations())
+        for step in season_steps(stock):
+            if step == 0:
+                walk.begin_year(year)
+            walk.step(schedule, step, Fishing())
+        return walk.state, population.spawning_biomass(params, walk.state)
+
+    return lax.scan(one_year, state, future)[1]
+
+
+def prepare(
+    stock: Stock, years: int, sources: tuple[str, ...], params: Params, history: History, seed: Array, draw: Array
+) -> World:
+    """Replay the history of one draw and make its future."""
+    before, ahead = np.arange(-stock.past_years, 0), np.arange(years)
+    # One call for all streams keeps the generator's code from being compiled once for each.
+    streams = [*stock.population.streams(), *(f"{fleet.name}.implementation" for fleet in stock.fleets)]
+    streams += [f"{name}.error" for name in sources]
+    drawn = [name for name in streams if name not in stock.quiet]
+    keys = np.array([noise.stream_key(name) for name in drawn], np.uint32)[:, None]
+    table = noise.normal(seed, keys, draw, np.concatenate([before, ahead])) if drawn else None
+
+    def stream(name: str, past: bool = False) -> ByYear:
+        row = jnp.zeros(stock.past_years + years) if name not in drawn or table is None else table[drawn.index(name)]
+        return row[: stock.past_years] if past else row[stock.past_years :]
+
+    past_noise = {name: stream(name, past=True) for name in stock.population.streams()}
+    future_noise = {name: stream(name) for name in stock.population.streams()}
+    replayed = replay(stock, params, history.catch, past_noise, sources)
+    landed = jnp.sum(replayed.landed, axis=1)
+    series, calibration, errors = {CATCH: landed}, {}, {}
+    for source in stock.named(sources):
+        name = source.name
+        truth, real = replayed.truth[name], history.observed[name]
+        calibration[name] = monitoring.calibrate(source, params, truth, real)
+        error = monitoring.error(source, params, stream(f"{name}.error", past=True))
+        made = monitoring.observe(source, params, calibration[name], truth, error)
+        series[name] = jnp.where(history.simulated[name] > 0, made, real)[: -1 if pending_at_opening(stock, name) else None]
+        zeros = f"{name}.zero"
+        chance = None if zeros in stock.quiet else noise.uniform(seed, noise.stream_key(zeros), draw, ahead)
+        errors[name] = monitoring.projected_error(source, params, stream(f"{name}.error"), chance)
+    implementation = [
+        params[f"{fleet.name}.implementation_bias"]
+        * lognormal(params[f"{fleet.name}.implementation_sd"], stream(f"{fleet.name}.implementation"))
+        for fleet in stock.fleets
+    ]
+    points = reference_points(stock.population, params, stock.season(params))
+    recent_f = jnp.mean(replayed.f[-RECENT_YEARS:])
+    future_years = Year(jnp.arange(years, dtype=float), future_noise)
+    return World(
+        state=replayed.state,
+        sampled=replayed.sampled,
+        series=series,
+        calibration=calibration,
+        recent_catch=jnp.mean(landed[-RECENT_YEARS:]),
+        unit_f=jnp.where(recent_f > 1e-6, recent_f, points.fmsy),
+        points=points,
+        dynamic_unfished=_dynamic_unfished(stock, params, history, past_noise, future_years),
+        future=Future(future_noise, jnp.stack(implementation, axis=1), errors),
+        past=Past(replayed.spawning_biomass, landed, replayed.f, replayed.missing / (landed + replayed.missing + 1e-30)),
+    )

@@ -1,0 +1,1 @@
+"""Experiments: their files, the catalogue, running and tuning them, and their stored results."""

@@ -1,0 +1,110 @@
+"""Reading and checking the TOML files that users write."""
+
+import re
+import tomllib
+import typing
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import pydantic
+from pydantic import BeforeValidator, Field
+
+from shoal.core import limits
+from shoal.core.errors import InputError, nearest
+from shoal.tables import values
+from shoal.tables.cells import decode, read_bytes
+
+#: The version of every stored format: experiments, operating models, draws and results.
+FORMAT_VERSION = 1
+
+Month = Annotated[int, BeforeValidator(lambda v: values.month(v) if isinstance(v, str) else v), Field(ge=1, le=12)]
+Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+NonNegative = Annotated[float, Field(ge=0, le=1e15)]
+
+T = TypeVar("T", bound=pydantic.BaseModel)
+
+
+class Settings(pydantic.BaseModel):
+    """No unknown keys, no text for numbers, no NaN."""
+
+    model_config = pydantic.ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True, defer_build=True)
+
+
+def check_version(where: object, content: Mapping[str, Any]) -> None:
+    """A file without a version is version 1."""
+    version = content.get("format_version", 1)
+    if isinstance(version, bool) or not isinstance(version, int) or version < 1:
+        raise InputError(where, f'"format_version" must be a whole number from 1, not {version!r}.')
+    if version > FORMAT_VERSION:
+        raise InputError(where, f"its format ({version}) is newer than this shoal reads ({FORMAT_VERSION}). Upgrade shoal.")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Any encoding that the table reader takes."""
+    text = decode(path, read_bytes(path, limits.SETTINGS_BYTES))
+    try:
+        content = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else ""
+        hints = {
+            "[\u2018\u2019\u201c\u201d]": 'Use straight quotation marks (").',
+            "[\u00a0\u2013\u2212]": "The line has a no-break space or a typographic dash: retype it.",
+            r"=\s*-?\d+,\d": "Write numbers with a decimal point and no thousands separator.",
+            r'"[^"]*\\': "Write paths with forward slashes.",
+            r"=\s*(True|False|TRUE|FALSE)": "Write true and false in lower case.",
+        }
+        hint = next((advice for pattern, advice in hints.items() if re.search(pattern, line)), "")
+        raise InputError(path, f"this is not valid TOML: {error}. {hint}".strip()) from None
+    check_version(path, content)
+    return content
+
+
+def _models_in(annotation: Any) -> Iterator[type[pydantic.BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, pydantic.BaseModel):
+        yield annotation
+    for inner in typing.get_args(annotation):
+        yield from _models_in(inner)
+
+
+def _keys_at(schema: type[pydantic.BaseModel], place: tuple[Any, ...]) -> list[str]:
+    for key in place:
+        if key in schema.model_fields:
+            schema = next(_models_in(schema.model_fields[key].annotation), schema)
+    return list(schema.model_fields)
+
+
+def validate(schema: type[T], content: Any, where: object) -> T:
+    """Check settings against a schema. An unknown key is reported first, since it often explains the rest."""
+    try:
+        return schema.model_validate(content)
+    except pydantic.ValidationError as failure:
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    place = tuple(key for key in error["loc"] if isinstance(key, int) or "[" not in key)
+    path = ".".join(str(key + 1 if isinstance(key, int) else key) for key in place)
+    if error["type"] == "extra_forbidden":
+        what = f'unknown key "{path}". {nearest(place[-1], _keys_at(schema, place[:-1]))}'
+    elif error["type"] == "missing":
+        what = f'the key "{path}" is needed.'
+    elif error["type"] == "literal_error":
+        choices = re.findall(r"'([^']*)'", error["ctx"]["expected"]) or re.findall(r"\d+", error["ctx"]["expected"])
+        what = f'"{path}" cannot be {error["input"]!r}. {nearest(error["input"], choices)}'
+    else:
+        reason = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        reason = re.sub(r"a valid dictionary.*", "a table", reason)
+        given = f'"{path}"' if isinstance(error["input"], dict) else f'"{path}" = {str(error["input"])[:80]!s}'
+        what = f"{given}: {reason}." if path else f"{reason}."
+    raise InputError(where, what)
+
+
+def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables as dotted keys. A distribution stays whole."""
+    flat = {}
+    for key, value in table.items():
+        if isinstance(value, dict) and "distribution" not in value:
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat

@@ -1,0 +1,113 @@
+"""Output that appears whole or not at all, and text that a spreadsheet will not run."""
+
+import contextlib
+import json
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shoal.core.errors import InputError
+
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+def inert(cell: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA) else cell
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """UTF-8, with ten significant figures."""
+    safe = frame.rename(columns=inert)
+    for name in safe.columns:
+        if not pd.api.types.is_numeric_dtype(safe[name]):
+            safe[name] = safe[name].map(inert)
+    safe.to_csv(path, index=False, float_format="%.10g", encoding="utf-8", lineterminator="\n")
+
+
+def plain(value: Any) -> Any:
+    """Plain Python values for JSON, with None for what is not finite."""
+    if isinstance(value, pd.DataFrame):
+        value = value.to_dict("records")
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return plain(np.asarray(value).tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def write_json(value: Any, path: Path) -> None:
+    """Indented, and valid for any parser."""
+    path.write_text(json.dumps(plain(value), indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A file to write, which takes the place of `path` only once it is complete."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def check_free(folder: Path, overwrite: bool, marker: str) -> None:
+    """Refuse a folder that holds anything. `overwrite` allows one that has `marker`, so is shoal's own."""
+    if folder.is_file():
+        raise InputError(folder, "this is a file. Give a folder.")
+    if folder.is_dir() and any(folder.iterdir()):
+        if not (folder / marker).exists():
+            raise InputError(folder, "the folder holds other files. Give a new or empty one.")
+        if not overwrite:
+            raise InputError(folder, "the folder holds earlier results. Give another, or replace them with --overwrite.")
+    try:
+        folder.resolve().parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(folder, f"the folder cannot be made: {error.strerror}.") from None
+
+
+def unused(folder: Path) -> Path:
+    """The folder itself, or the first of folder-2, folder-3 and so on that does not exist."""
+    candidate, number = folder, 1
+    while candidate.exists():
+        number += 1
+        candidate = folder.with_name(f"{folder.name}-{number}")
+    return candidate
+
+
+def publish(draft: Path, folder: Path, marker: str) -> None:
+    """Put a finished folder in place. In one that exists, other files stay and `marker` comes last."""
+    if not folder.exists():
+        draft.replace(folder)
+        return
+    (folder / marker).unlink(missing_ok=True)
+    for item in sorted(draft.iterdir(), key=lambda item: item.name == marker):
+        if (folder / item.name).is_dir():
+            shutil.rmtree(folder / item.name)
+        item.replace(folder / item.name)
+    draft.rmdir()
+
+
+@contextlib.contextmanager
+def new_folder(folder: Path, overwrite: bool, marker: str) -> Iterator[Path]:
+    """A folder to fill, which becomes `folder` only once it is complete."""
+    check_free(folder, overwrite, marker)
+    folder = folder.resolve()
+    with tempfile.TemporaryDirectory(prefix=f".{folder.name}.", dir=folder.parent) as scratch:
+        draft = Path(scratch) / "draft"
+        draft.mkdir()
+        yield draft
+        check_free(folder, overwrite, marker)
+        publish(draft, folder, marker)
