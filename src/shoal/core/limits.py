@@ -11,5 +11,7 @@ SCENARIOS = 1_000
 CLASSES = 2_000
 #: scenarios x rules x draws. Each takes about 130 bytes in results.nc.
 REPLICATES = 2_000_000_000
+REPLICATES_IN_MEMORY = 20_000_000
+BLOCK = 2**20
 #: scenarios x rules x years x kept draws, which are held in memory. A larger study keeps fewer draws.
 KEPT_VALUES = 10_000_000

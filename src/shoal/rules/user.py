@@ -26,7 +26,10 @@ class UserRule(Rule):
         return () if self.own_init is None else self.own_init(seen, **self.settings)
 
     def update(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
-        advice, state = self.own_update(state, seen, **self.settings)
+        returned = self.own_update(state, seen, **self.settings)
+        if not isinstance(returned, tuple) or len(returned) != 2:
+            raise TypeError("update must end with `return tac, state`")
+        advice, state = returned
         return (advice if isinstance(advice, Regulations) else Regulations(tac=advice)), state
 
     def describe(self, unit: str) -> str:

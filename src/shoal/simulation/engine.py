@@ -13,8 +13,8 @@ import numpy as np
 from shoal.core.types import Scalar
 from shoal.population.reference_points import ReferencePoints
 from shoal.rules.procedure import Procedure
-from shoal.simulation.devices import Devices, cores
-from shoal.simulation.kernels import CPU_OPTIONS
+from shoal.simulation.compiler import COMPILER
+from shoal.simulation.devices import Devices
 from shoal.simulation.loop import Trajectory
 from shoal.simulation.metrics import Levels
 from shoal.simulation.programs import KEPT, Draws, Layout, prepare_block, run_block
@@ -51,46 +51,6 @@ class Block(NamedTuple):
     past: np.ndarray
     #: (past years,): the number of draws that could not supply the year's landings.
     unsupported: np.ndarray
-
-
-class _Compiled:
-    """Compiled programs, shared by every run of this process."""
-
-    def __init__(self) -> None:
-        self.programs: dict[Any, Future[Any]] = {}
-        self.count = 0
-        self.lock = threading.Lock()
-        self.pool = ThreadPoolExecutor(min(cores(), 8), "shoal-compile")
-
-    def get(self, function: Callable[..., Any], structure: tuple[Any, ...], args: Any, device: Any) -> tuple[Future[Any], Any]:
-        """The program for these arguments, and the shapes of its results. Compiling goes on in the background."""
-        leaves, tree = jax.tree.flatten(args)
-        key = (function, structure, tree, tuple((leaf.shape, leaf.dtype) for leaf in leaves), device)
-        with self.lock:
-            if key not in self.programs:
-                sharding = jax.sharding.SingleDeviceSharding(device)
-                shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding), args)
-                lowered = jax.jit(functools.partial(function, *structure), out_shardings=sharding).lower(*shapes)
-                options = CPU_OPTIONS if device.platform == "cpu" else None
-                future = self.pool.submit(_in_this_precision(lowered.compile), options)
-                future.shapes = lowered.out_info  # type: ignore[attr-defined]
-                self.programs[key] = future
-                self.count += 1
-            return self.programs[key], self.programs[key].shapes  # type: ignore[attr-defined]
-
-
-def _in_this_precision(function: Callable[..., Any]) -> Callable[..., Any]:
-    """JAX's precision belongs to a thread, so work for another thread must take it along."""
-    double = jax.config.jax_enable_x64  # type: ignore[attr-defined]
-
-    def call(*args: Any) -> Any:
-        with jax.enable_x64(double):
-            return function(*args)
-
-    return call
-
-
-COMPILED = _Compiled()
 
 
 def floats(tree: Any) -> Any:
@@ -163,10 +123,10 @@ class Engine:
         """Trace every program, and hand it to the compiler's threads."""
         preparing, *running = self.calls()
         for device in dict.fromkeys(self.devices.workers):
-            program, worlds = COMPILED.get(*preparing, device)
+            program, worlds = COMPILER.get(*preparing, device)
             self.programs[device] = [program]
             for function, structure, (stack, count, draws, _, levels) in running:
-                self.programs[device].append(COMPILED.get(function, structure, (stack, count, draws, worlds, levels), device)[0])
+                self.programs[device].append(COMPILER.get(function, structure, (stack, count, draws, worlds, levels), device).ready)
             self.resident[device] = jax.device_put((self.shared, self.history, self.levels, [s for _, s in self.stacks]), device)
 
     def wait(self) -> None:

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
 
@@ -16,8 +18,9 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     # Blocks already fill the cores; a schedule that spreads one block over them only contends.
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
-    # Library calls cannot be made from inside a single kernel.
+    # Neither library calls nor threads can be started from inside a single kernel.
     "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
 
 ELEMENTWISE = frozenset(
@@ -51,12 +54,28 @@ def foreign_operations(jaxpr: core.Jaxpr) -> set[str]:
 
 
 def one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile `function` as one native function if its operations allow. Not differentiable."""
+    """Compile `function` as one native function if its operations allow. It must not close over traced values.
+
+    The result cannot be differentiated.
+    """
     jitted = jax.jit(function)
 
     def call(*args: Any) -> Any:
-        if foreign_operations(jitted.trace(*args).jaxpr.jaxpr):
+        traced = jitted.trace(*args)
+        if foreign_operations(traced.jaxpr.jaxpr):
             return jitted(*args)
-        return set_xla_metadata(jitted(*args), inlineable="false", xla_cpu_small_call="true")
+        given, tree = jax.tree.flatten(args)
+
+        def kernel(*arrays: Any) -> list[Any]:
+            filled = iter(arrays)
+            inputs = [next(filled) if jnp.size(array) else jnp.zeros_like(array) for array in given]
+            first, *rest = jax.tree.leaves(jitted(*jax.tree.unflatten(tree, inputs)))
+            # XLA aborts if simplification leaves an argument of a kernel unread, so each enters a test that always holds.
+            reads = sum((array[(0,) * array.ndim] > 0).astype(jnp.int32) for array in arrays)
+            return [jnp.where(reads <= len(arrays), first, jnp.zeros_like(first)), *rest]
+
+        results = jax.jit(kernel)(*lax.optimization_barrier([array for array in given if jnp.size(array)]))
+        results = set_xla_metadata(results, inlineable="false", xla_cpu_small_call="true")
+        return jax.tree.unflatten(jax.tree.structure(traced.out_info), results)
 
     return call

@@ -2,7 +2,7 @@
 
 import queue
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -63,7 +63,7 @@ def _run(engines: list[Engine], device: Any, task: Task, keep: int) -> Block:
             engines[task.scenario] = smaller
 
 
-def execute(engines: list[Engine], devices: Devices, tasks: Sequence[Task], keep: int) -> Iterator[tuple[Task, Block]]:
+def execute(engines: list[Engine], devices: Devices, tasks: Sequence[Task], keep: int) -> Generator[tuple[Task, Block], None, None]:
     """Yield each block as it is finished. Workers wait for the consumer, so memory stays flat."""
     waiting: queue.SimpleQueue[Task] = queue.SimpleQueue()
     finished: queue.Queue[tuple[Task, Block | Exception]] = queue.Queue(2 * len(devices.workers))

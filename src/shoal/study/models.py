@@ -1,8 +1,9 @@
 """Loading an operating model: its structure, history, indices, parameters and draws."""
 
+import functools
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,11 @@ class OperatingModel:
     def main_index(self) -> str:
         """The index that a rule reads unless it names another."""
         return self.spec.management.main_index or self.stock.sources[0].name
+
+    @functools.cached_property
+    def ensemble(self) -> dict[str, np.ndarray]:
+        """A fixed sample of every parameter, with the draw first."""
+        return self.parameters.ensemble()
 
     def fingerprint(self) -> dict[str, str]:
         """A digest of each thing that conditioning depends on. How a file is saved does not enter."""
@@ -187,15 +193,19 @@ def _parameters(path: Path, spec: ModelSpec, stock: Stock, years: np.ndarray, pa
     return parameters.with_values(_at_age(path, spec, list(declared)), path).with_values(given, path)
 
 
-def load_model(name: str | Path, beside: Path | None = None, where: object = "", with_draws: bool = True) -> OperatingModel:
-    """Read a model by path or catalogue name. Without draws it may be incomplete, as conditioning needs it."""
+def load_model(name: str | Path, beside: Path | None = None, where: object = "", with_draws: bool = True, structure: dict[str, Any] | None = None) -> OperatingModel:
+    """Read a model by path or catalogue name. Without draws it may be incomplete, as conditioning needs it.
+
+    `structure` changes keys of [structure] for a scenario, under the draws as they were fitted.
+    """
     path = catalogue.locate("operating_models", name, beside, where)
     spec = validate(ModelSpec, read_toml(path), path)
     draws_path = path.parent / spec.draws_file if spec.draws_file and with_draws else None
     if draws_path is not None and spec.priors and not draws_path.exists():
         raise InputError(draws_path, f'the model has no draws yet. Make them with: shoal condition "{path}"')
     own = [*spec.parameters, *spec.priors, *(read_draws(draws_path).values if draws_path and spec.file else ())]
-    population = population_of(spec, path, tuple(sorted({name for name in own if name.isidentifier()} - set(FISHERY_PARAMETERS))))
+    changed = spec.model_copy(update={"structure": spec.structure | (structure or {})})
+    population = population_of(changed, path, tuple(sorted({name for name in own if name.isidentifier()} - set(FISHERY_PARAMETERS))))
     fleet_specs, index_specs = spec.fleet or [FleetSpec(name="fleet")], spec.index or [IndexSpec(name="index")]
     names = [CATCH, "indices", "fleets", *(part.name for part in (*fleet_specs, *index_specs))]
     if repeated := next((name for name in names if names.count(name) > 1), None):
@@ -227,7 +237,7 @@ def load_model(name: str | Path, beside: Path | None = None, where: object = "",
         raise InputError(path, 'a bag limit needs the parameter "catch_per_trip".')
     if isinstance(population, UserModel):
         user_code.check_model(path.parent / str(spec.file), population, {k: v[0] for k, v in parameters.ensemble().items()})
-    return OperatingModel(**{**vars(model), "parameters": parameters})
+    return replace(model, parameters=parameters)
 
 
 def _check_fresh(model: OperatingModel, draws_path: Path | None) -> None:

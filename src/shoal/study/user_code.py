@@ -35,8 +35,11 @@ def _explain(error: Exception) -> str:
 
 
 @contextlib.contextmanager
-def explained() -> Iterator[None]:
-    """Turn an exception raised inside a user's file into a message with its line."""
+def explained(where: object = None) -> Iterator[None]:
+    """Turn an exception raised inside a user's file into a message with its line.
+
+    With `where`, one raised outside it is put down to what that file returned.
+    """
     try:
         yield
     except InputError:
@@ -44,8 +47,10 @@ def explained() -> Iterator[None]:
     except Exception as error:
         theirs = {str(path) for path, _ in _MODULES}
         frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in theirs]
-        if not frames:
+        if not frames and where is None:
             raise
+        if not frames:
+            raise InputError(where, f"a function returned the wrong kind of thing ({_explain(error)}).") from error
         raise InputError(f"{frames[-1].filename}, line {frames[-1].lineno}", _explain(error)) from error
 
 
@@ -104,7 +109,7 @@ def load_model(path: Path, names: tuple[str, ...]) -> UserModel:
 
 def check_model(path: Path, model: UserModel, params: dict[str, Any]) -> None:
     """Trace a user's model once, before any long work."""
-    with explained():
+    with explained(path):
         stock = jax.eval_shape(model.start_stock, params)
         one_number(path, "the result of biomass", jax.eval_shape(model.biomass_of, params, stock))
         same_shapes(path, "the stock", stock, jax.eval_shape(model.step_stock, params, stock, 0.0, 0.0))

@@ -1,0 +1,1 @@
+"""NUTS, SIR, likelihood and robust fits of the population models."""

@@ -1,0 +1,137 @@
+"""Conditioning: NUTS on the history that the closed loop itself replays, for any family."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from shoal.core.calendar import step_of
+from shoal.core.errors import InputError
+from shoal.core.types import Params, Scalar
+from shoal.fitting import likelihood, nuts
+from shoal.fitting.fit import Fit, new_record, parameter_rows, series_row, with_sensitivity
+from shoal.fitting.priors import Priors, read_priors
+from shoal.population.reference_points import reference_points
+from shoal.simulation.history import Replay, replay
+from shoal.study.distributions import Distribution
+from shoal.study.model_schema import Sampler
+from shoal.study.models import OperatingModel
+from shoal.study.settings import flatten
+from shoal.tables.table import read_table
+
+#: Each series of past errors, and the parameter that is its SD.
+_ERRORS = {"past_recruitment": "recruitment_sd", "past_mortality": "mortality_sd", "past_process": "process_sd"}
+
+
+class Conditioning:
+    """The likelihood of one model's real indices, given its landings."""
+
+    def __init__(self, model: OperatingModel, given: Mapping[str, Any]) -> None:
+        self.model, self.stock, parameters = model, model.stock, model.parameters
+        self.sources = tuple(source for source in model.stock.sources if np.isfinite(model.history.observed[source.name]).any())
+        if model.history.catch is None or not self.sources or not given:
+            raise InputError(model.path, "conditioning needs [priors], a catch_file under [history], and an [[index]] with a file.")
+        self.catch = np.asarray(model.history.catch)
+        if twice := sorted(set(given) & set(flatten(model.spec.parameters))):
+            raise InputError(model.path, f'"{twice[0]}" is in both [parameters] and [priors]. Give it once.')
+        for name, value in parameters.values.items():
+            if isinstance(value, Distribution) and parameters.declared[name].shapes_history and name not in given:
+                raise InputError(model.path, f'"{name}" shapes the history, so its distribution belongs under [priors].')
+        if missing := [name for name in parameters.missing() if name not in given]:
+            raise InputError(model.path, f'"{missing[0]}" ({parameters.declared[missing[0]].meaning}) needs a value or a prior.')
+        for source in self.sources:
+            if f"{source.name}.cv" not in given and parameters.is_zero(f"{source.name}.cv") and not model.sampling_variance[source.name].any():
+                raise InputError(model.path, f'the index "{source.name}" needs a cv, a cv_column, or a prior on {source.name}.cv.')
+        errors = {
+            name: model.stock.past_years
+            for name, sd in _ERRORS.items()
+            if name in parameters.declared and name not in parameters.values and (sd in given or not parameters.is_zero(sd))
+        }
+        self.priors: Priors = read_priors(given, parameters.declared, model.path, errors)
+        self.fixed = {name: np.median(values, axis=0) for name, values in model.ensemble.items()}
+        for name, values in jax.eval_shape(self.priors.values, np.zeros(self.priors.size)).items():
+            axis = parameters.declared[name].axis
+            if values.shape != (parameters.axes.get(axis or ""),) and (values.shape or axis in ("year", "lag")):
+                wanted = f"a list of {parameters.axes[axis]}, one for each {axis}" if axis else "one distribution"
+                raise InputError(model.path, f'the prior on "{name}" must be {wanted}.')
+
+    def fitted_values(self, scores: Array) -> dict[str, Array]:
+        """The values that are stored as a draw."""
+        values = self.priors.values(scores)
+        known = self.fixed | values
+        for name in self.priors.errors:
+            rho = known["recruitment_autocorrelation"] if name == "past_recruitment" else 0.0
+            values[name] = likelihood.log_errors(values[name], known[_ERRORS[name]], float(rho) if isinstance(rho, float) else rho)
+        if "past_recruitment" in values and "early_recruits" in known:
+            # Those year classes are parameters of their own.
+            values["past_recruitment"] *= np.arange(self.stock.past_years) >= np.size(known["early_recruits"])
+        return values
+
+    def history(self, params: Params) -> tuple[Scalar, Replay, dict[str, Array]]:
+        """The log likelihood, the replayed past, and each index's fitted values on its link scale."""
+        noise = dict.fromkeys(self.stock.population.streams(), jnp.zeros(self.stock.past_years))
+        past = replay(self.stock, params, jnp.asarray(self.catch), noise, tuple(source.name for source in self.sources))
+        total, fitted = likelihood.unsupplied(past.missing, self.catch.sum(axis=1)), {}
+        for source in self.sources:
+            real = np.where(self.model.history.observed[source.name] > 0, self.model.history.observed[source.name], np.nan)
+            linked = np.log(real / (1 - real) if source.measures == "proportion" else real)
+            variance = source.sd(params[f"{source.name}.cv"]) ** 2 + self.model.sampling_variance[source.name] + 1e-8
+            predicted = params[f"{source.name}.hyperstability"] * source.link(past.truth[source.name])
+            own, fitted[source.name] = likelihood.index_fit(linked, predicted - source.absolute * variance / 2, variance, source.absolute)
+            total += own
+        return total, past, fitted
+
+    def params(self, scores: Array) -> dict[str, Array]:
+        """Every parameter of one draw."""
+        return {name: jnp.asarray(value) for name, value in self.fixed.items()} | self.fitted_values(scores)
+
+    def outputs(self, scores: Array) -> tuple[dict[str, Any], ...]:
+        """For one draw: what is stored, what is derived from it, its fitted indices, and its mean weights landed."""
+        params = self.params(scores)
+        _, past, fitted = self.history(params)
+        points = reference_points(self.stock.population, params, self.stock.season(params))
+        derived = {"unfished_spawning_biomass": points.unfished, "final_depletion": past.spawning_biomass[-1] / points.unfished, "msy": points.msy}
+        return self.fitted_values(scores), derived, fitted, {"weight": past.landed / past.number}
+
+
+def _mean_weights(model: OperatingModel, predicted: np.ndarray) -> dict[str, Any]:
+    """Recorded mean weights beside the model's. They are a check, and are not fitted."""
+    table = read_table(model.path.parent / str(model.spec.history.mean_weight_file))
+    years, months, observed = table.years(), table.months(), table.numbers("mean_weight", positive=True)
+    table.refuse(~np.isin(years, model.years), "year", "lies outside the catch history")
+    steps = [step_of(month, model.stock.population.steps) for month in months]
+    row = series_row("mean weight landed (not fitted)", years + (months - 0.5) / 12, observed, predicted[:, years - model.years[0], steps])
+    return row | {"check": True, "predicted_over_observed": np.nanmean(row["fitted"][1] / observed)}
+
+
+def _condition(model: OperatingModel, given: Mapping[str, Any], sampler: Sampler, progress: bool) -> Fit:
+    problem = Conditioning(model, given)
+    posterior = nuts.sample(
+        lambda scores: problem.history(problem.params(scores))[0], np.zeros(problem.priors.size), sampler, model.path, progress
+    )
+    draws, derived, fitted, landed = jax.device_get(jax.jit(functools.partial(jax.lax.map, problem.outputs))(posterior.scores))
+    series = []
+    for source in problem.sources:
+        share, values = source.measures == "proportion", np.exp(fitted[source.name])
+        series.append(series_row(source.name, model.years, model.history.observed[source.name], values / (1 + share * values), share))
+    if model.spec.history.mean_weight_file:
+        series.append(_mean_weights(model, landed["weight"]))
+    rows = parameter_rows({name: draws[name] for name in problem.priors.named} | derived, problem.priors)
+    record = new_record("NUTS", rows, series, posterior.problems, diagnostics=posterior.diagnostics, sampler=sampler.model_dump())
+    return Fit(record | {"fingerprint": model.fingerprint()}, draws)
+
+
+def condition_model(model: OperatingModel, sampler: Sampler, sensitivity: bool = False, progress: bool = False) -> Fit:
+    """Fit under [priors] and, with `sensitivity`, again under each of [alternative_priors]."""
+    given, others = flatten(model.spec.priors), model.spec.alternative_priors if sensitivity else {}
+    if sensitivity and not others:
+        raise InputError(model.path, "--sensitivity needs a table under [alternative_priors].")
+    with jax.enable_x64(jax.default_backend() != "tpu"):
+        for changes in others.values():
+            Conditioning(model, given | flatten(changes))
+        refits = {name: functools.partial(_condition, model, given | flatten(own), sampler, progress) for name, own in others.items()}
+        return with_sensitivity(_condition(model, given, sampler, progress), refits)

@@ -1,0 +1,82 @@
+"""The per-user store of compiled programs.
+
+JAX's own cache is keyed by the lowered program, and tracing and lowering take about as long as compiling.
+This one is keyed by the structure and by shoal's source, so a repeated run does neither.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import platform
+from pathlib import Path
+from typing import Any
+
+import jax
+import platformdirs
+from jax.experimental import serialize_executable
+
+from shoal.simulation.compiler import COMPILER
+from shoal.tables.writing import replacing
+
+#: The least recently used programs go when the folder passes this size.
+MOST_BYTES = 2**30
+_TRACED = ("core", "population", "monitoring", "rules", "simulation", "study/knowledge.py", "study/curves.py", "study/procedures.py")
+
+
+def cache_folder() -> Path | None:
+    """SHOAL_CACHE names another folder, or turns the cache off with "off"."""
+    chosen = os.environ.get("SHOAL_CACHE")
+    return None if chosen == "off" else Path(chosen or platformdirs.user_cache_path("shoal"))
+
+
+@functools.cache
+def _setting() -> bytes:
+    """All else that a program depends on. A home folder may be shared by machines with different processors."""
+    package = Path(__file__).resolve().parents[1]
+    files = [file for part in _TRACED for file in sorted((package / part).rglob("*.py")) or [package / part]]
+    processor = platform.processor()
+    with contextlib.suppress(OSError, StopIteration):
+        lines = Path("/proc/cpuinfo").read_text(encoding="utf-8").splitlines()
+        processor = next(line for line in lines if line.startswith(("flags", "Features")))
+    machine = (jax.__version__, platform.python_version(), platform.machine(), processor, os.environ.get("XLA_FLAGS"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files) + repr(machine).encode()).digest()
+
+
+class DiskStore:
+    """A file for each program, behind its checksum."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def _path(self, name: str, device: Any) -> Path:
+        target = f"{name} {device} {device.device_kind} {device.client.platform_version}"
+        return self.folder / f"{hashlib.sha256(_setting() + target.encode()).hexdigest()[:40]}.program"
+
+    def load(self, name: str, device: Any) -> Any | None:
+        path = self._path(name, device)
+        with contextlib.suppress(OSError, jax.errors.JaxRuntimeError):
+            content = path.read_bytes()
+            if hashlib.sha256(content[32:]).digest() == content[:32]:
+                path.touch()
+                parts = pickle.loads(content[32:])
+                return serialize_executable.deserialize_and_load(*parts, backend=device.client, execution_devices=[device])
+        return None
+
+    def save(self, name: str, device: Any, program: Any) -> None:
+        with contextlib.suppress(OSError, ValueError, NotImplementedError, pickle.PicklingError, jax.errors.JaxRuntimeError):
+            content = pickle.dumps(serialize_executable.serialize(program))
+            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            with replacing(self._path(name, device)) as draft:
+                draft.write_bytes(hashlib.sha256(content).digest() + content)
+            size = 0
+            for path in sorted(self.folder.glob("*.program"), key=lambda path: -path.stat().st_mtime):
+                if (size := size + path.stat().st_size) > MOST_BYTES:
+                    path.unlink()
+
+
+def use_cache() -> None:
+    """Have the compiler look in the user's cache."""
+    folder = cache_folder()
+    COMPILER.store = None if folder is None else DiskStore(folder / "programs")

@@ -1,0 +1,107 @@
+"""The layout of results.nc, filled block by block in memory or on disk."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+import xarray
+
+from shoal.population.reference_points import ReferencePoints
+from shoal.simulation.engine import Block
+from shoal.simulation.programs import KEPT
+from shoal.simulation.scheduler import Task
+from shoal.study.plan import Study
+from shoal.study.settings import FORMAT_VERSION
+
+PAST = ("past_spawning_biomass", "past_catch", "past_f")
+#: Parameter values are stored for this many draws, to find what drives each outcome.
+SAMPLED_DRAWS = 4000
+
+Blocks = Iterable[tuple[Task, Block]]
+
+
+def _sampled_parameters(study: Study) -> list[dict[str, np.ndarray]]:
+    spec = study.experiment.spec
+    draws = np.arange(min(spec.draws, SAMPLED_DRAWS))
+    owns = [trial.scenario.parameters.own(spec.seed, draws) for trial in study.trials]
+    return [{name: values for name, values in own.items() if values.ndim == 1} for own in owns]
+
+
+def _layout(study: Study) -> tuple[dict[str, np.ndarray], dict[str, tuple[str, ...]]]:
+    """The coordinates, and each variable's axes. Year 1 is the first projected one, and year 0 the last of the past."""
+    spec, past = study.experiment.spec, max(trial.stock.past_years for trial in study.trials)
+    parameters = list(dict.fromkeys(name for own in _sampled_parameters(study) for name in own)) or ["none"]
+    names = {"scenario": [t.scenario.name for t in study.trials], "rule": [r.name for r in study.rules], "parameter": parameters}
+    counts = {"draw": spec.draws, "kept_draw": study.keep, "sampled_draw": min(spec.draws, SAMPLED_DRAWS)}
+    coordinates = {name: np.array(values, object) for name, values in names.items()}
+    coordinates |= {name: np.arange(count, dtype=np.int32) for name, count in counts.items()}
+    coordinates |= {"year": np.arange(1, spec.years + 1, dtype=np.int32), "past_year": np.arange(1 - past, 1, dtype=np.int32)}
+    axes: dict[str, tuple[str, ...]] = {name: ("scenario", "rule", "draw") for t in study.trials for name in t.metrics}
+    axes |= dict.fromkeys(KEPT, ("scenario", "rule", "year", "kept_draw"))
+    axes |= dict.fromkeys(ReferencePoints._fields, ("scenario", "draw"))
+    axes |= dict.fromkeys(PAST, ("scenario", "past_year", "kept_draw"))
+    axes |= {"yearly_risk": ("scenario", "rule", "year"), "first_year": ("scenario",)}
+    return coordinates, axes | {"parameter_value": ("scenario", "parameter", "sampled_draw")}
+
+
+def _fill(study: Study, blocks: Blocks, variable: Callable[[str], Any], parameters: list[str]) -> None:
+    spec, rules = study.experiment.spec, len(study.rules)
+    below = np.zeros((len(study.trials), rules, spec.years))
+    for (position, first, size), block in blocks:
+        trial, span, kept = study.trials[position], slice(first, first + size), slice(first, first + block.kept.shape[-1])
+
+        def by_rule(values: np.ndarray, applied: list[int] = list(trial.procedures)) -> np.ndarray:  # noqa: B006
+            if len(applied) == rules:
+                return values
+            whole = np.full((rules, *values.shape[1:]), np.nan, values.dtype)
+            whole[applied] = values
+            return whole
+
+        for i, name in enumerate(trial.metrics):
+            variable(name)[position, :, span] = by_rule(block.metrics[:, i])
+        for name, values in zip(ReferencePoints._fields, block.points, strict=True):
+            variable(name)[position, span] = values
+        below[position] += by_rule(block.below * 1.0)
+        if block.kept.size:
+            for i, name in enumerate(KEPT):
+                variable(name)[position, :, :, kept] = by_rule(block.kept[:, i])
+            for name, values in zip(PAST, block.past, strict=True):
+                variable(name)[position, variable(name).shape[1] - len(values) :, kept] = values
+    variable("yearly_risk")[...] = below / spec.draws
+    variable("first_year")[...] = [trial.scenario.model.years[-1] + 1 for trial in study.trials]
+    for position, own in enumerate(_sampled_parameters(study)):
+        for name, values in own.items():
+            variable("parameter_value")[position, parameters.index(name)] = values
+
+
+def _attributes(study: Study) -> dict[str, Any]:
+    notices = dict.fromkeys(trial.scenario.model.spec.notice for trial in study.trials)
+    title = study.experiment.spec.name or study.experiment.label
+    return {"format_version": FORMAT_VERSION, "title": title, "notice": " ".join(["Simulated.", *filter(None, notices)])}
+
+
+def in_memory(study: Study, blocks: Blocks) -> xarray.Dataset:
+    """The results as arrays."""
+    coordinates, axes = _layout(study)
+    arrays = {n: np.full([len(coordinates[a]) for a in own], np.nan, study.experiment.spec.precision) for n, own in axes.items()}
+    _fill(study, blocks, arrays.__getitem__, list(coordinates["parameter"]))
+    return xarray.Dataset({name: (axes[name], array) for name, array in arrays.items()}, coordinates, _attributes(study))
+
+
+def write(study: Study, blocks: Blocks, path: Path) -> None:
+    """The results as netCDF, holding one block at a time in memory."""
+    (coordinates, axes), metrics = _layout(study), study.metrics
+    with h5netcdf.File(path, "w") as file:
+        file.attrs.update(_attributes(study))
+        for name, values in coordinates.items():
+            file.dimensions[name] = len(values)
+            file.create_variable(name, (name,), h5py.string_dtype() if values.dtype == object else values.dtype, data=values)
+        for name, own in axes.items():
+            created = file.create_variable(name, own, study.experiment.spec.precision, fillvalue=np.nan)
+            if name in metrics:
+                created.attrs["long_name"] = metrics[name].label
+    with h5py.File(path, "r+") as file:
+        _fill(study, blocks, {name: file[name] for name in axes}.__getitem__, list(coordinates["parameter"]))

@@ -1,0 +1,92 @@
+"""Lists of values as grids, and the names of their cells."""
+
+import copy
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from shoal.core.errors import InputError, nearest
+
+Place = tuple[str, ...]
+_PLACEHOLDER = re.compile(r"\{([\w.]+)\}")
+
+
+def _leaves(table: Mapping[str, Any], above: Place = ()) -> Iterator[tuple[Place, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, (*above, key))
+        else:
+            yield (*above, key), value
+
+
+def put(table: dict[str, Any], place: Place, value: Any) -> None:
+    """Set a nested key, making the tables on the way."""
+    for key in place[:-1]:
+        if not isinstance(table.get(key), dict):
+            table[key] = {}
+        table = table[key]
+    table[place[-1]] = value
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return "+".join(map(_shown, value)) or "none"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _spellings(place: Place) -> set[str]:
+    """preliminary.quantile may also be written quantile."""
+    whole = ".".join(place).split(".")
+    return {".".join(whole[start:]) for start in range(len(whole))}
+
+
+def _named(where: str, name: str, cell: Mapping[str, Any]) -> str:
+    values = {key: value for place, value in sorted(_leaves(cell), key=lambda leaf: -len(leaf[0])) for key in _spellings(place)}
+
+    def fill(found: re.Match[str]) -> str:
+        if found[1] not in values:
+            raise InputError(where, f"the name asks for {found[0]}, which is not set here. {nearest(found[1], values)}")
+        return _shown(values[found[1]])
+
+    return _PLACEHOLDER.sub(fill, name)
+
+
+def expand(
+    where: str, table: Mapping[str, Any], name: str | None, stem: str, takes_list: Callable[[Place], bool], most: int
+) -> list[tuple[str, dict[str, Any]]]:
+    """Each cell of a table's grid, with its name. Without `name`, that is `stem` and the values that vary.
+
+    Where one value is itself a list, it takes a list of lists to make a grid.
+    """
+    axes = {}
+    for place, value in _leaves(table):
+        if isinstance(value, list) and (not takes_list(place) or (value and all(isinstance(v, list) for v in value))):
+            if not value:
+                raise InputError(where, f'"{".".join(place)}" is an empty list.')
+            axes[place] = value
+    if (size := math.prod(map(len, axes.values()))) > most:
+        raise InputError(where, f"its grid has {size:,} cells, past the limit of {most:,}.")
+    cells = []
+    for values in itertools.product(*axes.values()):
+        cell = copy.deepcopy(dict(table))
+        for place, value in zip(axes, values, strict=True):
+            put(cell, place, value)
+        varied = (f"{place[-1]} {_shown(value)}" for place, value in zip(axes, values, strict=True))
+        cells.append((", ".join([stem, *varied]) if name is None else _named(where, name, cell), cell))
+    return cells
+
+
+def mentions(name: str | None, place: Place) -> bool:
+    """Whether a name has a placeholder for this key."""
+    return bool(_spellings(place) & set(_PLACEHOLDER.findall(name or "")))
+
+
+def refuse_repeats(where: object, noun: str, names: list[str]) -> None:
+    """Results are filed by name."""
+    seen: set[str] = set()
+    for name in names:
+        if name in seen:
+            raise InputError(where, f'the {noun} name "{name}" is repeated. In a grid, put each varied {{key}} in the name.')
+        seen.add(name)

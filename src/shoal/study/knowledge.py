@@ -1,0 +1,180 @@
+"""What an assessor is taken to know of a stock: the medians and spreads of its draws, never one draw's truth."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from shoal.core.regulations import Regulations
+from shoal.core.types import TINY, Params, Scalar
+from shoal.monitoring.sources import Source
+from shoal.population.age_structured import AgeStructured
+from shoal.population.age_structured.schedule import by_class, spawning_weight
+from shoal.population.model import Population
+from shoal.population.reference_points import reference_points
+from shoal.rules.estimation.cohorts import Biology, Cohorts, Tables, View
+from shoal.rules.estimation.refitted import Schaefer
+from shoal.simulation.compiler import small_program
+from shoal.simulation.engine import floats
+from shoal.simulation.stock import Stock
+from shoal.study.models import OperatingModel
+
+#: What the cohort models, and the production model, can be fitted to.
+COHORT_MEASURES = ("biomass", "legal_biomass", "spawning_biomass", "numbers", "proportion", "recruits")
+PRODUCTION_MEASURES = ("biomass", "legal_biomass", "spawning_biomass", "catch_rate")
+
+#: No assessor is surer than this of an index, of the stock's scale, or of M (SDs of logarithms).
+LEAST_INDEX_SD, LEAST_SCALE_SD, LEAST_MORTALITY_SD = 0.05, 0.3, 0.05
+#: Yearly error in log survival, which stands for what the cohort model leaves out.
+SURVIVAL_SD = 0.05
+#: A production model has no recruitment, so good and bad years look to it like index error.
+PRODUCTION_INDEX_SD, PRODUCTION_PRIOR_SD = 0.15, 0.5
+
+
+class Yardsticks(NamedTuple):
+    """Equilibria of the typical stock, in terms of the exploitable biomass that rules act on."""
+
+    msy: Scalar
+    msy_rate: Scalar
+    unfished_biomass: Scalar
+    first_depletion: Scalar
+
+
+def typical(model: OperatingModel, assumed: Mapping[str, Any] | None = None, where: object = "") -> dict[str, np.ndarray]:
+    """Each parameter's median, or the value that the assessor assumes in its place."""
+    ensemble = model.parameters.with_values(assumed, where).ensemble() if assumed else model.ensemble
+    return floats({name: np.median(values, axis=0) for name, values in ensemble.items()})
+
+
+@small_program(1)
+def yardsticks(stock: Stock, params: Params) -> Yardsticks:
+    """MSY and the harvest rate that takes it."""
+    population, season = stock.population, stock.season(params)
+    points = reference_points(population, params, season)
+    first = population.spawning_biomass(params, population.start(params, season)) / points.unfished
+    if "age" not in population.axes():
+        return Yardsticks(points.msy, points.msy / (points.bmsy + TINY), points.unfished, first)
+
+    def exploitable(f: Scalar) -> Scalar:
+        settled = {k: v for k, v in params.items() if k not in ("initial_numbers", "early_recruits")} | {"initial_f": f}
+        state = population.start(settled, season)
+        return population.outlook(settled, state, population.schedule(settled, state, Regulations()), season)[0]
+
+    at_msy, unfished = jax.vmap(exploitable)(jnp.stack([points.fmsy, 0 * points.fmsy]))
+    return Yardsticks(points.msy, points.msy / (at_msy + TINY), unfished, first)
+
+
+def _tables(
+    population: AgeStructured, sources: tuple[Source, ...], params: Params, season: Array, levers: Regulations
+) -> Tables:
+    """Reduce the monthly classes to one number an age, on the assumption that catch follows the usual season."""
+    steps, state = population.steps, population.start(params, season)
+    schedule = population.schedule(params, state, levers)
+    present = population.presence(params, state.survival)
+    met = jnp.sum(state.numbers * present * schedule.landed_weight, axis=1)
+    pressure = season * jnp.sum(season * met) / (met + TINY)
+    lost = np.tril(np.ones((steps + 1, steps)), -1) @ (pressure[:, None] * schedule.killed)
+    times = np.arange(steps + 1)[:, None] / steps
+
+    def view(weights: Array) -> View:
+        """`weights` is (steps + 1, classes), the last row being next 1 January."""
+        total, timed, exposed = (
+            jnp.sum((weights * factor).reshape(steps + 1, population.ages, -1), axis=(0, 2)) for factor in (1, times, lost)
+        )
+        return View(total / population.per_age, timed / (total + TINY), exposed / (total + TINY))
+
+    def during(shares: Any, table: Any) -> Array:
+        return jnp.pad(shares[:, None] * present * table, ((0, 1), (0, 0)))
+
+    def at(step: int, weights: Array) -> Array:
+        return (np.arange(steps + 1) == step)[:, None] * state.survival**step * weights * jnp.ones_like(state.numbers)
+
+    spawners = at(population.spawning_step, spawning_weight(population, params))
+
+    def sampled(source: Source, others: bool) -> View:
+        if source.measures == "spawning_biomass":
+            return view(spawners)
+        shares = np.isin(np.arange(steps), source.steps(steps)) / len(source.steps(steps))
+        table = {"biomass": schedule.weight, "legal_biomass": schedule.landed_weight}.get(source.measures, 1.0)
+        chosen = population.chosen(source.ages)
+        return view(during(shares, table * (1 - chosen if others else chosen)))
+
+    def stacked(others: bool) -> View:
+        return jax.tree.map(lambda *rows: jnp.stack(rows), *(sampled(source, others) for source in sources))
+
+    exploitable = during(season, schedule.landed_weight)
+    fished = exploitable * (jnp.sqrt(state.survival) if population.fishing == "continuous" else 1)
+    survivors = at(steps, 1 - by_class(population, params["emigration"]))
+    return Tables(view(exploitable), view(fished), view(spawners), view(survivors), stacked(False), stacked(True))
+
+
+@small_program(2)
+def _cohorts(stock: Stock, names: tuple[str, ...], params: Params, limit: Array) -> tuple[Tables, Cohorts]:
+    population, season = stock.population, stock.season(params)
+    assert isinstance(population, AgeStructured)
+    tables = jax.vmap(lambda limit: _tables(population, stock.named(names), params, season, Regulations(size_limit=limit)))
+    state = population.start(params, season)
+    numbers = jnp.sum(state.numbers.reshape(population.ages, -1), axis=1)
+    pending = jnp.array(state.pending[: max(population.lag - 1, 0)], float)
+    start = Cohorts(jnp.log(numbers + TINY), jnp.log(pending + TINY), jnp.log(params["unfished_recruits"]), jnp.zeros(()))
+    past = params.get("past_size_limit", jnp.full(stock.past_years, params.get("size_limit", 0.0)))
+    return tables(jnp.append(past, limit)), start
+
+
+def _index_sd(sources: tuple[Source, ...], params: Params) -> np.ndarray:
+    """As `Source.sd`, on the host."""
+    cvs = np.array([params[f"{source.name}.cv"] for source in sources])
+    return np.where([source.measures == "proportion" for source in sources], cvs, np.sqrt(np.log1p(cvs**2)))
+
+
+def has_cohorts(population: Population) -> bool:
+    """Whether the filter and the integrated model can assess it."""
+    return isinstance(population, AgeStructured)
+
+
+def biology(model: OperatingModel, params: Params, names: tuple[str, ...], size_limit: Any) -> Biology:
+    """The cohort model of this stock. `size_limit` is that of the projection, and may be traced."""
+    stock, population = model.stock, model.stock.population
+    assert isinstance(population, AgeStructured)
+    sources, limit = stock.named(names), params.get("size_limit", 0.0) if size_limit is None else size_limit
+    limit = limit if isinstance(limit, jax.Array) else floats(limit)
+    tables, start = _cohorts(stock, tuple(source.name for source in sources), params, limit)
+
+    def spread(name: str, least: float) -> float:
+        return max(float(np.mean(np.std(np.log(model.ensemble[name]), axis=0))), least)
+
+    mortality = np.broadcast_to(params["natural_mortality"], population.ages)
+    return Biology(
+        tables=tables,
+        natural_mortality=jnp.asarray(mortality),
+        steepness=np.minimum(params.get("steepness", 1.0), 1.0),
+        recruitment_sd=np.maximum(params["recruitment_sd"], 0.1),
+        msy_rate=yardsticks(stock, params).msy_rate,
+        start=start,
+        scale_sd=spread("unfished_recruits", LEAST_SCALE_SD),
+        mortality_sd=spread("natural_mortality", LEAST_MORTALITY_SD),
+        survival_sd=np.hypot(SURVIVAL_SD, mortality.mean() * params["mortality_sd"]),
+        index_sd=jnp.asarray(np.maximum(_index_sd(sources, params), LEAST_INDEX_SD)),
+        names=tuple(source.name for source in sources),
+        kinds=tuple(s.measures if s.measures in ("proportion", "recruits") else "sum" for s in sources),
+        absolute=tuple(source.absolute for source in sources),
+        plus_group=population.plus_group,
+    )
+
+
+def schaefer(model: OperatingModel, params: Params, names: tuple[str, ...], years: int) -> Schaefer:
+    """A production model whose priors are centred on the typical stock's MSY and its rate."""
+    sources, known = model.stock.named(names), yardsticks(model.stock, params)
+    r = np.clip(2 * known.msy_rate, 0.01, 1.5)
+    return Schaefer(
+        past_years=model.stock.past_years,
+        years=years,
+        indices=tuple(source.name for source in sources),
+        index_sd=jnp.asarray(np.hypot(_index_sd(sources, params), PRODUCTION_INDEX_SD)),
+        medians=jnp.asarray(np.array([r, 4 * known.msy / r, np.clip(known.first_depletion, 0.05, 1)])),
+        prior_sd=PRODUCTION_PRIOR_SD,
+    )

@@ -1,0 +1,202 @@
+"""An experiment made ready to run. Whatever is wrong with it is refused here, before any simulation."""
+
+import dataclasses
+import functools
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from shoal.core import limits
+from shoal.core.errors import InputError, NotApplicableError, choose
+from shoal.population.reference_points import ReferencePoints
+from shoal.rules.procedure import Procedure
+from shoal.simulation.devices import Devices, layout_for
+from shoal.simulation.engine import Engine, Job
+from shoal.simulation.loop import Trajectory
+from shoal.simulation.metrics import MAX_RISK, MAX_RISK_METRIC, METRICS, FleetCatch, Levels, Metric
+from shoal.simulation.programs import KEPT
+from shoal.simulation.stock import Stock
+from shoal.study import procedures, user_code
+from shoal.study.cache import use_cache
+from shoal.study.experiment import Experiment
+from shoal.study.procedures import RuleEntry
+from shoal.study.scenarios import Scenario, scenarios_of
+from shoal.tables.cells import log
+from shoal.tables.headers import key_of
+
+_TAKEN_NAMES = {*METRICS, MAX_RISK, *KEPT, *ReferencePoints._fields, "scenario", "rule", "draw", "year", "parameter",
+                "kept_draw", "sampled_draw", "past_year", "yearly_risk", "parameter_value", "first_year",
+                "past_spawning_biomass", "past_catch", "past_f"}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One scenario, with the rules that apply to it."""
+
+    scenario: Scenario
+    stock: Stock
+    #: By position among the experiment's rules.
+    procedures: dict[int, Procedure]
+    settings: dict[int, dict[str, Any]]
+    metrics: dict[str, Metric]
+
+    def job(self, years: int, seed: int) -> Job:
+        """What the engine needs."""
+        scenario, computes = self.scenario, tuple(metric.compute for metric in self.metrics.values())
+        own = functools.partial(scenario.parameters.own, seed)
+        shared, rules = scenario.parameters.shared(), list(self.procedures.values())
+        return Job(self.stock, scenario.model.history, shared, own, rules, computes, scenario.levels, years, seed)
+
+
+@dataclass(frozen=True)
+class Study:
+    """A checked experiment."""
+
+    experiment: Experiment
+    rules: list[RuleEntry]
+    trials: list[Trial]
+    #: For each rule left out of a scenario: both names, and why.
+    skipped: list[dict[str, str]]
+
+    @property
+    def metrics(self) -> dict[str, Metric]:
+        """Every metric that some scenario has, in the order of the results."""
+        found: dict[str, Metric] = {}
+        for trial in self.trials:
+            for name, metric in trial.metrics.items():
+                found |= {name: metric} | ({MAX_RISK: MAX_RISK_METRIC} if name == "p_below_limit" else {})
+        return found
+
+    @property
+    def keep(self) -> int:
+        """The draws whose trajectories are kept."""
+        spec = self.experiment.spec
+        room = limits.KEPT_VALUES // (len(self.trials) * len(self.rules) * spec.years)
+        return max(min(spec.keep_draws, spec.draws, room), 1)
+
+    @property
+    def replicate_years(self) -> int:
+        """Scenarios x rules x draws x years, without the rules that were left out."""
+        return sum(len(trial.procedures) for trial in self.trials) * self.experiment.spec.draws * self.experiment.spec.years
+
+    def inputs(self) -> dict[str, str]:
+        """The SHA-256 of each file that the experiment names, by its folder and name."""
+        paths = [path for trial in self.trials for path in trial.scenario.model.files]
+        paths += [rule.folder / rule.given["file"] for rule in self.rules if rule.given.get("kind") == "python"]
+        paths += [self.experiment.folder / metric.file for metric in self.experiment.spec.metric]
+        digests: dict[str, str] = {}
+        for path in dict.fromkeys(path.resolve() for path in paths):
+            name = path.name if path.parent == self.experiment.folder.resolve() else f"{path.parent.name}/{path.name}"
+            digests[name if name not in digests else f"{name} ({len(digests)})"] = _digest(path)
+        return digests
+
+    def engines(self, devices: Devices, block: int | None = None) -> list[Engine]:
+        """One for each scenario. Nothing is compiled yet."""
+        spec, engines = self.experiment.spec, []
+        for trial in self.trials:
+            heavy = any(procedure.rule.needs().heavy for procedure in trial.procedures.values())
+            population, span = trial.stock.population, trial.stock.past_years + spec.years
+            classes = population.axes().get("age", 1) * getattr(population, "per_age", 1)
+            floats = 60 * span + 12 * population.steps * classes + heavy * 12 * span**2 * (2 + len(trial.stock.sources))
+            layout = layout_for(devices, block, spec.draws, len(trial.procedures), self.keep, heavy, 8 * floats)
+            engines.append(Engine(trial.job(spec.years, spec.seed), devices, layout))
+        return engines
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _quiet(scenarios: list[Scenario]) -> frozenset[str]:
+    """The streams that are scaled by zero in each of one model's scenarios."""
+    stock = scenarios[0].model.stock
+    scales = stock.population.streams() | {f"{f.name}.implementation": f"{f.name}.implementation_sd" for f in stock.fleets}
+    for source in stock.sources:
+        scales |= {f"{source.name}.error": f"{source.name}.cv", f"{source.name}.zero": f"{source.name}.zero_chance"}
+    return frozenset(name for name, scale in scales.items() if scale and all(s.parameters.is_zero(scale) for s in scenarios))
+
+
+def _user_metrics(experiment: Experiment) -> dict[str, Metric]:
+    found, years = {}, experiment.spec.years
+    for spec in experiment.spec.metric:
+        if spec.name in _TAKEN_NAMES or spec.name in found or spec.name.startswith("mean_catch_"):
+            raise InputError(experiment.where, f'the metric name "{spec.name}" is taken.')
+        path = experiment.folder / spec.file
+        compute = user_code.function(user_code.load(path), spec.name, ("years", "levels"))
+
+        def once(compute: Any = compute) -> Any:
+            fields: dict[str, Any] = dict.fromkeys(Trajectory._fields, jnp.ones(years))
+            fields |= {"fleet_catch": jnp.ones((years, 50)), "points": ReferencePoints(*jnp.ones(4))}
+            return compute(Trajectory(**fields), Levels(*jnp.ones(2)))
+
+        with user_code.explained(path):
+            user_code.one_number(path, f"the result of {spec.name}", jax.eval_shape(once))
+        found[spec.name] = Metric(compute, spec.label or spec.name, spec.unit, {"higher": 1, "lower": -1}.get(spec.better, 0))
+    return found
+
+
+def _metrics(scenarios: list[Scenario], settings: list[dict[str, Any]]) -> dict[str, Metric]:
+    """Those that say something about one model under these rules."""
+    stock = scenarios[0].model.stock
+    features = {
+        "": True,
+        "numbers": "numbers" in stock.population.quantities(),
+        "discards": any(not scenario.parameters.is_zero("release_mortality") for scenario in scenarios),
+        "unreported": any(not scenario.parameters.is_zero("unreported_share") for scenario in scenarios),
+        "estimate": any("estimator" in rule for rule in settings),
+        "exceptional": any(rule["exceptional"] for rule in settings),
+    }
+    metrics = {name: metric for name, metric in METRICS.items() if features[metric.needs]}
+    for position, fleet in enumerate(stock.fleets if len(stock.fleets) > 1 else ()):
+        name = f"mean_catch_{key_of(fleet.name)}"
+        metrics[name if name not in metrics else f"{name}_{position}"] = Metric(FleetCatch(position), f"Average catch, {fleet.name}", "catch", 1)
+    return metrics
+
+
+def _trials(experiment: Experiment, rules: list[RuleEntry], scenarios: list[Scenario], skipped: list[dict[str, str]]) -> list[Trial]:
+    """The trials of one model."""
+    model, built, settings = scenarios[0].model, {}, {}
+    for position, rule in enumerate(rules):
+        try:
+            built[position], settings[position] = procedures.build(rule, model, experiment.spec.years)
+        except NotApplicableError as error:
+            if not experiment.spec.skip_inapplicable:
+                raise
+            skipped += [{"scenario": scenario.name, "rule": rule.name, "reason": error.what} for scenario in scenarios]
+            log.warning('"%s" is left out: %s', rule.name, error.what)
+    if not built:
+        raise InputError(experiment.where, f'no rule applies to "{model.name}".')
+    stock = dataclasses.replace(model.stock, quiet=_quiet(scenarios))
+    metrics = _metrics(scenarios, list(settings.values())) | _user_metrics(experiment)
+    return [Trial(scenario, stock, built, settings, metrics) for scenario in scenarios]
+
+
+def plan(experiment: Experiment) -> Study:
+    """Read everything that an experiment names, and check it."""
+    use_cache()
+    rules, scenarios, spec = experiment.rules(), scenarios_of(experiment), experiment.spec
+    if len(rules) * len(scenarios) * spec.draws > limits.REPLICATES:
+        raise InputError(experiment.where, f"scenarios x rules x draws is past the limit of {limits.REPLICATES:,}.")
+    if len(rules) * len(scenarios) * spec.years > limits.KEPT_VALUES:
+        raise InputError(experiment.where, f"scenarios x rules x years is past the limit of {limits.KEPT_VALUES:,}.")
+    trials: dict[str, Trial] = {}
+    skipped: list[dict[str, str]] = []
+    for model in dict.fromkeys(scenario.model for scenario in scenarios):
+        own = [scenario for scenario in scenarios if scenario.model is model]
+        trials |= {trial.scenario.name: trial for trial in _trials(experiment, rules, own, skipped)}
+    study = Study(experiment, rules, [trials[scenario.name] for scenario in scenarios], skipped)
+    for number, objective in enumerate(spec.objective, 1):
+        where = f"{experiment.where}, objective {number}"
+        metric = study.metrics[choose(where, "metric", objective.metric, study.metrics)]
+        if metric.unit == "chance" and not 0 <= abs(objective.excess(0.0)) <= 1:
+            raise InputError(where, f'"{objective.metric}" lies between 0 and 1. Write 10% as 0.1.')
+    if experiment.expected_inputs:
+        now = study.inputs()
+        if changed := [name for name, digest in experiment.expected_inputs.items() if digest not in now.values()]:
+            raise InputError(experiment.where, f"the run cannot be repeated, because {', '.join(changed)} changed since.")
+    return study

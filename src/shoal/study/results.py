@@ -1,0 +1,160 @@
+"""The results of a run: a table of metrics, the labelled arrays behind it, and the record of how it was made."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray
+
+from shoal.core.errors import InputError, choose
+from shoal.simulation.metrics import MAX_RISK
+from shoal.study.experiment import Objective, read_record
+from shoal.study.settings import check_version
+
+QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+HEADLINE = ("mean_catch", "catch_variability", "mean_depletion", "p_below_limit", "p_closed")
+#: Values read from disk at a time.
+_CHUNK = 2_000_000
+
+
+def mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean over the last axis and its Monte Carlo error, summed in float64, without the NaNs."""
+    present = np.isfinite(values)
+    count = np.count_nonzero(present, axis=-1)
+    filled = values if present.all() else np.where(present, values, 0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = filled.sum(axis=-1, dtype=float) / count
+        gaps = filled - mean[..., None].astype(values.dtype)
+        gaps *= present
+        return mean, np.sqrt(np.square(gaps, out=gaps).sum(axis=-1, dtype=float) / (count * (count - 1.0)))
+
+
+def _statistics(values: np.ndarray) -> np.ndarray:
+    """For each row: mean, error and exact quantiles."""
+    ordered = np.sort(values, axis=-1)
+    place = np.maximum(np.count_nonzero(~np.isnan(values), axis=-1) - 1, 0)[:, None] * np.array(list(QUANTILES.values()))
+    low, high = (np.take_along_axis(ordered, end(place).astype(int), -1).astype(float) for end in (np.floor, np.ceil))
+    with np.errstate(invalid="ignore"):
+        return np.column_stack([*mean_and_error(values), low + (high - low) * (place % 1)])
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """`dataset` holds each draw's metrics and the sampled trajectories; `record` is run.json."""
+
+    dataset: xarray.Dataset
+    record: dict[str, Any]
+    folder: Path | None = None
+
+    @property
+    def scenarios(self) -> list[str]:
+        """Their names, in order."""
+        return [scenario["name"] for scenario in self.record["scenarios"]]
+
+    @property
+    def rules(self) -> list[str]:
+        """Their names, in order."""
+        return [rule["name"] for rule in self.record["rules"]]
+
+    @property
+    def objectives(self) -> list[Objective]:
+        """Those of the experiment."""
+        return [Objective(**objective) for objective in self.record["experiment"]["objective"]]
+
+    @property
+    def notices(self) -> list[str]:
+        """What must be said wherever these results appear."""
+        return [model["notice"] for model in self.record["models"] if model["notice"]]
+
+    def weights(self, scenario: str | None = None) -> np.ndarray:
+        """Each scenario's weight in the reference set, or 1 for the one that is named."""
+        if scenario is not None:
+            return np.array(self.scenarios) == choose("results", "scenario", scenario, self.scenarios)
+        weights = np.array([own["weight"] for own in self.record["scenarios"]])
+        reference = weights * [own["role"] == "reference" for own in self.record["scenarios"]]
+        return reference / reference.sum() if reference.any() else weights / weights.sum()
+
+    def _rows(self, metric: str, scenario: int) -> Iterator[np.ndarray]:
+        step = max(_CHUNK // self.dataset.sizes["draw"], 1)
+        for first in range(0, len(self.rules), step):
+            yield self.dataset.variables[metric][scenario, first : first + step].values
+
+    @functools.cached_property
+    def statistics(self) -> np.ndarray:
+        """(scenario, rule, metric, mean | error | quantiles), NaN where a metric does not apply."""
+        found = np.full((len(self.scenarios), len(self.rules), len(self.record["metrics"]), 2 + len(QUANTILES)), np.nan)
+        for position, metric in enumerate(self.record["metrics"]):
+            if metric == MAX_RISK:
+                worst = self.dataset["yearly_risk"].values.max(axis=-1).astype(float)
+                found[:, :, position, 0], found[:, :, position, 1] = worst, np.sqrt(worst * (1 - worst) / self.dataset.sizes["draw"])
+                continue
+            for scenario in range(len(self.scenarios)):
+                found[scenario, :, position] = np.concatenate([_statistics(rows) for rows in self._rows(metric, scenario)])
+        return found
+
+    @property
+    def metrics(self) -> pd.DataFrame:
+        """metrics.csv: a row for each scenario, rule and metric."""
+        index = pd.MultiIndex.from_product([self.scenarios, self.rules, list(self.record["metrics"])], names=["scenario", "rule", "metric"])
+        frame = pd.DataFrame(self.statistics.reshape(len(index), -1), index, ["value", "mc_se", *QUANTILES])
+        return frame.dropna(subset="value").reset_index()
+
+    def values(self, metric: str) -> np.ndarray:
+        """(scenario, rule): the means of one metric."""
+        names = list(self.record["metrics"])
+        return self.statistics[:, :, names.index(choose("results", "metric", metric, names)), 0]
+
+    def pooled(self, metric: str, scenario: str | None = None) -> np.ndarray:
+        """Each rule's weighted mean over the reference scenarios, or its value in one."""
+        weights = self.weights(scenario)
+        return np.asarray(weights[weights > 0] @ self.values(metric)[weights > 0])
+
+    def meets(self, objective: Objective) -> np.ndarray:
+        """For each rule, whether its mean lies within the bound."""
+        if objective.scenarios == "reference":
+            return np.asarray(objective.excess(self.pooled(objective.metric)) <= 0)
+        excess = objective.excess(self.values(objective.metric))
+        return np.asarray(~(excess > 0).any(axis=0) & np.isfinite(excess).any(axis=0))
+
+    def decision_table(self, scenario: str | None = None) -> pd.DataFrame:
+        """A row for each rule: the main metrics over the reference scenarios, or in one, and the objectives."""
+        names = [*HEADLINE, *(objective.metric for objective in self.objectives)]
+        if any(rule["preliminary"] for rule in self.record["rules"]):
+            names.append("p_preliminary_above_final")
+        table = pd.DataFrame({name: self.pooled(name, scenario) for name in names}, pd.Index(self.rules, name="rule"))
+        if self.objectives:
+            met = [self.meets(o) if scenario is None else o.excess(table[o.metric]) <= 0 for o in self.objectives]
+            table["meets_objectives"] = np.all(met, axis=0)
+        return table
+
+    def trajectories(self) -> pd.DataFrame:
+        """The kept draws' projections, a row for each scenario, rule, draw and calendar year."""
+        kept = self.dataset[[name for name, variable in self.dataset.data_vars.items() if {"year", "kept_draw"} <= set(variable.dims)]]
+        frame = kept.to_dataframe(["scenario", "rule", "kept_draw", "year"]).dropna(subset="catch").reset_index()
+        frame["year"] += frame["scenario"].map(self.dataset["first_year"].to_series()).astype(int) - 1
+        return frame.rename(columns={"kept_draw": "draw"})
+
+    def close(self) -> None:
+        """Let go of results.nc."""
+        self.dataset.close()
+
+    @classmethod
+    def load(cls, folder: str | Path) -> Self:
+        """Stored results. The arrays are read from disk as they are needed."""
+        folder = Path(folder).parent if Path(folder).is_file() else Path(folder)
+        if not (folder / "run.json").is_file():
+            raise InputError(folder, "there are no results here: run.json is missing. Give the folder that `shoal run` wrote.")
+        record, path = read_record(folder / "run.json"), folder / "results.nc"
+        try:
+            dataset = xarray.open_dataset(path, engine="h5netcdf", cache=False)
+        except (OSError, ValueError, KeyError, RuntimeError) as error:
+            raise InputError(path, f"the file is missing or damaged ({error}). Repeat the run from its run.json.") from None
+        check_version(path, {"format_version": int(dataset.attrs.get("format_version", 1))})
+        results = cls(dataset, record, folder)
+        if list(dataset.get("rule", [])) != results.rules or set(record["metrics"]) - {MAX_RISK, *dataset}:
+            raise InputError(path, "it is not from the same run as run.json.")
+        return results

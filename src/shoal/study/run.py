@@ -1,0 +1,177 @@
+"""Running a study, in memory or into a folder."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import xarray
+
+from shoal.core import limits
+from shoal.core.errors import InputError, RunError, spans
+from shoal.simulation.devices import Devices
+from shoal.simulation.engine import Block, compile_all
+from shoal.simulation.scheduler import Task, block_size, execute, split
+from shoal.study import catalogue, dataset, record, user_code
+from shoal.study.checkpoints import Checkpoints
+from shoal.study.cluster import Cluster
+from shoal.study.plan import Study, Trial
+from shoal.study.progress import progress_bar
+from shoal.study.results import Results
+from shoal.tables.cells import log
+from shoal.tables.writing import check_free, plain, publish, write_csv, write_json
+
+MARKER = "run.json"
+_SCALES = ("unfished_recruits", "K", "unfished_biomass", "beta")
+
+
+def precision_of(name: str) -> contextlib.AbstractContextManager[Any]:
+    """Compute in "float32" or "float64", in this thread and for this block only."""
+    return jax.enable_x64(name == "float64")
+
+
+def _unsupported(trial: Trial, counts: np.ndarray, draws: int) -> str:
+    scenario = trial.scenario
+    scale = [name for name in _SCALES if name in scenario.parameters.values]
+    settings = ", ".join(f'"{name}"' for name in dict.fromkeys([*scenario.spec.set, *scale, "max_harvest_rate"]))
+    years = spans(scenario.model.years[counts > 0])
+    return (
+        f'in scenario "{scenario.name}", {counts.max() / draws:.1%} of draws cannot supply the recorded catch of {years}. '
+        f"Check {settings}, and the unit of the catch."
+    )
+
+
+class Runner:
+    """The blocks of one study on this process's devices, and what was seen on the way."""
+
+    def __init__(self, study: Study, devices: Devices, block: int | None, progress: bool) -> None:
+        if block is not None and not 1 <= block <= limits.BLOCK:
+            raise InputError("--block", f"it must be from 1 to {limits.BLOCK:,}.")
+        if devices.platform == "tpu" and study.experiment.spec.precision == "float64":
+            raise InputError(study.experiment.where, 'a TPU has no float64. Use precision = "float32".')
+        self.study, self.devices, self.progress = study, devices, progress
+        self.engines = study.engines(devices, block)
+        self.size = block_size(self.engines, study.experiment.spec.draws, len(devices.workers), block)
+        self.seconds = {"compile_seconds": 0.0, "simulate_seconds": 0.0}
+        self.unsupported = [np.zeros(trial.stock.past_years) for trial in study.trials]
+
+    def tasks(self) -> list[Task]:
+        """Every block of the study."""
+        return split(len(self.study.trials), self.study.experiment.spec.draws, self.size)
+
+    def simulate(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Block]]:
+        """Compile, then yield each block as it is finished."""
+        with progress_bar("Compiling", None, self.progress), user_code.explained():
+            self.seconds["compile_seconds"] = compile_all(self.engines) if tasks else 0.0
+        began = time.perf_counter()
+        with progress_bar("Simulating", sum(task.size for task in tasks), self.progress) as advance:
+            with contextlib.closing(execute(self.engines, self.devices, tasks, self.study.keep)) as blocks:
+                for task, block in blocks:
+                    if block.unsupported.max() > task.size / 2 and task.size >= min(32, self.study.experiment.spec.draws):
+                        trial = self.study.trials[task.scenario]
+                        raise InputError(trial.scenario.model.path, _unsupported(trial, block.unsupported, task.size))
+                    yield task, block
+                    advance(task.size)
+        self.seconds["simulate_seconds"] = time.perf_counter() - began
+
+    def counted(self, blocks: dataset.Blocks) -> Iterator[tuple[Task, Block]]:
+        """Pass blocks on, adding up the draws that could not supply the past catch."""
+        for task, block in blocks:
+            self.unsupported[task.scenario] += block.unsupported
+            yield task, block
+
+    def results(self, arrays: xarray.Dataset, processes: int = 1) -> Results:
+        """The arrays with their record."""
+        study = self.study
+        machine = {"device": self.devices.platform, "devices": len(self.devices.workers), "processes": processes, "block": self.size}
+        made = record.describe(study, arrays) | machine | self.seconds | {"inputs": study.inputs(), "versions": record.versions()}
+        results, draws = Results(arrays, made), study.experiment.spec.draws
+        warnings = [_unsupported(t, n, draws) for t, n in zip(study.trials, self.unsupported, strict=True) if n.any()]
+        for metric, what in (("p_rule_failed", "gave a negative value or none"), ("p_fit_failed", "had a failed assessment")):
+            worst = np.nan_to_num(results.values(metric)).max(axis=0) if metric in made["metrics"] else []
+            warnings += [
+                f'"{rule}" {what} in up to {share:.2%} of years. The last TAC stood in those years.'
+                for rule, share in zip(results.rules, worst, strict=False) if share > 0
+            ]  # fmt: skip
+        for position, trial in enumerate(study.trials):
+            if not np.isfinite(arrays.variables["depletion"][position].values[list(trial.procedures)]).all():
+                raise InputError(trial.scenario.model.path, f'in scenario "{trial.scenario.name}" the stock is not a number. Check the parameters.')
+        made["warnings"] = warnings
+        for warning in warnings:
+            log.warning("%s", warning)
+        return results
+
+
+def run_in_memory(study: Study, devices: Devices, block: int | None = None, progress: bool = False) -> Results:
+    """Nothing is written."""
+    if study.replicate_years // study.experiment.spec.years > limits.REPLICATES_IN_MEMORY:
+        raise InputError(study.experiment.where, "the results are too large to hold in memory. Give a folder for them.")
+    runner = Runner(study, devices, block, progress)
+    return runner.results(dataset.in_memory(study, runner.counted(runner.simulate(runner.tasks()))))
+
+
+def _origin(study: Study, out: Path) -> dict[str, str]:
+    """Where the experiment's own paths start from, in a form that survives moving the study as a whole."""
+    folder = study.experiment.folder.resolve()
+    if folder.parent == catalogue.root() / "experiments":
+        return {"catalogue_experiment": folder.name}
+    try:
+        return {"experiment_folder": Path(os.path.relpath(folder, out.resolve())).as_posix()}
+    except ValueError:  # another drive
+        return {"experiment_folder": folder.as_posix()}
+
+
+def _assemble(runner: Runner, store: Checkpoints, processes: int, finish: Callable[[Results, Path], None]) -> Results:
+    def stored() -> Iterator[tuple[Task, Block]]:
+        for task in runner.tasks():
+            if (block := store.load(task)) is None:
+                raise RunError(f"A block in {store.folder} is missing or damaged. Finish the run with --resume.")
+            yield task, block
+
+    draft = store.draft()
+    dataset.write(runner.study, runner.counted(stored()), draft / "results.nc")
+    with xarray.open_dataset(draft / "results.nc", engine="h5netcdf", cache=False) as arrays:
+        results = runner.results(arrays, processes)
+        results.record.update(_origin(runner.study, store.out))
+        write_csv(results.metrics, draft / "metrics.csv")
+        write_json(results.record, draft / MARKER)
+        finish(results, draft)
+    publish(draft, store.out.resolve(), MARKER)
+    store.discard()
+    published = Results.load(store.out)
+    vars(published)["statistics"] = results.statistics
+    return published
+
+
+def run_to_folder(
+    runner: Runner, out: Path, resume: bool, overwrite: bool, cluster: Cluster, finish: Callable[[Results, Path], None]
+) -> Results | None:
+    """Checkpoint each block, then publish the results whole. `finish` adds files before that. Only process 0 gets results."""
+    study, store, leader = runner.study, Checkpoints(out), cluster.process == 0
+    content = {"experiment": study.experiment.content(), "rules": [rule.given for rule in study.rules]}
+    identity = plain(content | {"input files": study.inputs(), "version of shoal": record.versions()["shoal"]})
+    check_free(out, overwrite, MARKER)
+    try:
+        with store.locked() if leader else contextlib.nullcontext():
+            if leader:
+                check_free(out, overwrite, MARKER)
+                store.begin(identity, runner.size, resume, overwrite)
+            cluster.barrier("begun")
+            runner.size = store.block_size()
+            own = runner.tasks()[cluster.process :: cluster.processes]
+            try:
+                for task, block in runner.simulate([task for task in own if not resume or store.load(task) is None]):
+                    store.save(task, block)
+                cluster.barrier("simulated")
+                results = _assemble(runner, store, cluster.processes, finish) if leader else None
+            except InputError:
+                store.discard()
+                raise
+    except OSError as error:
+        raise RunError(f"{out} cannot be written: {error.strerror or error}. Make room, then finish the run with --resume.") from error
+    cluster.barrier("published")
+    return results
