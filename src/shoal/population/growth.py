@@ -8,7 +8,7 @@ from jax import Array
 from jax.scipy.special import erfc
 from scipy.special import ndtri
 
-from shoal.core.types import Number
+from shoal.core.types import Number, stage
 
 
 def von_bertalanffy(age: Number, linf: Number, growth_rate: Number, t0: Number) -> Array:
@@ -37,15 +37,19 @@ class Tail(NamedTuple):
         return Tail(*(jnp.maximum(a - b, 0) for a, b in zip(self, other, strict=True)))
 
 
+@stage
+def _normal_tail(z: Array) -> tuple[Array, Array, Array]:
+    # Past 8 standard deviations nothing is left: a limit above every animal must land exactly none.
+    return z, jnp.where(z < 8, erfc(z / 2**0.5) / 2, 0), jnp.where(z < 8, jnp.exp(-(z**2) / 2) / (2 * np.pi) ** 0.5, 0)
+
+
+@stage
 def above(limit: Number, mean: Array, sd: Number, weight_scale: Number, weight_power: Number) -> Tail:
     """The part of a normal length distribution above `limit`. A limit of 0 takes it all.
 
     Weight a L^b is expanded to second order about the mean, so its integral has a closed form.
     """
-    z = jnp.where(limit > 0, jnp.clip((limit - mean) / sd, -9, 9), -9)
-    # Past 8 standard deviations nothing is left: a limit above every animal must land exactly none.
-    share = jnp.where(z < 8, erfc(z / 2**0.5) / 2, 0)
-    density = jnp.where(z < 8, jnp.exp(-(z**2) / 2) / (2 * np.pi) ** 0.5, 0)
+    z, share, density = _normal_tail(jnp.where(limit > 0, jnp.clip((limit - mean) / sd, -9, 9), -9))
     spread = sd / mean
     curvature = weight_power * (weight_power - 1) / 2 * spread**2
     relative = share + weight_power * spread * density + curvature * (share + z * density)

@@ -144,11 +144,11 @@ class _Mapper:
         name = equation.primitive.name
         if name == "scan":
             return self.scan(equation.params, values)
-        if not any(value.mapped for value in values):
+        apart = self.stages and name == "jit" and equation.params["name"].startswith(STAGE_PREFIX)
+        if name not in _CALLS and not any(value.mapped for value in values):
             return [Value(result, False) for result in _bind(equation, *(value.array for value in values))]
         if name in _CALLS:
             inner = equation.params[_CALLS[name]]
-            apart = self.stages and equation.params.get("name", "").startswith(STAGE_PREFIX)
             return self.stage(inner, values) if apart else self.run(inner, values)
         return [Value(result, True) for result in self.primitive(equation, values)]
 

@@ -97,6 +97,7 @@ _Z75 = 1.150349
 
 # fmt: off
 _add("mean_catch", "Average catch", "catch", 1, lambda y, _: jnp.mean(y.catch))
+_add("relative_yield", "Average catch, of MSY", "share", 1, lambda y, _: jnp.mean(y.catch) / (y.points.msy + TINY))
 _add("catch_variability", "Change in catch from year to year", "share", -1, _catch_variability)
 _add("mean_depletion", "Average stock, of unfished", "share", 1, lambda y, _: jnp.mean(y.depletion))
 _add("final_depletion", "Final stock, of unfished", "share", 1, lambda y, _: y.depletion[-1])

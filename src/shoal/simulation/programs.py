@@ -116,7 +116,7 @@ def run_block(
     def one(shared: tuple[Procedure, Params, Levels], own: tuple[Params, World]) -> tuple[Any, ...]:
         years = project(stock, shared[0], {**shared[1], **own[0]}, own[1])
         values = [jnp.asarray(compute(years, shared[2]), float) for compute in metrics]
-        return jnp.stack(values), below_limit(years, shared[2]), [getattr(years, name) for name in KEPT]
+        return values, below_limit(years, shared[2]), [getattr(years, name) for name in KEPT]
 
     tile, years = _tuned(one, layout), worlds.dynamic_unfished.shape[1]
     slots, zero = math.ceil(layout.keep / layout.tile), jnp.zeros_like(draws.count)
@@ -132,7 +132,7 @@ def run_block(
 
         def run(procedure: Procedure) -> tuple[Array, Array, list[Array]]:
             values, below, kept = tile((procedure, draws.shared, levels), own)
-            return values, jnp.dot(below, real, precision="highest"), kept
+            return jnp.stack(values), jnp.dot(below, real, precision="highest"), kept
 
         def one_rule(r: Array, outcome: Outcome) -> Outcome:
             values, below, kept = run(_tile(procedures, r))

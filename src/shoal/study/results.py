@@ -70,6 +70,11 @@ class Results:
         """What must be said wherever these results appear."""
         return [model["notice"] for model in self.record["models"] if model["notice"]]
 
+    @property
+    def mixed(self) -> bool:
+        """Whether the scenarios hold different stocks, whose catches cannot be averaged."""
+        return len({model["name"] for model in self.record["models"]}) > 1
+
     def weights(self, scenario: str | None = None) -> np.ndarray:
         """Each scenario's weight in the reference set, or 1 for the one that is named."""
         if scenario is not None:
@@ -127,7 +132,8 @@ class Results:
             names.append("p_preliminary_above_final")
         table = pd.DataFrame({name: self.pooled(name, scenario) for name in names}, pd.Index(self.rules, name="rule"))
         if self.objectives:
-            met = [self.meets(o) if scenario is None else o.excess(table[o.metric]) <= 0 for o in self.objectives]
+            everywhere = [o.scenarios == "all" and not self.mixed for o in self.objectives]
+            met = [self.meets(o) if wide else o.excess(table[o.metric]) <= 0 for o, wide in zip(self.objectives, everywhere, strict=True)]
             table["meets_objectives"] = np.all(met, axis=0)
         return table
 
@@ -141,6 +147,13 @@ class Results:
     def close(self) -> None:
         """Let go of results.nc."""
         self.dataset.close()
+
+    @classmethod
+    def of(cls, other: "Results", stored: Path | None = None) -> Self:
+        """The same results as this class, or as they now stand in `stored`, without computing the statistics again."""
+        same = cls(other.dataset, other.record, other.folder) if stored is None else cls.load(stored)
+        vars(same)["statistics"] = other.statistics
+        return same
 
     @classmethod
     def load(cls, folder: str | Path) -> Self:

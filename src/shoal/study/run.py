@@ -125,7 +125,7 @@ def _origin(study: Study, out: Path) -> dict[str, str]:
         return {"experiment_folder": folder.as_posix()}
 
 
-def _assemble(runner: Runner, store: Checkpoints, processes: int, finish: Callable[[Results, Path], None]) -> Results:
+def _assemble(runner: Runner, store: Checkpoints, processes: int, finish: Callable[[Results, Path], object]) -> Results:
     def stored() -> Iterator[tuple[Task, Block]]:
         for task in runner.tasks():
             if (block := store.load(task)) is None:
@@ -142,13 +142,11 @@ def _assemble(runner: Runner, store: Checkpoints, processes: int, finish: Callab
         finish(results, draft)
     publish(draft, store.out.resolve(), MARKER)
     store.discard()
-    published = Results.load(store.out)
-    vars(published)["statistics"] = results.statistics
-    return published
+    return Results.of(results, store.out)
 
 
 def run_to_folder(
-    runner: Runner, out: Path, resume: bool, overwrite: bool, cluster: Cluster, finish: Callable[[Results, Path], None]
+    runner: Runner, out: Path, resume: bool, overwrite: bool, cluster: Cluster, finish: Callable[[Results, Path], object]
 ) -> Results | None:
     """Checkpoint each block, then publish the results whole. `finish` adds files before that. Only process 0 gets results."""
     study, store, leader = runner.study, Checkpoints(out), cluster.process == 0

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shoal.core.errors import InputError, nearest, spans
+from shoal.core.errors import InputError, choose, nearest, spans
 from shoal.tables import headers, values
 from shoal.tables.cells import Cells, log, read_cells
 from shoal.tables.headers import Header
@@ -31,6 +31,10 @@ class Reading:
     decimal: str | None = None
     #: "dmy" or "mdy".
     date_order: str | None = None
+
+    def __post_init__(self) -> None:
+        choose("--decimal", "decimal mark", self.decimal or ".", ".,")
+        choose("--date-order", "order", self.date_order or "dmy", ("dmy", "mdy"))
 
 
 class Table:

@@ -1,0 +1,86 @@
+"""Checking and running experiments."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from shoal.api.results import Results
+from shoal.report.page import write_report
+from shoal.simulation.devices import find_devices
+from shoal.study import catalogue, record
+from shoal.study.cluster import Cluster
+from shoal.study.experiment import Experiment, load_experiment
+from shoal.study.plan import Study, plan
+from shoal.study.run import MARKER, Runner, precision_of, run_in_memory, run_to_folder
+from shoal.study.settings import read_toml
+from shoal.tables.writing import check_free, plain
+
+Source: TypeAlias = str | Path | Mapping[str, Any] | Experiment
+
+
+def _already_finished(study: Study, out: Path) -> Results | None:
+    if not (out / MARKER).is_file():
+        return None
+    stored = Results.load(out)
+    if (stored.record["experiment"], stored.record["inputs"]) == (plain(study.experiment.content()), study.inputs()):
+        return stored
+    stored.close()
+    return None
+
+
+def run_part(
+    experiment: Experiment, out: Path, cluster: Cluster, *, device: str | None = None, devices: int | None = None,
+    block: int | None = None, resume: bool = False, overwrite: bool = False, progress: bool = True,
+) -> Results | None:  # fmt: skip
+    """This process's share of a run into a folder. Only process 0 gets the results."""
+    if not resume:
+        check_free(out, overwrite, MARKER)
+    with precision_of(experiment.spec.precision):
+        found = find_devices(device, devices)
+        study = plan(experiment)
+        if resume and not overwrite and (finished := _already_finished(study, out)) is not None:
+            return finished
+        runner = Runner(study, found, block, progress)
+        made = run_to_folder(runner, out, resume, overwrite, cluster, lambda results, draft: write_report(results, draft / "report.html"))
+    return None if made is None else Results.of(made)
+
+
+def run(
+    experiment: Source, out: str | Path | None = None, *, draws: int | None = None, years: int | None = None,
+    seed: int | None = None, precision: str | None = None, device: str | None = None, devices: int | None = None,
+    block: int | None = None, resume: bool = False, overwrite: bool = False, progress: bool = True,
+) -> Results:  # fmt: skip
+    """Run an experiment: a file, a catalogue name, a run.json, or a dictionary with a file's keys.
+
+    With `out`, the results and the report are written to that folder. Without, nothing is written.
+    """
+    chosen = load_experiment(experiment).changed(draws=draws, years=years, seed=seed, precision=precision)
+    if out is None:
+        with precision_of(chosen.spec.precision):
+            found = find_devices(device, devices)
+            return Results.of(run_in_memory(plan(chosen), found, block, progress))
+    results = run_part(
+        chosen, Path(out), Cluster(), device=device, devices=devices, block=block, resume=resume, overwrite=overwrite, progress=progress
+    )
+    assert results is not None
+    return results
+
+
+def _is_model(source: Source) -> bool:
+    if not isinstance(source, str | Path):
+        return False
+    path = Path(source)
+    if path.is_file():
+        return path.suffix != ".json" and "kind" in (content := read_toml(path)) and "rule" not in content
+    if (path / "experiment.toml").is_file() or str(source) in catalogue.entries("experiments"):
+        return False
+    return (path / "model.toml").is_file() or str(source) in catalogue.entries("operating_models")
+
+
+def check(source: Source) -> dict[str, Any]:
+    """Read an experiment or an operating model and all that it names, without simulating, and say what it holds."""
+    if _is_model(source):
+        source = {"name": str(source), "operating_model": str(source), "rule": [{"kind": "no_fishing"}]}
+    experiment = load_experiment(source)
+    with precision_of(experiment.spec.precision):
+        return record.describe(plan(experiment))

@@ -1,0 +1,111 @@
+"""What every command shares: its common options, and how its result is printed."""
+
+import functools
+import inspect
+import json
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+from shoal.core.errors import InputError
+
+ExperimentArgument = Annotated[str, typer.Argument(metavar="EXPERIMENT", help="A file, or a name from `shoal list`.")]
+Data = Annotated[Path, typer.Argument(metavar="DATA", help="A CSV, TSV or Excel file.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `shoal run` wrote.")]
+Out = Annotated[Path | None, typer.Option(help="The folder to write.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what shoal wrote there before.")]
+Draws = Annotated[int | None, typer.Option(help="The number of draws.")]
+Seed = Annotated[int | None, typer.Option(help="The random seed.")]
+Device = Annotated[str | None, typer.Option(help="cpu, gpu or tpu. The default is the best present.")]
+
+_JSON = {"as_json": (Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")], False)}
+_PANEL = "Reading tables"
+_READING = {
+    "column": (Annotated[list[str] | None, typer.Option(help="ROLE=HEADER, as in catch=Landed.", rich_help_panel=_PANEL)], None),
+    "sheet": (Annotated[str | None, typer.Option(help="The sheet of a workbook.", rich_help_panel=_PANEL)], None),
+    "decimal": (Annotated[str | None, typer.Option(help="The decimal mark: . or ,", rich_help_panel=_PANEL)], None),
+    "date_order": (Annotated[str | None, typer.Option(help="dmy or mdy.", rich_help_panel=_PANEL)], None),
+}
+_MOST_ROWS = 120
+
+
+class Shown(NamedTuple):
+    """A command's result: `data` for --json, and for people `parts`, each a line of text or a DataFrame."""
+
+    data: dict[str, Any]
+    parts: Sequence[Any]
+
+
+def pairs(option: str, given: Sequence[str] | None) -> dict[str, str]:
+    """Repeated NAME=VALUE options."""
+    if wrong := [text for text in given or () if "=" not in text]:
+        raise InputError(option, f'"{wrong[0]}" must have the form NAME=VALUE.')
+    return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in given or ())}
+
+
+def _cell(value: Any) -> str:
+    if value is None or value != value:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+    return str(value)
+
+
+def _print(parts: Sequence[Any]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200)
+    for part in parts:
+        if isinstance(part, str):
+            console.print(part, soft_wrap=True)
+            continue
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+        for position, name in enumerate(part.columns):
+            words = position == 0 or any(isinstance(value, str) and not value[:1].isdigit() for value in part[name])
+            table.add_column(str(name), justify="left" if words else "right", overflow="fold")
+        for row in part.head(_MOST_ROWS).astype(object).itertuples(index=False):
+            table.add_row(*map(_cell, row))
+        console.print(table)
+        if len(part) > _MOST_ROWS:
+            console.print(f"... and {len(part) - _MOST_ROWS:,} more rows.")
+
+
+def _reading(column: list[str] | None, sheet: str | None, decimal: str | None, date_order: str | None) -> Any:
+    from shoal.tables.table import Reading
+
+    return Reading(pairs("--column", column), sheet, decimal, date_order)
+
+
+def command(app: typer.Typer, name: str | None = None) -> Callable[[Callable[..., Shown]], Callable[..., None]]:
+    """Register a command with --json. One that has an argument `reading` gets the options for tables in its place."""
+
+    def register(function: Callable[..., Shown]) -> Callable[..., None]:
+        own = inspect.signature(function).parameters
+
+        @functools.wraps(function)
+        def call(as_json: bool, **given: Any) -> None:
+            if "reading" in own:
+                given["reading"] = _reading(**{key: given.pop(key) for key in _READING})
+            shown = function(**given)
+            if as_json:
+                from shoal.tables.writing import plain
+
+                print(json.dumps(plain(shown.data)))
+            else:
+                _print(shown.parts)
+
+        added = _JSON | (_READING if "reading" in own else {})
+        extra = [inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=d, annotation=a) for key, (a, d) in added.items()]
+        parameters = [parameter for key, parameter in own.items() if key != "reading"] + extra
+        call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return app.command(name)(call)
+
+    return register

@@ -1,0 +1,1 @@
+"""Charts, the report page, exports and the live server."""

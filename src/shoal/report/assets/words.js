@@ -1,0 +1,38 @@
+// Numbers as people say them. A metric is {label, unit, better}; `units` are the stock's.
+function figure(value) {
+  if (!known(value)) return "–";
+  return value.toLocaleString("en", Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
+}
+
+function percent(share) {
+  if (!known(share)) return "–";
+  if (share > 0 && share < 0.0005) return "<0.1%";
+  return `${(100 * share).toFixed(share !== 0 && Math.abs(share) < 0.0995 ? 1 : 0)}%`;
+}
+
+const isShare = (metric) => metric.unit === "share" || metric.unit === "chance";
+const unitOf = (metric, units) => (isShare(metric) ? "%" : (units[metric.unit] ?? ""));
+const titled = (metric, units) => metric.label + (unitOf(metric, units) ? ` (${unitOf(metric, units)})` : "");
+const lower = (text) => text[0].toLowerCase() + text.slice(1);
+
+function amount(value, metric, units) {
+  return isShare(metric) ? percent(value) : `${figure(value)} ${known(value) ? unitOf(metric, units) : ""}`.trim();
+}
+
+function odds(chance, metric) {
+  const noun = /years/i.test(metric.label) ? "year" : "future";
+  if (!known(chance)) return "";
+  if (chance === 0) return `no simulated ${noun}`;
+  if (chance < 0.001) return `under 1 ${noun} in 1,000`;
+  if (chance > 0.95) return `${chance < 1 ? "nearly " : ""}every ${noun}`;
+  if (chance > 0.55) return `about ${Math.round(10 * chance)} ${noun}s in 10`;
+  return `about 1 ${noun} in ${figure(+(1 / chance).toPrecision(1 / chance < 9.5 || 1 / chance > 30 ? 1 : 2))}`;
+}
+
+const spoken = (value, metric, units) => (metric.unit === "chance" ? odds(value, metric) : amount(value, metric, units));
+
+function valueCell(value, error, metric, units, attributes) {
+  const title = known(error) ? `± ${amount(2 * error, metric, units)} simulation error` : null;
+  const risk = metric.unit === "chance" && metric.better < 0 && value > 0 && el("small", {}, odds(value, metric));
+  return el("td", { "data-value": value, title, ...attributes }, amount(value, metric, units), risk);
+}

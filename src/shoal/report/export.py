@@ -1,0 +1,96 @@
+"""Results for other tools: an Excel workbook, tidy CSV, figures, and Slick's tables."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xlsxwriter
+
+from shoal.report.figures import figure
+from shoal.report.page import asset
+from shoal.report.result_panels import CHARTS, Charts
+from shoal.simulation.metrics import MAX_RISK
+from shoal.study import compare
+from shoal.study.results import Results
+from shoal.tables.headers import key_of
+from shoal.tables.writing import plain, write_csv
+
+MARKER = "results.xlsx"
+#: Slick holds its arrays in memory, so it gets this many draws at most.
+SLICK_DRAWS = 200
+_MOST_COMPARED, _EXCEL_ROWS = 100, 1_048_575
+
+
+def tables(results: Results) -> dict[str, pd.DataFrame]:
+    """Every summary, by the name of its sheet and file."""
+    record, metric = results.record, compare.yield_metric(results)
+    facts = {"name": record["name"], "notice": " ".join(["Simulated.", *results.notices]), "created": record["created"]}
+    facts |= {key: record["experiment"][key] for key in ("draws", "years", "seed")} | record["versions"]
+    baseline = None if len(results.rules) <= _MOST_COMPARED else results.rules[0]
+    units = [model["units"] for model in record["models"]]
+    return {
+        "about": pd.DataFrame(facts.items(), columns=["item", "value"]),
+        "decision_table": pd.concat({name: results.decision_table(name) for name in results.scenarios}, names=["scenario"]).reset_index(),
+        "metrics": results.metrics,
+        "ranking": compare.ranking(results),
+        "robustness": compare.robustness(results),
+        "paired_differences": pd.concat([compare.paired_differences(results, m, baseline) for m in (metric, "p_below_limit")]),
+        "drivers": pd.concat([compare.drivers(results, m, s) for s in results.scenarios for m in (metric, "mean_depletion")]),
+        "rules": pd.DataFrame(record["rules"])[["name", "description", "reference"]],
+        "scenarios": pd.DataFrame(record["scenarios"])[["name", "description", "role", "weight", "limit", "target"]],
+        "metric_definitions": pd.DataFrame(
+            [(name, m["label"], " or ".join(dict.fromkeys(u.get(m["unit"], m["unit"]) for u in units))) for name, m in record["metrics"].items()],
+            columns=["metric", "label", "unit"],
+        ),
+    }
+
+
+def _workbook(sheets: dict[str, pd.DataFrame], path: Path) -> None:
+    with xlsxwriter.Workbook(path, {"strings_to_formulas": False, "strings_to_urls": False}) as book:
+        bold = book.add_format({"bold": True, "bottom": 1})
+        for name, frame in sheets.items():
+            sheet = book.add_worksheet(name)
+            sheet.write_row(0, 0, frame.columns, bold)
+            for row, values in enumerate(plain(frame.head(_EXCEL_ROWS).to_numpy(object).tolist()), 1):
+                for column, value in enumerate(values):
+                    (sheet.write_string if isinstance(value, str) else sheet.write)(row, column, value)
+            sheet.freeze_panes(1, 0)
+            sheet.autofit(400)
+
+
+def _slick(results: Results, folder: Path) -> None:
+    """Long tables that number their OMs and MPs, with the names in tables of their own."""
+    draws = min(SLICK_DRAWS, results.dataset.sizes["kept_draw"])
+    data = results.dataset.isel(draw=slice(draws), kept_draw=slice(draws)).drop_vars(["draw", "kept_draw"])
+    data = data.assign_coords(scenario=np.arange(len(results.scenarios)) + 1, rule=np.arange(len(results.rules)) + 1)
+    names = {"scenario": "OM", "rule": "MP", "draw": "sim", "kept_draw": "sim", "year": "time"}
+    arrays = {
+        "timeseries": data[["depletion", "catch", "spawning_biomass", "f", "tac"]],
+        "box": data[[name for name in results.record["metrics"] if name != MAX_RISK]],
+    }
+    for name, chosen in arrays.items():
+        frame = chosen.to_dataarray("indicator").to_dataframe("value").reset_index().rename(columns=names)
+        order = [column for column in ("sim", "OM", "MP", "indicator", "time", "value") if column in frame]
+        write_csv(frame.assign(sim=frame["sim"] + 1)[order], folder / f"{name}.csv")
+    places = pd.MultiIndex.from_product([data["scenario"].values, data["rule"].values, list(results.record["metrics"])], names=["OM", "MP", "indicator"])
+    write_csv(pd.DataFrame({"value": results.statistics[..., 0].reshape(-1)}, places).reset_index(), folder / "summary.csv")
+    write_csv(pd.DataFrame({"name": results.scenarios, "first_year": data["first_year"].values}), folder / "oms.csv")
+    write_csv(pd.DataFrame({"name": results.rules}), folder / "mps.csv")
+    (folder / "slick.R").write_text(asset("slick.R"), encoding="utf-8")
+
+
+def export_to(results: Results, folder: Path) -> None:
+    """Fill an empty folder."""
+    for name in ("csv", "figures", "slick"):
+        (folder / name).mkdir()
+    sheets = tables(results)
+    _workbook(sheets, folder / MARKER)
+    for name, frame in (sheets | {"trajectories": results.trajectories()}).items():
+        write_csv(frame, folder / "csv" / f"{name}.csv")
+    for position, scenario in enumerate(results.scenarios):
+        charts = Charts(results, position)
+        for name, panels in CHARTS.items():
+            sheet = figure(panels(charts), charts.note())
+            for suffix in ("png", "svg"):
+                sheet.savefig(folder / "figures" / f"{position + 1}_{key_of(scenario)[:40]}_{name}.{suffix}", dpi=300)
+    _slick(results, folder / "slick")

@@ -1,0 +1,55 @@
+"""What a fit leaves in its folder beside the model: its record, its estimates, and its plots."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shoal.core.panels import Mark, Panel
+from shoal.report.figures import save_figure
+from shoal.tables.writing import write_csv, write_json
+
+
+def estimates_table(record: dict[str, Any]) -> pd.DataFrame:
+    """Each estimate with its 90% interval, and its value under each alternative."""
+    intervals = {row["name"]: row["quantiles"] for row in record["parameters"]}
+    rows = [
+        {"name": name, "estimate": value, "q05": intervals.get(name, [None])[0], "q95": intervals.get(name, [None])[-1]}
+        | {other["name"]: other["estimates"].get(name) for other in record.get("sensitivity", ())}
+        for name, value in record["estimates"].items()
+    ]
+    return pd.DataFrame(rows)
+
+
+def _fit_panels(record: dict[str, Any]) -> list[Panel]:
+    panels = []
+    for own in record["series"]:
+        time, (low, middle, high) = own["time"], own["fitted"]
+        marks = [Mark("line", time, middle, low, high, "fit, 90% interval"), Mark("points", time, own["observed"], label="data", colour=10)]
+        residuals = [Mark("level", 0, 0, colour=None), Mark("points", time, own["residuals"])]
+        panels += [Panel(own["name"], "Year", "", marks), Panel(f"Residuals: {own['name']}", "Year", "Log or logit scale", residuals, False)]
+    curves = [
+        Panel(own["title"], own["x_label"], own["y_label"], [Mark("line", colour=i, **line) for i, line in enumerate(own["lines"])])
+        for own in record.get("curves", ())
+    ]
+    return panels[::2] + panels[1::2] + curves
+
+
+def _parameter_panels(record: dict[str, Any]) -> list[Panel]:
+    panels = []
+    for row in (row for row in record["parameters"] if "histogram" in row):
+        bins = row["histogram"]
+        centres = np.convolve(bins["edges"], [0.5, 0.5], "valid")
+        prior = [Mark("line", centres, bins["prior"], label="prior", colour=10)] if "prior" in bins else []
+        panels.append(Panel(row["name"], "", "Share of draws", [Mark("bars", centres, bins["posterior"]), *prior]))
+    return panels
+
+
+def write_fit_files(record: dict[str, Any], folder: Path) -> None:
+    """fit.json, estimates.csv, fit.png and parameters.png."""
+    write_json(record, folder / "fit.json")
+    write_csv(estimates_table(record), folder / "estimates.csv")
+    for name, panels in (("fit", _fit_panels(record)), ("parameters", _parameter_panels(record))):
+        if panels:
+            save_figure(panels, folder / f"{name}.png", " ".join([*record["problems"], record.get("notice", "")]))

@@ -1,0 +1,46 @@
+"""Pages as single files: template, style, scripts and data together, so that nothing is fetched."""
+
+import importlib.resources
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from shoal.report.payload import payload
+from shoal.study.results import Results
+from shoal.tables.writing import replacing
+
+_SHARED = ("elements.js", "words.js", "plots.js")
+_REPORT = ("state.js", "answer.js", "tables.js", "charts.js", "futures.js", "science.js", "report.js")
+
+
+def asset(name: str) -> str:
+    """A file of the assets folder."""
+    return (importlib.resources.files("shoal.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+def render(template: str, scripts: tuple[str, ...], data: Mapping[str, Any], **text: Any) -> str:
+    """`text` is escaped by the template. In `data` no "<" survives, so no name can end the script."""
+    environment = jinja2.Environment(loader=jinja2.FunctionLoader(asset), autoescape=True, undefined=jinja2.StrictUndefined)
+    return environment.get_template(template).render(
+        style=asset("style.css"),
+        plotly=(importlib.resources.files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
+        script="\n".join(map(asset, (*_SHARED, *scripts))),
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        **text,
+    )
+
+
+def report_html(results: Results) -> str:
+    """The whole report."""
+    record = results.record
+    return render("report.html", _REPORT, payload(results), title=record["name"], notices=dict.fromkeys(results.notices), record=record)
+
+
+def write_report(results: Results, path: Path) -> Path:
+    """Write the report, whole or not at all."""
+    with replacing(path) as draft:
+        draft.write_text(report_html(results), encoding="utf-8")
+    return path

@@ -1,0 +1,101 @@
+"""The numbers behind the report's charts, from stored results alone."""
+
+from typing import Any
+
+import numpy as np
+
+from shoal.study import compare
+from shoal.study.results import QUANTILES, Results
+from shoal.tables.writing import plain
+
+#: Okabe and Ito's colours, then Tol's. Past twelve rules they repeat, and a rule's number tells it apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255", "#117733", "#999933", "#555555", "#AA4499")
+
+SINGLE_FUTURES, TAC_PAIRS = 3, 150
+#: Past this many scenarios x rules x years the page has no fans, so that it stays small enough to open.
+MOST_FAN_POINTS = 40_000
+_MOST_PAIRED_RULES, _MOST_DRAWS = 100, 20_000
+
+
+def rounded(values: Any, digits: int = 4) -> Any:
+    """Nested lists with few significant figures and None for NaN."""
+    values = np.asarray(values, float)
+    short = np.array([float(f"{value:.{digits}g}") for value in values.ravel().tolist()], object)
+    return np.where(np.isfinite(values), short.reshape(values.shape), None).tolist()
+
+
+def fan(values: np.ndarray) -> np.ndarray:
+    """(..., years, draws) as (..., quantiles then single futures, years)."""
+    bands = np.moveaxis(np.quantile(values, list(QUANTILES.values()), axis=-1), 0, -2)
+    return np.concatenate([bands, np.swapaxes(values[..., :SINGLE_FUTURES], -1, -2)], axis=-2)
+
+
+def fans(results: Results, scenario: int) -> dict[str, np.ndarray]:
+    """The past and each rule's future, for the stock and the catch."""
+    data = {name: variable[scenario] for name, variable in results.dataset.variables.items() if variable.dims[0] == "scenario"}
+    past = data["past_spawning_biomass"].values
+    known, first = np.isfinite(past[:, 0]), int(data["first_year"].values)
+    return {
+        "past_years": np.arange(first - known.sum(), first),
+        "years": first + np.arange(results.dataset.sizes["year"]),
+        "past_depletion": fan(past[known] / data["unfished"][: past.shape[1]].values),
+        "past_catch": fan(data["past_catch"].values[known]),
+        "depletion": fan(data["depletion"].values),
+        "catch": fan(data["catch"].values),
+    }
+
+
+def _tac_pairs(results: Results, scenario: int) -> list[Any]:
+    """A sample of (preliminary, final) TACs, spread over draws and years, for each rule that has both."""
+    both = np.stack([results.dataset.variables[name][scenario].values for name in ("preliminary_tac", "tac")], axis=1)
+    both = both.reshape(len(both), 2, -1)
+    chosen = np.random.default_rng(0).permutation(both.shape[-1])[:TAC_PAIRS]
+    return [rounded(own[:, chosen], 3) if rule["preliminary"] else None for own, rule in zip(both, results.record["rules"], strict=True)]
+
+
+def _difference_errors(results: Results, scenario: str | None) -> Any:
+    """(rules, rules): the error of the paired difference in yield."""
+    values = compare.per_draw(results, compare.yield_metric(results), scenario, _MOST_DRAWS)
+    centred = values - values.mean(axis=1, keepdims=True)
+    covariance = centred @ centred.T / max(values.shape[1] - 1, 1)
+    variance = np.maximum(np.diag(covariance)[:, None] + np.diag(covariance) - 2 * covariance, 0)
+    return rounded(np.sqrt(variance / results.dataset.sizes["draw"]), 2)
+
+
+def _convergence(results: Results) -> dict[str, Any]:
+    counts = np.unique(np.geomspace(min(20, results.dataset.sizes["draw"]), min(results.dataset.sizes["draw"], _MOST_DRAWS), 16).round().astype(int))
+    found = {"draws": counts.tolist()}
+    for metric in ("mean_catch", "p_below_limit"):
+        found[metric] = rounded(np.cumsum(compare.per_draw(results, metric, results.scenarios[0], counts[-1]), axis=1)[:, counts - 1] / counts)
+    return found
+
+
+def _drivers(results: Results) -> dict[str, Any]:
+    found = {}
+    for metric in ("mean_catch", "mean_depletion"):
+        frame = compare.drivers(results, metric, results.scenarios[0]).groupby("rule").head(3)
+        found[metric] = {rule: plain(own[["parameter", "rank_correlation"]].round(2)) for rule, own in frame.groupby("rule")}
+    return {metric: [own.get(rule, []) for rule in results.rules] for metric, own in found.items()}
+
+
+def payload(results: Results) -> dict[str, Any]:
+    """run.json, and beside it what is drawn."""
+    scenarios, rules = range(len(results.scenarios)), len(results.rules)
+    drawn = len(scenarios) * rules * results.dataset.sizes["year"] <= MOST_FAN_POINTS
+    statistics = results.statistics
+    return {
+        "record": results.record,
+        "palette": PALETTE,
+        "mixed": results.mixed,
+        "yield_metric": compare.yield_metric(results),
+        "kept": results.dataset.sizes["kept_draw"],
+        "means": rounded(statistics[..., 0], 7),
+        "errors": rounded(statistics[..., 1], 2),
+        "quantiles": rounded(statistics[..., 2:], 3),
+        "fans": [{name: rounded(values, 4 if "years" in name else 3) for name, values in fans(results, s).items()} for s in scenarios] if drawn else None,
+        "tac_pairs": [_tac_pairs(results, s) for s in scenarios] if drawn else None,
+        "difference_errors": [_difference_errors(results, name) for name in (None, *results.scenarios)] if rules <= _MOST_PAIRED_RULES else None,
+        "dominated_by": compare.dominated_by(results, [compare.yield_metric(results), "p_below_limit"]),
+        "convergence": _convergence(results),
+        "drivers": _drivers(results),
+    }
