@@ -46,6 +46,15 @@ def pairs(option: str, given: Sequence[str] | None) -> dict[str, str]:
     return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in given or ())}
 
 
+def numbers(option: str, given: Sequence[str] | None) -> dict[str, float]:
+    """Repeated NAME=NUMBER options."""
+    found = pairs(option, given)
+    try:
+        return {name: float(value) for name, value in found.items()}
+    except ValueError:
+        raise InputError(option, f"each value must be a number with a decimal point: {', '.join(given or ())}.") from None
+
+
 def _cell(value: Any) -> str:
     if value is None or value != value:
         return "-"

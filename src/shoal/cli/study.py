@@ -161,7 +161,7 @@ def tune(
 
     out = out or unused(Path("results") / f"{shoal.load_experiment(experiment).label}-tuned")
     tuned = shoal.tune(experiment, out, draws=draws, frontier=frontier, method=method, device=device, overwrite=overwrite)
-    parts = [tuned.table(), *([tuned.frontier] if frontier else []), *tuned.sentences(), *tuned.notices, f"Wrote {out}"]
+    parts = [tuned.table().drop(columns="at_end_of_range"), *([tuned.frontier] if frontier else []), *tuned.sentences(), *tuned.notices, f"Wrote {out}"]
     return Shown(tuned.summary() | {"out": out}, parts)
 
 

@@ -9,6 +9,8 @@ DRAWS = 50_000_000
 RULES = 10_000
 SCENARIOS = 1_000
 CLASSES = 2_000
+#: Of all the factors of a CPUE model together.
+LEVELS = 5_000
 #: scenarios x rules x draws. Each takes about 130 bytes in results.nc.
 REPLICATES = 2_000_000_000
 REPLICATES_IN_MEMORY = 20_000_000

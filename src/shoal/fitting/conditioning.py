@@ -52,7 +52,7 @@ class Conditioning:
             if name in parameters.declared and name not in parameters.values and (sd in given or not parameters.is_zero(sd))
         }
         self.priors: Priors = read_priors(given, parameters.declared, model.path, errors)
-        self.fixed = {name: np.median(values, axis=0) for name, values in model.ensemble.items()}
+        self.fixed = model.medians
         for name, values in jax.eval_shape(self.priors.values, np.zeros(self.priors.size)).items():
             axis = parameters.declared[name].axis
             if values.shape != (parameters.axes.get(axis or ""),) and (values.shape or axis in ("year", "lag")):

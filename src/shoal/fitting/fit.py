@@ -29,6 +29,8 @@ class Fit:
     draws: dict[str, np.ndarray]
     model: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    #: The fits of other structures to the same data.
+    others: "dict[str, Fit]" = field(default_factory=dict)
 
     @property
     def estimates(self) -> dict[str, float]:
@@ -85,7 +87,7 @@ def parameter_rows(values: Mapping[str, np.ndarray], priors: Priors | None = Non
 
 def series_row(name: str, time: Any, observed: np.ndarray, fitted: np.ndarray, proportion: bool = False) -> dict[str, Any]:
     """One series and its fit. `fitted` has the draw first. Residuals are on the log or logit scale."""
-    band, present = np.nanquantile(fitted, CHANCES, axis=0), np.isfinite(observed) & (observed > 0)
+    band, present = np.quantile(fitted, CHANCES, axis=0), np.isfinite(observed) & (observed > 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         seen, middle = (np.log(values / (1 - values) if proportion else values) for values in (observed, band[1]))
         correlation = np.corrcoef(seen[present], middle[present])[0, 1] if present.sum() > 2 else np.nan

@@ -30,7 +30,7 @@ def _fit_panels(record: dict[str, Any]) -> list[Panel]:
         residuals = [Mark("level", 0, 0, colour=None), Mark("points", time, own["residuals"])]
         panels += [Panel(own["name"], "Year", "", marks), Panel(f"Residuals: {own['name']}", "Year", "Log or logit scale", residuals, False)]
     curves = [
-        Panel(own["title"], own["x_label"], own["y_label"], [Mark("line", colour=i, **line) for i, line in enumerate(own["lines"])])
+        Panel(own["title"], own["x_label"], own["y_label"], [Mark(**{"kind": "line", "colour": i} | line) for i, line in enumerate(own["lines"])])
         for own in record.get("curves", ())
     ]
     return panels[::2] + panels[1::2] + curves

@@ -105,8 +105,6 @@ def small_program(statics: int) -> Callable[[Callable[..., Any]], Callable[..., 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(function)
         def call(*args: Any) -> Any:
-            if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(args[statics:])):
-                return function(*args)
             program = COMPILER.get(function, args[:statics], args[statics:], jax.local_devices()[0], small=True)
             return jax.device_get(program.ready.result()(*args[statics:]))
 

@@ -19,6 +19,7 @@ from shoal.simulation.loop import Trajectory
 from shoal.simulation.metrics import Levels
 from shoal.simulation.programs import KEPT, Draws, Layout, prepare_block, run_block
 from shoal.simulation.stock import History, Stock
+from shoal.simulation.world import World
 
 
 class Job(NamedTuple):
@@ -135,13 +136,17 @@ class Engine:
             for program in programs:
                 program.result()
 
+    def worlds(self, device: Any, first: int, count: int) -> tuple[Draws, World]:
+        """A block's parameters and prepared draws, on the device."""
+        shared, history = self.resident[device][:2]
+        draws = jax.device_put(self.draws(first, count)._replace(shared={}), device)._replace(shared=shared)
+        return draws, self.programs[device][0].result()(draws, history, self.seed)
+
     def run(self, device: Any, first: int, count: int, keep: int) -> Block:
         """Draws `first` to `first + count`. Those numbered below `keep` keep their trajectories."""
         job, kept = self.job, int(np.clip(keep - first, 0, count))
-        shared, history, levels, stacks = self.resident[device]
-        preparing, *running = (program.result() for program in self.programs[device])
-        draws = jax.device_put(self.draws(first, count)._replace(shared={}), device)._replace(shared=shared)
-        worlds = preparing(draws, history, self.seed)
+        (levels, stacks), (draws, worlds) = self.resident[device][2:], self.worlds(device, first, count)
+        running = (program.result() for program in self.programs[device][1:])
         rules, dtype = len(job.procedures), worlds.unit_f.dtype
         block = Block(
             metrics=np.empty((rules, len(job.metrics), count), dtype),

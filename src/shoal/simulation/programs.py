@@ -65,7 +65,8 @@ class Outcome(NamedTuple):
     kept: Array
 
 
-def _tile(tree: Any, index: Array) -> Any:
+def one_tile(tree: Any, index: Array) -> Any:
+    """That row of every leaf."""
     return jax.tree.map(lambda leaf: lax.dynamic_index_in_dim(leaf, index, keepdims=False), tree)
 
 
@@ -74,12 +75,14 @@ def _put(stack: Array, value: Array, *index: Array) -> Array:
     return lax.dynamic_update_slice(stack, value[(None,) * len(index)], starts)
 
 
-def _tuned(function: Callable[..., Any], layout: Layout) -> Callable[..., Any]:
+def for_device(function: Callable[..., Any], layout: Layout) -> Callable[..., Any]:
+    """`function(shared, own)` of one draw, mapped over a tile in the form that the device runs best."""
     mapped = over_draws(function, stages=layout.cpu)
     return one_kernel(mapped) if layout.cpu else jax.jit(mapped)
 
 
-def _used(draws: Draws, layout: Layout) -> Array:
+def tiles_used(draws: Draws, layout: Layout) -> Array:
+    """How many of a block's tiles hold real draws."""
     return (draws.count + layout.tile - 1) // layout.tile
 
 
@@ -91,14 +94,14 @@ def prepare_block(
     def one(shared: tuple[Params, History, Array], own: tuple[Params, Array]) -> World:
         return prepare(stock, years, sources, {**shared[0], **own[0]}, shared[1], shared[2], own[1])
 
-    tile = functools.partial(_tuned(one, layout), (draws.shared, history, seed))
-    shapes = jax.eval_shape(tile, _tile((draws.own, draws.ids), jnp.zeros_like(draws.count)))
+    tile = functools.partial(for_device(one, layout), (draws.shared, history, seed))
+    shapes = jax.eval_shape(tile, one_tile((draws.own, draws.ids), jnp.zeros_like(draws.count)))
     empty = jax.tree.map(lambda leaf: jnp.zeros((layout.tiles, *leaf.shape), leaf.dtype), shapes)
 
     def fill(i: Array, worlds: World) -> World:
-        return jax.tree.map(lambda stack, leaf: _put(stack, leaf, i), worlds, tile(_tile((draws.own, draws.ids), i)))
+        return jax.tree.map(lambda stack, leaf: _put(stack, leaf, i), worlds, tile(one_tile((draws.own, draws.ids), i)))
 
-    return lax.fori_loop(jnp.zeros_like(draws.count), _used(draws, layout), fill, empty)
+    return lax.fori_loop(jnp.zeros_like(draws.count), tiles_used(draws, layout), fill, empty)
 
 
 def run_block(
@@ -118,7 +121,7 @@ def run_block(
         values = [jnp.asarray(compute(years, shared[2]), float) for compute in metrics]
         return values, below_limit(years, shared[2]), [getattr(years, name) for name in KEPT]
 
-    tile, years = _tuned(one, layout), worlds.dynamic_unfished.shape[1]
+    tile, years = for_device(one, layout), worlds.dynamic_unfished.shape[1]
     slots, zero = math.ceil(layout.keep / layout.tile), jnp.zeros_like(draws.count)
     empty = Outcome(
         jnp.zeros((layout.rules, layout.tiles, len(metrics), layout.tile)),
@@ -126,8 +129,8 @@ def run_block(
         jnp.zeros((layout.rules, slots, len(KEPT), years, layout.tile)),
     )
 
-    def one_tile(i: Array, outcome: Outcome) -> Outcome:
-        own = _tile((draws.own, worlds), i)
+    def all_rules(i: Array, outcome: Outcome) -> Outcome:
+        own = one_tile((draws.own, worlds), i)
         real = (i * layout.tile + jnp.arange(layout.tile) < draws.count).astype(float)
 
         def run(procedure: Procedure) -> tuple[Array, Array, list[Array]]:
@@ -135,10 +138,10 @@ def run_block(
             return jnp.stack(values), jnp.dot(below, real, precision="highest"), kept
 
         def one_rule(r: Array, outcome: Outcome) -> Outcome:
-            values, below, kept = run(_tile(procedures, r))
+            values, below, kept = run(one_tile(procedures, r))
             # A loop of no passes or one stands for a condition: it updates in place, where `cond` would copy.
             sample = lax.fori_loop(zero, zero + (i < slots), lambda _, s: _put(s, jnp.stack(kept), r, i), outcome.kept)
-            return Outcome(_put(outcome.metrics, values, r, i), _put(outcome.below, _tile(outcome.below, r) + below, r), sample)
+            return Outcome(_put(outcome.metrics, values, r, i), _put(outcome.below, one_tile(outcome.below, r) + below, r), sample)
 
         if layout.cpu:
             return lax.fori_loop(zero, rule_count, one_rule, outcome)
@@ -146,4 +149,4 @@ def run_block(
         sample = outcome.kept.at[:, i].set(jnp.stack(kept, axis=1), mode="drop")
         return Outcome(outcome.metrics.at[:, i].set(values), outcome.below + below, sample)
 
-    return lax.fori_loop(zero, _used(draws, layout), one_tile, empty)
+    return lax.fori_loop(zero, tiles_used(draws, layout), all_rules, empty)

@@ -22,7 +22,7 @@ from shoal.tables.writing import replacing
 
 #: The least recently used programs go when the folder passes this size.
 MOST_BYTES = 2**30
-_TRACED = ("core", "population", "monitoring", "rules", "simulation", "study/knowledge.py", "study/curves.py", "study/procedures.py")
+_TRACED = ("fitting", "core", "population", "monitoring", "rules", "simulation", "study/knowledge.py", "study/curves.py", "study/procedures.py")
 
 
 def cache_folder() -> Path | None:

@@ -52,7 +52,8 @@ def _advice(stock: Stock, procedure: Procedure, levels: dict[str, Array], unfish
 def curve(model: OperatingModel, procedure: Procedure, settings: dict[str, Any], recent_catch: float) -> dict[str, Any]:
     """`against` is "status" (of unfished) or "index" (of its past level); `gives` is "tac" or "effort"."""
     assessed = isinstance(innermost(procedure.rule), ModelBased)
-    known = knowledge.yardsticks(model.stock, knowledge.typical(model)) if assessed else None
+    limit = {} if settings["size_limit"] is None else {"size_limit": floats(settings["size_limit"])}
+    known = knowledge.yardsticks(model.stock, knowledge.typical(model) | limit) if assessed else None
     rule = procedure.rule if known is None else _told_the_truth(procedure.rule, known.msy_rate)
     levels = {CATCH: recent_catch}
     for source in model.stock.named(rule.needs().series):

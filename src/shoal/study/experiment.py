@@ -1,5 +1,6 @@
 """The keys of an experiment file, and reading one."""
 
+import copy
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,8 +13,10 @@ from shoal.core import limits
 from shoal.core.errors import InputError
 from shoal.study import catalogue, grids
 from shoal.study.procedures import RuleEntry
-from shoal.study.settings import Fraction, Month, Name, Settings, check_version, read_toml, validate
+from shoal.study.settings import Fraction, Month, Name, Settings, check_version, flatten, read_toml, validate
 from shoal.tables.cells import decode, read_bytes
+
+_WHOLE_NUMBERS = ("years", "interval", "data_lag", "memory", "exceptional.missing_years")
 
 
 class ScenarioSpec(Settings):
@@ -129,6 +132,11 @@ class Experiment:
         content = self.content() | {key: value for key, value in settings.items() if value is not None}
         return Experiment(**{**vars(self), "spec": validate(ExperimentSpec, content, self.where)})
 
+    def with_rules(self, entries: list[RuleEntry], **settings: Any) -> "Experiment":
+        """These rules in place of its own. A rule's file is named in full, since a preset's lies elsewhere."""
+        files = [{"file": (e.folder / e.given["file"]).resolve().as_posix()} if "file" in e.given else {} for e in entries]
+        return self.changed(rule=[{"name": e.name, **e.given, **file} for e, file in zip(entries, files, strict=True)], **settings)
+
     def rules(self) -> list[RuleEntry]:
         """Every rule, with presets filled in and grids spread out."""
         entries: list[RuleEntry] = []
@@ -140,12 +148,27 @@ class Experiment:
                 folder, given = folder if "file" in given else path.parent, stored | given
             if not isinstance(name := given.pop("name", None), str | None):
                 raise InputError(where, f'"name" must be text in quotation marks, not {name!r}.')
+            given = _with_tuned_settings(where, given)
             cells = grids.expand(where, given, name, str(given.get("kind")), _takes_list, limits.RULES)
             entries += [RuleEntry(label, cell, f'{where} ("{label}")', folder) for label, cell in cells]
             if len(entries) > limits.RULES:
                 raise InputError(self.where, f"there are more than the limit of {limits.RULES:,} rules.")
         grids.refuse_repeats(self.where, "rule", [entry.name for entry in entries])
         return entries
+
+
+def _with_tuned_settings(where: str, given: dict[str, Any]) -> dict[str, Any]:
+    """A setting that has a range to tune in, and no value, takes the middle of the range."""
+    if not isinstance(given.get("tune"), dict):
+        return given
+    given = copy.deepcopy(given) | {"tune": flatten(given["tune"])}
+    for name, ends in given["tune"].items():
+        if not (isinstance(ends, list) and len(ends) == 2 and all(type(end) in (int, float) for end in ends) and ends[0] < ends[1]):
+            raise InputError(where, f'"tune.{name}" must be a lowest and a highest value, as in [0.1, 0.5].')
+        if name not in flatten(given):
+            middle = sum(ends) / 2
+            grids.put(given, tuple(name.split(".")), round(middle) if name in _WHOLE_NUMBERS else middle)
+    return given
 
 
 def _takes_list(place: grids.Place) -> bool:

@@ -1,6 +1,6 @@
 """What an assessor is taken to know of a stock: the medians and spreads of its draws, never one draw's truth."""
 
-import functools
+from dataclasses import replace
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -46,8 +46,7 @@ class Yardsticks(NamedTuple):
 
 def typical(model: OperatingModel, assumed: Mapping[str, Any] | None = None, where: object = "") -> dict[str, np.ndarray]:
     """Each parameter's median, or the value that the assessor assumes in its place."""
-    ensemble = model.parameters.with_values(assumed, where).ensemble() if assumed else model.ensemble
-    return floats({name: np.median(values, axis=0) for name, values in ensemble.items()})
+    return floats(replace(model, parameters=model.parameters.with_values(assumed, where)).medians if assumed else model.medians)
 
 
 @small_program(1)
@@ -137,12 +136,11 @@ def has_cohorts(population: Population) -> bool:
 
 
 def biology(model: OperatingModel, params: Params, names: tuple[str, ...], size_limit: Any) -> Biology:
-    """The cohort model of this stock. `size_limit` is that of the projection, and may be traced."""
+    """The cohort model of this stock. `size_limit` is that of the projection."""
     stock, population = model.stock, model.stock.population
     assert isinstance(population, AgeStructured)
     sources, limit = stock.named(names), params.get("size_limit", 0.0) if size_limit is None else size_limit
-    limit = limit if isinstance(limit, jax.Array) else floats(limit)
-    tables, start = _cohorts(stock, tuple(source.name for source in sources), params, limit)
+    tables, start = _cohorts(stock, tuple(source.name for source in sources), params, floats(limit))
 
     def spread(name: str, least: float) -> float:
         return max(float(np.mean(np.std(np.log(model.ensemble[name]), axis=0))), least)

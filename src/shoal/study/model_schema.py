@@ -117,6 +117,7 @@ class ModelSpec(Settings):
     #: The Python file of a "python" model.
     file: str | None = None
     draws_file: str | None = None
+    accept_poor_fit: bool = False
     at_age_file: str | None = None
     units: Units = Units()
     structure: dict[str, Any] = {}

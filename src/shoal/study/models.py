@@ -24,6 +24,7 @@ from shoal.study.landings import read_landings
 from shoal.study.model_schema import FleetSpec, IndexSpec, Management, ModelSpec
 from shoal.study.parameters import Column, Parameters
 from shoal.study.settings import flatten, read_toml, validate
+from shoal.tables.cells import log
 from shoal.tables.series import on_years, read_yearly
 from shoal.tables.table import Reading, read_table
 
@@ -59,6 +60,11 @@ class OperatingModel:
     def ensemble(self) -> dict[str, np.ndarray]:
         """A fixed sample of every parameter, with the draw first."""
         return self.parameters.ensemble()
+
+    @functools.cached_property
+    def medians(self) -> dict[str, np.ndarray]:
+        """Of the ensemble."""
+        return {name: np.median(values, axis=0) for name, values in self.ensemble.items()}
 
     def fingerprint(self) -> dict[str, str]:
         """A digest of each thing that conditioning depends on. How a file is saved does not enter."""
@@ -222,7 +228,7 @@ def load_model(name: str | Path, beside: Path | None = None, where: object = "",
     stored = StoredDraws({}, {}) if draws_path is None else read_draws(draws_path, parameters.declared)
     if twice := sorted(set(stored.values) & set(flatten(spec.parameters))):
         raise InputError(path, f'"{twice[0]}" is in both [parameters] and {spec.draws_file}. Give it once.')
-    named = (spec.file, spec.at_age_file, spec.history.catch_file, spec.history.monthly_file, *(i.file for i in index_specs))
+    named = (spec.file, spec.at_age_file, spec.history.catch_file, spec.history.monthly_file, spec.history.mean_weight_file, *(i.file for i in index_specs))
     files = (path, *dict.fromkeys(path.parent / file for file in named if file), *([draws_path] if draws_path else []))
     history = History(catch, {name: values for name, (values, _) in real.items()}, simulated)
     model = OperatingModel(path, spec, stock, history, years, parameters, {n: v for n, (_, v) in real.items()}, stored.fit, files)
@@ -241,6 +247,10 @@ def load_model(name: str | Path, beside: Path | None = None, where: object = "",
 
 
 def _check_fresh(model: OperatingModel, draws_path: Path | None) -> None:
+    if problems := " ".join(model.fit.get("problems", ())):
+        if not model.spec.accept_poor_fit:
+            raise InputError(draws_path, f"these draws come from a poor fit. {problems} To use them even so, put accept_poor_fit = true at the top of {model.path.name}.")
+        log.warning("%s: the draws come from a poor fit. %s", model.path, problems)
     if made_from := model.fit.get("fingerprint"):
         now = model.fingerprint()
         if changed := [part for part, digest in made_from.items() if now.get(part) != digest]:

@@ -180,7 +180,7 @@ def _wrapped(rule: Rule, settings: Mapping[str, Any]) -> Rule:
 
 
 def construct(entry: RuleEntry, settings: Mapping[str, Any], model: OperatingModel, years: int) -> Procedure:
-    """The procedure for checked settings, whose numbers may be traced."""
+    """The procedure for checked settings."""
     levers = {lever: settings[lever] for lever in _SIZE_LEVERS}
     if settings["closed_months"] is not None:
         levers["open_months"] = 1.0 - np.isin(np.arange(1, 13), settings["closed_months"])

@@ -31,7 +31,8 @@ def _model(model: OperatingModel) -> dict[str, Any]:
     ]
     return {
         "name": model.name,
-        **spec.model_dump(include={"kind", "description", "notice", "source", "assumed", "units", "structure"}),
+        **spec.model_dump(include={"kind", "description", "source", "assumed", "units", "structure"}),
+        "notice": " ".join(filter(None, [spec.notice, *(f"Poor fit: {problem}" for problem in model.fit.get("problems", ()))])),
         "fleets": [fleet.name for fleet in model.stock.fleets],
         "simulated_indices": [name for name, years in model.history.simulated.items() if years.any()],
         "has_history": model.history.catch is not None,

@@ -20,6 +20,9 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "sex": ("gender",),
     "stratum": ("strata", "zone"),
     "area": ("stratum_area",),
+    "cells": ("units", "sampling_units", "stratum_size"),
+    "site": ("transect", "station", "site_id"),
+    "width": ("transect_width",),
     "tac": ("quota",),
 }
 

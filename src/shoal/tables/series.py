@@ -133,7 +133,7 @@ def indices_of(table: Table, years: np.ndarray, own_file: bool = False) -> dict[
     return result
 
 
-def catch_years(table: Table, catch: np.ndarray) -> np.ndarray:
+def catch_years(table: Table, catch: np.ndarray, say_left_out: bool = True) -> np.ndarray:
     """The years from the first catch to the last, none of which may be missing."""
     own = table.years()
     table.unique("year", own)
@@ -145,7 +145,7 @@ def catch_years(table: Table, catch: np.ndarray) -> np.ndarray:
     years = np.arange(known.min(), known.max() + 1)
     if gaps := sorted(set(years.tolist()) - set(known.tolist())):
         raise InputError(table.path, f"there is no catch for {spans(gaps)}. Give every year, with 0 where nothing was caught.")
-    if len(known) < len(own):
+    if say_left_out and len(known) < len(own):
         table.note(f"left out, having no catch: {spans(own[~np.isfinite(catch)])}.")
     return years
 

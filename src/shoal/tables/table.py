@@ -1,5 +1,6 @@
 """The one reader of tables. Every column comes out typed, or with a message that names the cell."""
 
+import copy
 import datetime
 import itertools
 import re
@@ -51,6 +52,15 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.row_numbers)
+
+    def rows(self, kept: np.ndarray) -> "Table":
+        """The table with only the rows that are marked."""
+        part = copy.copy(self)
+        part.row_numbers, part._columns = self.row_numbers[kept], []
+        for codes, distinct in self._columns:
+            own, used = pd.factorize(codes[kept])
+            part._columns.append((own, [distinct[code] for code in used]))
+        return part
 
     def note(self, assumption: str) -> None:
         """Tell the user what was assumed."""
@@ -110,12 +120,12 @@ class Table:
         self.refuse((found == "") & (not missing), role, "is missing, and a value is needed")
         return found
 
-    def numbers(self, role: str | int, missing: bool = False, low: float | None = None, positive: bool = False) -> np.ndarray:
+    def numbers(self, role: str | int, missing: bool = False, low: float | None = None, positive: bool = False, infinite: bool = False) -> np.ndarray:
         """Floats, with NaN for missing values if those are allowed."""
         total = np.zeros(len(self))
         for part in self._parts(role):
             mark = self._decimal(self.column(part))
-            found = self._each(part, lambda cell, mark=mark: values.number(cell, mark), float)  # type: ignore[misc]
+            found = self._each(part, lambda cell, mark=mark: values.number(cell, mark, infinite), float)  # type: ignore[misc]
             self.refuse(np.isnan(found) & (not missing), part, "is missing, and a number is needed")
             if low is not None:
                 self.refuse(found < low, part, "is negative" if low == 0 else f"is below {low:g}")

@@ -53,10 +53,12 @@ def is_ambiguous(cell: str) -> bool:
     return bool(_EITHER.fullmatch(cell))
 
 
-def number(cell: str, decimal: str) -> float:
-    """NaN for a missing value. Raises ValueError for anything else that is not a finite number."""
+def number(cell: str, decimal: str, infinite: bool = False) -> float:
+    """NaN for a missing value. Raises ValueError for anything else that is not a number, or is infinite unasked."""
     if is_missing(cell):
         return math.nan
+    if infinite and cell.lower().lstrip("+") in ("inf", "infinity"):
+        return math.inf
     share = cell.endswith("%")
     plain = _grouped(cell.removesuffix("%").strip(), decimal)
     if plain is None or not math.isfinite(float(plain)):

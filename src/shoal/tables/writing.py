@@ -68,7 +68,7 @@ def check_free(folder: Path, overwrite: bool, marker: str) -> None:
     if folder.is_file():
         raise InputError(folder, "this is a file. Give a folder.")
     if folder.is_dir() and any(folder.iterdir()):
-        if not (folder / marker).exists():
+        if not (folder / marker).is_file():
             raise InputError(folder, "the folder holds other files. Give a new or empty one.")
         if not overwrite:
             raise InputError(folder, "the folder holds earlier results. Give another, or replace them with --overwrite.")

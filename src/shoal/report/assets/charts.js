@@ -3,9 +3,13 @@ const ruleLabel = (rule) => `${rule + 1}. ${plain(RUN.rules[rule].name)}`;
 const rulesAxis = () => axis("Strategy", { type: "category", showgrid: false });
 
 function numberedPoints(rules, x, y) {
-  const marker = { color: rules.map(colour), size: 1.5 * rem(), line: { color: "#fff", width: 1 } };
-  const textfont = { color: rules.map((rule) => inkOn(colour(rule))), weight: 700 };
-  return { x, y, mode: "markers+text", text: rules.map((rule) => `${rule + 1}`), marker, textfont, hovertext: rules.map(ruleLabel), hoverinfo: "text", cliponaxis: false };
+  // A point that a later one covers is drawn larger, with its number beside it.
+  const near = (values, i, j) => Math.abs(values[i] - values[j]) <= 0.025 * (Math.max(...values) - Math.min(...values));
+  const covered = rules.map((_, i) => rules.some((_, j) => j > i && near(x, i, j) && near(y, i, j)));
+  const marker = { color: rules.map(colour), size: covered.map((c) => (c ? 1.95 : 1.5) * rem()), opacity: 1, line: { color: "#fff", width: 1 } };
+  const textfont = { color: rules.map((rule, i) => (covered[i] ? INK : inkOn(colour(rule)))), weight: 700 };
+  const textposition = covered.map((c, i) => (c ? ["top right", "top left", "bottom left"][i % 3] : "middle center"));
+  return { x, y, textposition, mode: "markers+text", text: rules.map((rule) => `${rule + 1}`), marker, textfont, hovertext: rules.map(ruleLabel), hoverinfo: "text", cliponaxis: false };
 }
 
 function cross(rule, x, y, across, up) {

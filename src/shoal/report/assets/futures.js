@@ -26,10 +26,10 @@ function drawFutures() {
   const fans = DATA.fans[focus()];
   const { limit, target } = RUN.scenarios[focus()];
   const order = ranked();
-  const columns = ruleColumns(byId("future-columns"), [...new Set([order[0], order.at(-1), ...order])].filter(known), () => [shortChart(), shortChart()], drawFutures);
+  const columns = ruleColumns(byId("future-columns"), [...new Set([order[0], order.at(-1), ...order])].filter(known), () => [el("div", { class: "chart medium" }), shortChart()], drawFutures);
   ["depletion", "catch"].forEach((variable, row) => {
     const past = fans[`past_${variable}`];
-    const top = 1.1 * Math.max(variable === "depletion" ? target : 0, ...past[4], ...columns.flatMap(([rule]) => fans[variable][rule][4]));
+    const top = 1.1 * Math.max(variable === "depletion" ? target : 0, ...past[2], ...columns.flatMap(([rule]) => fans[variable][rule][4]));
     for (const [rule, ...nodes] of columns) {
       chart(nodes[row], `Past and future ${variable} under ${RUN.rules[rule].name}`, () => {
         const singles = byId("singles").checked;

@@ -68,7 +68,7 @@ function levelLines(limit, target) {
   const levels = [["Limit", limit, "#a83a00"], ["Target", target, "#0a6b4d"]];
   return {
     shapes: levels.map(([, y, color]) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: { color, dash: "dash", width: 1.5 } })),
-    annotations: levels.map(([text, y, color]) => ({ text, xref: "paper", x: 0, y, yanchor: "top", showarrow: false, font: { color } })),
+    annotations: levels.map(([text, y, color]) => ({ text, xref: "paper", x: 0, y, yanchor: "middle", bgcolor: "#ffffffd0", showarrow: false, font: { color } })),
   };
 }
 

@@ -35,7 +35,7 @@ function drawDecisionTable() {
   const metrics = ["mean_catch", "catch_variability", "mean_depletion", "p_below_limit", "p_closed", "mean_weight"];
   const columns = [
     { id: "rule", heading: "Strategy", value: (rule) => -rule, cell: named },
-    ...metrics.filter((m) => m in METRICS && (m !== "p_closed" || shownRules().some((rule) => mean(rule, m) > 0))).map(metricColumn),
+    ...metrics.filter((m) => m in METRICS && (m !== "p_closed" || shownRules().some((rule) => mean(rule, m) >= 0.001))).map(metricColumn),
     ...state.objectives.map(objectiveColumn),
     { id: "score", heading: "Score", value: (rule) => score.get(rule), cell: (rule) => el("strong", {}, score.get(rule).toFixed(0)) },
   ];

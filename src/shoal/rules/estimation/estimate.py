@@ -39,6 +39,11 @@ def from_logs(means: Array, variances: Array, msy_rate: Number, failed: Array | 
     return Estimate(jnp.exp(means[0]), sd[0], jnp.exp(means[1]), sd[1], msy_rate, broken | failed)
 
 
+def listed(names: tuple[str, ...]) -> str:
+    """Indices, for a sentence."""
+    return ", ".join(names) if len(names) <= 3 else f"{len(names)} indices"
+
+
 class Estimator(ABC):
     """An init/update pair, like a rule, that gives an `Estimate`."""
 

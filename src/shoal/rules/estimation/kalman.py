@@ -12,7 +12,7 @@ from shoal.core.types import Scalar, pytree, stage
 from shoal.monitoring.observations import CATCH, Observations, last
 from shoal.rules.base import Needs
 from shoal.rules.estimation.cohorts import Biology, Cohorts, Tables
-from shoal.rules.estimation.estimate import Estimate, Estimator, from_logs
+from shoal.rules.estimation.estimate import Estimate, Estimator, from_logs, listed
 
 #: The prior SD of each first-year cohort about the stock's scale, and of a log catchability about its first value.
 COHORT_SD = 0.5
@@ -127,4 +127,4 @@ class CohortFilter(Estimator):
         return from_logs(means, jnp.sum(slopes * _product(belief.covariance, slopes), axis=0), biology.msy_rate), kept
 
     def describe(self) -> str:
-        return "estimated each year from " + ", ".join(self.biology.names)
+        return "estimated each year from " + listed(self.biology.names)

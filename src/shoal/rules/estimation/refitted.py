@@ -12,7 +12,7 @@ from shoal.core.types import ByYear, Number, Scalar, pytree, static
 from shoal.monitoring.observations import CATCH, Observations, last
 from shoal.rules.base import Needs
 from shoal.rules.estimation.cohorts import Biology, Cohorts
-from shoal.rules.estimation.estimate import Estimate, Estimator, from_logs
+from shoal.rules.estimation.estimate import Estimate, Estimator, from_logs, listed
 from shoal.rules.estimation.kalman import COHORT_SD
 
 
@@ -131,7 +131,7 @@ class Integrated(Refitted):
         return residuals, outlook
 
     def describe(self) -> str:
-        return "estimated each year by an integrated catch-at-age model of " + ", ".join(self.names())
+        return "estimated each year by an integrated catch-at-age model of " + listed(self.names())
 
 
 @pytree
@@ -164,4 +164,4 @@ class Schaefer(Refitted):
         return residuals, jnp.stack([status + jnp.log(capacity), status, jnp.full_like(status, jnp.log(r / 2))], 1)
 
     def describe(self) -> str:
-        return "estimated each year by a production model of " + ", ".join(self.indices)
+        return "estimated each year by a production model of " + listed(self.indices)

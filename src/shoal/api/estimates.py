@@ -1,0 +1,32 @@
+"""Writing what an estimator found."""
+
+from pathlib import Path
+
+from shoal.core.errors import InputError
+from shoal.estimators.estimation import Estimation
+from shoal.report.figures import save_figure
+from shoal.tables.writing import new_folder, replacing, write_csv, write_json
+
+MARKER = "estimate.json"
+
+
+def save_estimate(found: Estimation, out: str | Path, *, overwrite: bool = False) -> Path:
+    """Write the tables, the plot and estimate.json to a folder; or, if `out` ends in .csv, that table and its plot.
+
+    Returns the path of the main table.
+    """
+    out = Path(out)
+    if out.suffix.lower() == ".csv":
+        if not overwrite and (taken := [path for path in (out, out.with_suffix(".png")) if path.exists()]):
+            raise InputError(taken[0], "the file exists. Give another, or replace it with --overwrite.")
+        out.parent.mkdir(parents=True, exist_ok=True)
+        save_figure(found.panels, out.with_suffix(".png"))
+        with replacing(out) as draft:
+            write_csv(found.table, draft)
+        return out
+    with new_folder(out, overwrite, MARKER) as folder:
+        for name, table in ({found.name: found.table} | found.tables).items():
+            write_csv(table, folder / f"{name}.csv")
+        save_figure(found.panels, folder / f"{found.name}.png")
+        write_json(found.summary(), folder / MARKER)
+    return out / f"{found.name}.csv"

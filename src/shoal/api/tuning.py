@@ -1,0 +1,75 @@
+"""Tuning rules, and writing what was found."""
+
+from pathlib import Path
+
+import tomli_w
+
+from shoal.api.running import Source
+from shoal.core.errors import InputError
+from shoal.core.panels import Mark, Panel
+from shoal.report.page import write_report
+from shoal.simulation.devices import find_devices
+from shoal.study.experiment import load_experiment
+from shoal.study.plan import plan
+from shoal.study.run import precision_of
+from shoal.study.saving import as_toml
+from shoal.study.settings import FORMAT_VERSION
+from shoal.study.tuning.tune import Tuned, tune_study
+from shoal.tables.headers import key_of
+from shoal.tables.writing import check_free, new_folder, write_csv, write_json
+
+MARKER = "tuning.json"
+
+
+def _write_frontier(tuned: Tuned, folder: Path) -> None:
+    from shoal.report.figures import save_figure
+
+    spec, labels = tuned.experiment.spec, tuned.results.record["metrics"]
+    risk, goal = spec.objective[0].metric, spec.tune.minimise or spec.tune.maximise
+    marks = [
+        Mark(kind, own[risk], own[goal], label=str(name) * (kind == "line"), colour=tuned.results.rules.index(name))
+        for name, own in tuned.frontier.groupby("rule", sort=False)
+        for kind in ("line", "points")
+    ]
+    write_csv(tuned.frontier, folder / "frontier.csv")
+    panel = Panel("The best that each rule can do at each risk", labels[risk]["label"], labels[goal]["label"], marks)
+    save_figure([panel], folder / "frontier.png", " ".join(["Simulated.", *tuned.notices]))
+
+
+def _write(tuned: Tuned, folder: Path) -> None:
+    met = [entry for entry, rule in zip(tuned.entries, tuned.rules, strict=True) if rule["constraints_met"]]
+    if met:
+        experiment = tuned.experiment.with_rules(met, seed=tuned.results.record["experiment"]["seed"])
+        (folder / "experiment.toml").write_text(as_toml(experiment), encoding="utf-8")
+        (folder / "rules").mkdir()
+        for number, table in enumerate(experiment.spec.rule, 1):
+            path = folder / "rules" / f"{key_of(table['name'])[:60] or 'rule'}.toml"
+            path = path.with_stem(f"{path.stem}_{number}") if path.exists() else path
+            path.write_text(tomli_w.dumps({"format_version": FORMAT_VERSION, **table}), encoding="utf-8")
+    if len(tuned.frontier):
+        _write_frontier(tuned, folder)
+    write_csv(tuned.table().drop(columns="at_end_of_range"), folder / "tuned.csv")
+    write_report(tuned.results, folder / "report.html")
+    write_json({"format_version": FORMAT_VERSION, **tuned.summary()}, folder / MARKER)
+
+
+def tune(
+    experiment: Source, out: str | Path | None = None, *, draws: int | None = None, frontier: int = 0, method: str | None = None,
+    device: str | None = None, overwrite: bool = False, progress: bool = True,
+) -> Tuned:  # fmt: skip
+    """Move each rule's `tune` settings to the best value of the goal that meets the objectives.
+
+    With `out`, each rule that meets them is written to rules/, and all of those to experiment.toml.
+    """
+    if not 0 <= frontier <= 100:
+        raise InputError("--frontier", "it must be from 0 to 100.")
+    chosen = load_experiment(experiment)
+    chosen = chosen.changed(draws=draws, tune=method and chosen.spec.tune.model_dump() | {"method": method})
+    if out is not None:
+        check_free(Path(out), overwrite, MARKER)
+    with precision_of(chosen.spec.precision):
+        tuned = tune_study(plan(chosen), find_devices(device), frontier, progress)
+    if out is not None:
+        with new_folder(Path(out), overwrite, MARKER) as folder:
+            _write(tuned, folder)
+    return tuned

@@ -1,0 +1,1 @@
+"""From field records to the series that a model needs."""

@@ -1,0 +1,179 @@
+"""Logbooks to an index of abundance."""
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from shoal.core import limits
+from shoal.core.errors import InputError, choose, spans
+from shoal.core.panels import Mark, Panel
+from shoal.estimators import glm
+from shoal.estimators.estimation import Estimation, Exclusions
+from shoal.tables.table import Reading, Table, read_table
+
+METHODS = ("lognormal", "gamma", "two-part", "regression", "ratio")
+_USUAL_FACTORS = ("vessel", "month", "area", "stratum")
+_RECORD = ["year", "catch", "effort", "vessel"]
+
+
+class Effects(NamedTuple):
+    """Each year's log index, their covariance, and the model behind them."""
+
+    years: np.ndarray
+    logs: np.ndarray
+    covariance: np.ndarray
+    model: glm.Glm | None = None
+
+
+def _factor(table: Table, given: str) -> np.ndarray:
+    """Levels as numbers from 0, and -1 where missing. "depth:25" makes classes 25 wide."""
+    name, _, width = given.partition(":")
+    if name.lower() == "month" and not table.has("month") and table.has("date"):
+        return table.months()
+    if not width:
+        labels = table.text(name, missing=True)
+        return np.where(labels == "", -1, pd.factorize(labels)[0])
+    if not width.replace(".", "", 1).isdigit() or not float(width):
+        raise InputError("--factor", f'"{given}" needs a class width above 0, as in depth:25.')
+    return np.asarray(pd.factorize(np.floor(table.numbers(name, missing=True) / float(width)))[0])
+
+
+def _year_effects(where: object, terms: dict[str, np.ndarray], response: np.ndarray, family: glm.Family, notes: list[str]) -> Effects:
+    model, years = glm.design(terms), np.unique(terms["year"])
+    if model.matrix.shape[1] > min(limits.LEVELS, len(response) - 1):
+        most = max(model.columns, key=lambda name: model.columns[name].stop - model.columns[name].start)
+        raise InputError(where, f'the factors have too many levels ({model.matrix.shape[1]:,}) for the records or the limit of {limits.LEVELS:,}. Leave out "{most}", or class it, as in {most}:25.')
+    if "year" in (tangled := glm.confounded(model)):
+        raise InputError(where, f"year is confounded with {' and '.join(tangled[1:])}: some years share no level with the rest. Leave that factor out.")
+    if tangled:
+        notes.append(f"Confounded, so their own effects cannot be told apart (the years' can): {', '.join(tangled)}.")
+    fitted = glm.fit(model, response, family)
+    if not fitted.converged:
+        notes.append(f"The {family} model did not converge. Treat its index with caution.")
+    # Each year, with every other term at its mean over the records.
+    at_mean = np.tile(model.matrix.mean(axis=0), (len(years), 1))
+    at_mean[:, : len(years)] = np.eye(len(years))
+    return Effects(years, at_mean @ fitted.coefficients, at_mean @ fitted.covariance @ at_mean.T, fitted)
+
+
+def _ratio(records: pd.DataFrame) -> Effects:
+    groups = records.groupby("year")
+    totals, count = groups[["catch", "effort"]].sum(), groups.size()
+    rate = totals["catch"] / totals["effort"]
+    squares = ((records["catch"] - records["year"].map(rate) * records["effort"]) ** 2).groupby(records["year"]).sum()
+    return Effects(totals.index.to_numpy(), np.log(rate.to_numpy()), np.diag(squares * count / (count - 1).clip(lower=1) / totals["catch"] ** 2))
+
+
+def _effects(where: object, records: pd.DataFrame, factors: list[str], method: str, notes: list[str]) -> Effects:
+    if method == "ratio":
+        return _ratio(records)
+    if method == "regression":
+        totals = records.groupby(["year", "vessel"])[["catch", "effort"]].sum().query("catch > 0").reset_index()
+        terms = {"year": totals["year"].to_numpy(), "log effort": np.log(totals["effort"].to_numpy())}
+        return _year_effects(where, terms, np.log(totals["catch"].to_numpy()), "normal", notes)
+    terms, rate = {name.strip(): records[name].to_numpy() for name in ("year", *factors)}, (records["catch"] / records["effort"]).to_numpy()
+    caught, positive = {name: values[rate > 0] for name, values in terms.items()}, rate[rate > 0]
+    sizes = _year_effects(where, caught, *((positive, "gamma") if method == "gamma" else (np.log(positive), "normal")), notes)  # type: ignore[call-arg]
+    if rate.all():
+        return sizes
+    chances = _year_effects(where, terms, (rate > 0) * 1.0, "binomial", notes)
+    slope = special.expit(-chances.logs)
+    return sizes._replace(logs=sizes.logs + special.log_expit(chances.logs), covariance=sizes.covariance + chances.covariance * np.outer(slope, slope))
+
+
+def _index(effects: Effects) -> pd.DataFrame:
+    """The index has a geometric mean of 1, so that every year has an error. `log_effect` is against the first year."""
+    count, columns = len(effects.years), {}
+    for names, base in ((("index", "cv"), np.full(count, 1 / count)), (("log_effect", "log_se"), np.eye(count)[0])):
+        contrast = np.eye(count) - base
+        errors = np.sqrt(np.maximum(np.diag(contrast @ effects.covariance @ contrast.T), 0))
+        columns |= dict(zip(names, (contrast @ effects.logs, errors), strict=True))
+    frame = pd.DataFrame(columns, pd.Index(effects.years, name="year"))
+    return frame.assign(index=np.exp(frame["index"]), se=np.exp(frame["index"]) * frame["cv"])
+
+
+def _vessels(records: pd.DataFrame) -> pd.DataFrame:
+    return records.groupby(["vessel", "year"])["catch"].sum().groupby("vessel").agg(["size", "median"])
+
+
+def _sensitivity(where: object, records: pd.DataFrame, factors: list[str], method: str) -> pd.DataFrame:
+    """The index from ever stricter subsets of vessels, against that from all."""
+    vessels, whole, rows = _vessels(records), _effects(where, records, factors, method, []), []
+    catches = [0.0, *vessels["median"].quantile([0.25, 0.5, 0.75])]
+    for years, catch in itertools.product([n for n in (1, 2, 4, 6, 8) if n <= vessels["size"].max()], catches):
+        chosen = vessels.index[(vessels["size"] >= years) & (vessels["median"] >= catch)]
+        row = {"min_years": years, "min_median_catch": catch, "vessels": len(chosen), "problem": ""}
+        some = records[records["vessel"].isin(chosen)]
+        some = some[some.groupby("year")["catch"].transform("sum") > 0]
+        try:
+            if some["year"].nunique() < 3:
+                raise InputError(where, "fewer than three years are left.")
+            part = _effects(where, some, factors, method, [])
+            logs = whole.logs[np.isin(whole.years, part.years)]
+            gaps = part.logs - logs
+            row |= {"correlation": np.corrcoef(part.logs, logs)[0, 1], "largest_change": np.abs(np.expm1(gaps - gaps.mean())).max()}
+        except InputError as error:
+            row["problem"] = error.what
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _panels(result: pd.DataFrame, nominal: pd.DataFrame, model: glm.Glm | None) -> list[Panel]:
+    own = result.dropna(subset="index")
+    band = (own["index"] * np.exp(z * own["cv"]) for z in (-1.96, 1.96))
+    marks = [Mark("line", own["year"], own["index"], *band, label="index, 95% interval"), Mark("points", nominal.index, nominal["index"], label="catch / effort", colour=10)]
+    panels = [Panel("Index of abundance", "Year", "Relative to its mean", marks)]
+    if model is not None:
+        chances = (np.arange(200) + 0.5) / 200
+        points = Mark("points", stats.norm.ppf(chances), np.quantile(model.residuals / (model.residuals.std() or 1), chances))
+        panels.append(Panel("Residuals against a normal", "Normal quantile", "Standardised residual", [points, Mark("line", [-3, 3], [-3, 3], colour=None)], False))
+    return panels
+
+
+def estimate_cpue(
+    data: str | Path, *, method: str = "lognormal", factors: Sequence[str] | None = None, min_years: int = 1,
+    min_median_catch: float = 0.0, sensitivity: bool = False, reading: Reading | None = None,
+) -> Estimation:  # fmt: skip
+    """A yearly index from records of catch and effort. By default the factors are vessel, month and area, where present."""
+    choose("--method", "method", method, METHODS)
+    table = read_table(data, reading)
+    excluded, by_vessel = Exclusions(table), method == "regression" or sensitivity or min_years > 1 or min_median_catch > 0
+    if method in ("ratio", "regression") and factors:
+        raise InputError("--factor", f"the {method} method takes no factors.")
+    if factors is None and method not in ("ratio", "regression"):
+        factors = [table.headers[table.column(role)].text for role in _USUAL_FACTORS if table.has(role)]
+        factors += ["month"] * (not table.has("month") and table.has("date"))
+    levels = {f" {name}": _factor(table, name) for name in dict.fromkeys(factors or ()) if name.lower() not in ("year", "none")}
+    catch, effort = (table.numbers(role, missing=True, low=0) for role in ("catch", "effort"))
+    years = table.years()
+    everything = pd.DataFrame(dict(zip(_RECORD, (years, catch, effort, _factor(table, "vessel") if by_vessel else 0), strict=True)) | levels)
+    for bad, reason in ((np.isnan(catch), "no catch recorded"), (np.isnan(effort), "no effort recorded"), (effort == 0, "zero effort")):
+        excluded.drop(bad, reason)
+    for name in ("vessel", *levels):
+        excluded.drop(everything[name].to_numpy() < 0, f"no {name.strip()}")
+    excluded.drop((catch == 0) & (method in ("lognormal", "gamma")), "zero catch (--method two-part keeps them)")
+    usable, vessels = excluded.kept.copy(), _vessels(everything[excluded.kept])
+    excluded.drop(everything["vessel"].map(vessels["size"]).to_numpy() < min_years, f"vessel fished fewer than {min_years} years")
+    excluded.drop(everything["vessel"].map(vessels["median"]).to_numpy() < min_median_catch, f"vessel's median yearly catch below {min_median_catch:g}")
+    excluded.drop(~np.isin(years, years[excluded.kept & (catch > 0)]), "in a year with no catch at all")
+    records, notes = everything[excluded.kept], excluded.notes
+    if records["year"].nunique() < 2:
+        raise InputError(data, "an index needs records from at least two years.")
+    effects = _effects(data, records, list(levels), method, notes)
+    counted = records.groupby("year").size()
+    if method == "ratio" and (counted == 1).any():
+        notes.append(f"One record gives no variance, so the errors leave out {spans(counted.index[counted == 1])}.")
+    heading = f"catch_{table.unit('catch')}".rstrip("_")
+    result = everything.groupby("year")[["catch"]].sum().rename(columns={"catch": heading}).join(_index(effects)).assign(records=counted).reset_index()
+    if empty := result["year"][result["index"].isna()].tolist():
+        notes.append(f"No usable record, so no index: {spans(empty)}.")
+    values = {"method": method, "factors": [name.strip() for name in levels], "records": len(records), "dropped": excluded.counts}
+    if method == "regression" and effects.model is not None:
+        values |= {"effort_exponent": effects.model.coefficients[-1], "effort_exponent_se": effects.model.covariance[-1, -1] ** 0.5}
+    tables = {"sensitivity": _sensitivity(data, everything[usable & np.isin(years, effects.years)], list(levels), method)} if sensitivity else {}
+    return Estimation("cpue", result, _panels(result, _index(_ratio(records)), effects.model), values, tables, list(dict.fromkeys(notes)), "years")

@@ -1,0 +1,61 @@
+"""What every estimator gives, and the counting of records that it leaves out."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shoal.core.errors import InputError
+from shoal.core.panels import Panel
+from shoal.tables.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Estimation:
+    """`table` is the main result; `values` and `tables` are the rest of it."""
+
+    name: str
+    table: pd.DataFrame
+    panels: Sequence[Panel]
+    values: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    #: The key of `table` in the summary.
+    rows: str = "rows"
+
+    def summary(self) -> dict[str, Any]:
+        """Everything but the plot, as --json prints it."""
+        return {**self.values, self.rows: self.table, **self.tables, "notes": self.notes}
+
+
+class Exclusions:
+    """Each record that is left out is counted once, under the first reason that applies."""
+
+    def __init__(self, table: Table) -> None:
+        self.table, self.kept = table, np.ones(len(table), bool)
+        self.counts: dict[str, int] = {}
+        self.notes: list[str] = []
+
+    def drop(self, bad: np.ndarray, reason: str) -> None:
+        """Leave out the marked rows. None left is an error."""
+        if (new := bad & self.kept).any():
+            self.counts[reason] = int(new.sum())
+            self.notes.append(f"Left out, {reason}: {new.sum():,} (the first is row {self.table.row_numbers[new][0]}).")
+            self.kept &= ~bad
+        if not self.kept.any():
+            raise InputError(self.table.path, f"no record is left. {' '.join(self.notes)}")
+
+
+def above_zero(given: Mapping[str, float | None]) -> None:
+    """Refuse an option that is given and is not a positive number."""
+    for option, value in given.items():
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"--{option}", f"it must be above 0, not {value:g}.")
+
+
+def around(values: Any, errors: Any) -> tuple[Any, Any]:
+    """A 95% interval."""
+    return values - 1.96 * errors, values + 1.96 * errors

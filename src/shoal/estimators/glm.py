@@ -1,0 +1,85 @@
+"""Generalised linear models on factors, by sparse normal equations.
+
+statsmodels holds the design densely, which for a million records and 300 vessels is gigabytes.
+"""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse, special
+
+Family = Literal["normal", "gamma", "binomial"]
+_MOST_ITERATIONS = 40
+
+
+class Design(NamedTuple):
+    """The first term has a column for each level; the others leave out their first."""
+
+    matrix: sparse.csr_array
+    columns: dict[str, slice]
+
+
+class Glm(NamedTuple):
+    """Coefficients, their covariance, and the residuals on the link scale."""
+
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    fitted: np.ndarray
+    residuals: np.ndarray
+    converged: bool
+
+
+def design(terms: Mapping[str, np.ndarray]) -> Design:
+    """Whole numbers are the levels of a factor; floats are a covariate."""
+    blocks, columns, first = [], {}, 0
+    for name, values in terms.items():
+        if values.dtype.kind == "f":
+            block = sparse.csr_array(values[:, None])
+        else:
+            levels = np.unique(values, return_inverse=True)[1]
+            block = sparse.csr_array((np.ones(len(levels)), levels, np.arange(len(levels) + 1)))[:, bool(blocks) :]
+        blocks.append(block)
+        columns[name], first = slice(first, first + block.shape[1]), first + block.shape[1]
+    return Design(sparse.hstack(blocks, format="csr"), columns)
+
+
+def _scaled(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    scale = np.sqrt(np.outer(*[np.maximum(np.diag(gram), 1e-300)] * 2))
+    return gram / scale, scale
+
+
+def confounded(model: Design) -> list[str]:
+    """The terms whose effects the records cannot tell from another's. The first is named only if its contrasts are at stake."""
+    gram = (model.matrix.T @ model.matrix).toarray()
+    values, vectors = linalg.eigh(_scaled(gram)[0])
+    free = vectors[:, values < 1e-10] / np.sqrt(np.diag(gram))[:, None]
+    free, (first, *_) = free / np.abs(free).max(axis=0, initial=1e-300), model.columns
+    return [name for name, own in model.columns.items() if np.abs(free[own] - (free[own][:1] if name == first else 0)).max(initial=0) > 1e-6]
+
+
+def fit(model: Design, response: np.ndarray, family: Family) -> Glm:
+    """Iteratively reweighted least squares. The gamma has a log link, and the binomial a logit."""
+    matrix, weights, inverse = model.matrix, np.ones(len(response)), None
+    working = {"normal": response, "gamma": np.log(np.maximum(np.abs(response), 1e-300)), "binomial": 2 * response - 1}[family]
+    last, converged = np.inf, False
+    for _ in range(_MOST_ITERATIONS):
+        if inverse is None or family == "binomial":
+            gram, scale = _scaled((matrix.T @ matrix.multiply(weights[:, None])).toarray())
+            inverse, rank = linalg.pinvh(gram, atol=1e-11, return_rank=True)
+            inverse = inverse / scale
+        coefficients = inverse @ (matrix.T @ (weights * working))
+        linear = matrix @ coefficients
+        if family == "binomial":
+            # A level with no zeros would run to infinity, so its chance stops just short of 1.
+            mean = special.expit(np.clip(linear, -15, 15))
+            weights = mean * (1 - mean)
+            residuals = (response - mean) / weights
+        else:
+            mean = linear
+            residuals = response - linear if family == "normal" else response * np.exp(-linear) - 1
+        if converged := family == "normal" or bool(np.max(np.abs(mean - last)) < 1e-7):
+            break
+        working, last = (np.clip(linear, -15, 15) if family == "binomial" else linear) + residuals, mean
+    dispersion = 1.0 if family == "binomial" else residuals @ residuals / max(len(response) - rank, 1)
+    return Glm(coefficients, inverse * dispersion, linear, residuals, converged)

@@ -1,0 +1,133 @@
+"""Samples of lengths, raw or grouped, and the likelihood of a normal mixture on them."""
+
+import datetime
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+from jax.scipy.special import logsumexp, ndtr
+from scipy import optimize, stats
+
+from shoal.core.errors import InputError
+from shoal.core.panels import Mark, Panel
+from shoal.estimators.estimation import Exclusions
+from shoal.tables.table import Table
+
+MID_YEAR = 182
+
+
+class Classes(NamedTuple):
+    """(samples, classes) of each, padded with zero counts. A raw length has `low` equal to `high`."""
+
+    low: Any
+    high: Any
+    count: Any
+
+    @property
+    def middle(self) -> Any:
+        """Each class's length; for an open class, its one end."""
+        return np.where(self.low < -1e8, self.high, np.where(self.high > 1e8, self.low, (self.low + self.high) / 2))
+
+
+def read_lengths(table: Table, excluded: Exclusions) -> pd.DataFrame:
+    """Columns year, day, sex, low, high, count. "upper_bound" gives classes with open ends; "length" with "count", mid-classes."""
+    dated, bounded = table.has("date"), table.has("upper_bound")
+    dates = table.dates() if dated else []
+    frame = pd.DataFrame(index=range(len(table))).assign(
+        year=[date.year for date in dates] if dated else table.years() if table.has("year") else 0,
+        day=[date.timetuple().tm_yday for date in dates] if dated else MID_YEAR,
+        sex=[label.lower() for label in table.text("sex", missing=True)] if table.has("sex") else "",
+        high=table.numbers("upper_bound" if bounded else "length", missing=not bounded, positive=True, infinite=bounded),
+        count=table.numbers("count", missing=True, low=0) if bounded or table.has("count") else 1.0,
+    )
+    excluded.drop(frame[["high", "count"]].isna().any(axis=1).to_numpy(), "no length or count")
+    frame = frame[excluded.kept]
+    edges = np.unique(frame["high"])
+    if len(edges) < 4:
+        raise InputError(table.path, "there are too few different lengths.")
+    if bounded:
+        place = np.searchsorted(edges, frame["high"])
+        return frame.assign(low=np.append(-1e9, edges)[place], high=np.append(edges[:-1], 1e9)[place])
+    half = np.diff(edges).min() / 2 * table.has("count")
+    return frame.assign(low=frame["high"] - half, high=frame["high"] + half)
+
+
+def by_sample(frame: pd.DataFrame, keys: list[str]) -> tuple[pd.DataFrame, Classes]:
+    """Each sample's keys, and its classes."""
+    counts = frame.groupby([*keys, "low", "high"])["count"].sum().reset_index()
+    groups = counts.groupby(keys)
+    arrays = np.zeros((3, groups.ngroups, groups.size().max()))
+    arrays[:2] = counts[["low", "high"]].to_numpy()[len(counts) // 2][:, None, None]
+    arrays[:, groups.ngroup(), groups.cumcount()] = counts[["low", "high", "count"]].to_numpy().T
+    return groups["count"].sum().reset_index(name="n_measured"), Classes(*arrays)
+
+
+def date_of(year: int, day: int) -> str:
+    """For output."""
+    return (datetime.date(year, 1, 1) + datetime.timedelta(int(day) - 1)).isoformat()
+
+
+def deviance(classes: Classes, shares: Array, means: Array, sds: Array) -> Array:
+    """-2 log likelihood. The last axis of the mixture's arrays is the component."""
+    shares, means, sds = (values[..., None, :] for values in (shares, means, sds))
+    low, high = ((edge[..., None] - means) / sds for edge in classes[:2])
+    # The upper tail is taken from the other side, where it does not round to zero.
+    mass = jnp.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
+    logs = jnp.where((classes.low == classes.high)[..., None], -(low**2) / 2 - jnp.log(sds * (2 * np.pi) ** 0.5), jnp.log(mass + 1e-300))
+    return -2 * jnp.sum(classes.count * logsumexp(jnp.log(shares) + logs, axis=-1))
+
+
+class Optimum(NamedTuple):
+    """`determined` is False where the likelihood is flat or not at a peak, so that the errors mean little."""
+
+    point: np.ndarray
+    deviance: float
+    covariance: np.ndarray
+    determined: bool
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return self.deviance + 2 * len(self.point)
+
+    def errors(self, function: Callable[[Array], Any]) -> Any:
+        """Standard errors of each result of a function of the point, by the delta method."""
+        slopes = jax.jacfwd(function)(jnp.asarray(self.point))
+        return jax.tree.map(lambda slope: np.sqrt(np.abs(np.sum(np.asarray(slope) @ self.covariance * slope, axis=-1))), slopes)
+
+
+class Maximiser:
+    """Minimises `objective(point, *data)`, a deviance, from each of several starts. It compiles once for all data of one shape."""
+
+    def __init__(self, objective: Callable[..., Array]) -> None:
+        self._both, self._curvature = jax.jit(jax.value_and_grad(objective)), jax.jit(jax.hessian(objective))
+
+    def __call__(self, starts: np.ndarray, *data: Any) -> Optimum:
+        def both(point: np.ndarray) -> tuple[float, np.ndarray]:
+            value, slope = jax.device_get(self._both(point, *data))
+            return (float(value), slope) if np.isfinite(value + slope.sum()) else (1e300, np.zeros_like(slope))
+
+        rough = min((optimize.minimize(both, start, jac=True, method="L-BFGS-B") for start in starts), key=lambda found: found.fun)
+        best = optimize.minimize(both, rough.x, jac=True, method="BFGS", options={"gtol": 1e-6})
+        information = np.nan_to_num(np.asarray(self._curvature(best.x, *data))) / 2
+        values, vectors = np.linalg.eigh(information)
+        covariance = vectors / np.maximum(values, 1e-9) @ vectors.T
+        return Optimum(best.x, float(best.fun), covariance, bool(values[0] > 1e-3 and best.jac @ covariance @ best.jac < 0.04))
+
+
+def mixture_panel(title: str, classes: Classes, shares: np.ndarray, means: np.ndarray, sds: np.ndarray) -> Panel:
+    """One sample's histogram under its mixture."""
+    lengths, counts = classes.middle[classes.count > 0], classes.count[classes.count > 0]
+    step = float(np.median(np.diff(lengths))) if len(lengths) > 1 else 1.0
+    width = step * max(np.ceil(np.ptp(lengths) / step / 35), 1)
+    first = np.median(lengths) - step / 2 - width * np.ceil(np.ptp(lengths) / width + 1)
+    heights, edges = np.histogram(lengths, np.arange(first, lengths.max() + 2 * width, width), weights=counts)
+    grid = np.linspace(lengths.min() - width, lengths.max() + width, 200)
+    parts = counts.sum() * width * shares * stats.norm.pdf(grid[:, None], means, sds)
+    marks = [Mark("bars", (edges[:-1] + width / 2)[heights > 0], heights[heights > 0], colour=None)]
+    marks += [Mark("line", grid, part, colour=i) for i, part in enumerate(parts.T)]
+    return Panel(title, "Length", "Animals", marks)

@@ -1,0 +1,70 @@
+"""Differential evolution for many small problems at once, on the device.
+
+A median of squares has many local minima and no useful gradient. Each member of a population is a start,
+and the members lie along the axis that the processor vectorises.
+"""
+
+import functools
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from shoal.core.types import Scalar
+from shoal.simulation.compiler import COMPILER
+from shoal.simulation.devices import cores
+from shoal.simulation.kernels import one_kernel
+from shoal.simulation.lanes import over_draws
+
+MEMBERS, GENERATIONS, BATCH = 64, 160, 16
+
+Loss = Callable[[Any, Array], Scalar]
+
+
+def _evolve(loss: Loss, cpu: bool, data: Any, members: Array, bounds: Array, moves: tuple[Array, ...]) -> tuple[Array, Array]:
+    """Each problem's best point and loss. `members` is (problems, parameters, MEMBERS)."""
+    mapped = over_draws(loss, stages=cpu)
+
+    def solve(data: Any, members: Array, bounds: Array, moves: tuple[Array, ...]) -> tuple[Array, Array]:
+        def generation(carry: tuple[Array, Array], move: tuple[Array, ...]) -> tuple[tuple[Array, Array], None]:
+            (points, losses), (shifts, scale, pull) = carry, move
+            ring = jnp.concatenate([points, points], axis=1)
+            first, second = (lax.dynamic_slice_in_dim(ring, shift, MEMBERS, 1) for shift in shifts)
+            trial = jnp.clip(points + pull * (best(points, losses)[:, None] - points) + scale * (first - second), *bounds[..., None])
+            tried = mapped(data, trial)
+            return (jnp.where(tried <= losses, trial, points), jnp.where(tried <= losses, tried, losses)), None
+
+        def best(points: Array, losses: Array) -> Array:
+            return lax.dynamic_index_in_dim(points, jnp.argmin(losses), 1, keepdims=False)
+
+        points, losses = lax.scan(generation, (members, jnp.full(MEMBERS, jnp.inf)), moves)[0]
+        return best(points, losses), jnp.min(losses)
+
+    if cpu:
+        return lax.map(lambda problem: one_kernel(solve)(*problem, bounds, moves), (data, members))
+    return jax.vmap(solve, (0, 0, None, None))(data, members, bounds, moves)
+
+
+def minimise(loss: Loss, data: Any, members: np.ndarray, bounds: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Minimise `loss(data[i], point)` for each i, in float32, within `bounds` of shape (2, parameters)."""
+    rng, device, count = np.random.default_rng(seed), jax.local_devices()[0], len(members)
+    shifts = np.array([rng.choice(np.arange(1, MEMBERS), 2, replace=False) for _ in range(GENERATIONS)], np.int32)
+    scale = rng.uniform(0.15, 0.9, (GENERATIONS, MEMBERS))
+    # Members explore on their own at first, and are drawn ever more strongly to the best.
+    pull = rng.uniform(0, 1, scale.shape) * np.linspace(0.1, 1, GENERATIONS)[:, None] ** 2
+    scale[0] = pull[0] = 0
+    moves, size = (shifts, np.float32(scale), np.float32(pull)), BATCH if device.platform == "cpu" else count
+
+    def batch(first: int) -> tuple[np.ndarray, np.ndarray]:
+        rows = np.arange(first, first + size) % count
+        args = (*jax.tree.map(lambda leaf: np.float32(leaf[rows]), (data, members)), np.float32(bounds), moves)
+        with jax.enable_x64(False):
+            return jax.device_get(COMPILER.get(_evolve, (loss, device.platform == "cpu"), args, device).ready.result()(*args))
+
+    with ThreadPoolExecutor(cores()) as pool:
+        points, losses = map(functools.partial(np.concatenate, dtype=float), zip(*pool.map(batch, range(0, count, size)), strict=True))
+    return points[:count], losses[:count]

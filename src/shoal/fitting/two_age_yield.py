@@ -1,0 +1,68 @@
+"""The stock-recruit and yield curves of the two-age model, and where the yield's uncertainty comes from."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import stats
+
+from shoal.fitting.fit import CHANCES
+from shoal.population.two_age import TwoAge, ricker
+
+RATES = np.linspace(0, 2, 201)
+
+
+class Yields(NamedTuple):
+    """`msy` and `fmsy` are NaN for a draw that is not `viable`: one that cannot replace itself unfished."""
+
+    viable: np.ndarray
+    msy: np.ndarray
+    fmsy: np.ndarray
+    #: MSY and its F at the medians of the parameters.
+    deterministic: dict[str, float]
+    shares: dict[str, float]
+    curve: dict[str, Any]
+
+
+@jax.jit
+@jax.vmap
+def _yields(params: dict[str, Any]) -> Any:
+    return jax.vmap(lambda f: TwoAge().equilibrium(params, f, jnp.ones(1)))(RATES)
+
+
+def _band(x: np.ndarray, values: np.ndarray, label: str) -> dict[str, Any]:
+    low, middle, high = np.quantile(values, CHANCES, axis=0)
+    return {"x": x, "y": middle, "low": low, "high": high, "label": label}
+
+
+def analyse(draws: Mapping[str, np.ndarray]) -> Yields:
+    """A parameter's share is the spread of the yield at the deterministic FMSY when it alone varies, over the sum of those.
+
+    The spread is the squared interquartile range: yield goes as 1 / beta, so its variance rests on a few draws.
+    """
+    landings, biomass = map(np.asarray, _yields(dict(draws)))
+    viable = biomass[:, 0] > 0
+    medians = {name: np.full_like(values, np.median(values)) for name, values in draws.items()}
+    typical = np.asarray(_yields(medians)[0][0])
+    peak = int(np.argmax(typical))
+    alone = {name: float(stats.iqr(np.asarray(_yields(medians | {name: values})[0])[viable, peak]) ** 2) for name, values in draws.items()}
+    lines = [_band(RATES, landings[viable], "stochastic: median and 90% of draws"), {"x": RATES, "y": typical, "label": "deterministic"}]
+    return Yields(
+        viable=viable,
+        msy=np.where(viable, landings.max(axis=1), np.nan),
+        fmsy=np.where(viable, RATES[landings.argmax(axis=1)], np.nan),
+        deterministic={"msy": float(typical[peak]), "fmsy": float(RATES[peak])},
+        shares={name: variance / (sum(alone.values()) or 1) for name, variance in alone.items()},
+        curve={"title": "Equilibrium yield", "x_label": "In-season F", "y_label": "Tail weight (t)", "lines": lines},
+    )
+
+
+def recruitment_curve(params: Mapping[str, np.ndarray], spawners: np.ndarray, recruits: np.ndarray) -> dict[str, Any]:
+    """The Ricker curve's band, with each year's median spawners and the recruits that they gave."""
+    seen = np.median(spawners, axis=0)
+    grid = np.linspace(0, 1.3 * seen.max(), 60)
+    expected = np.asarray(ricker({name: jnp.asarray(params[name][:, None]) for name in ("alpha", "beta")}, jnp.asarray(grid)))
+    lines = [_band(grid, expected, "Ricker curve"), {"kind": "points", "x": seen, "y": np.median(recruits, axis=0), "label": "estimated years"}]
+    return {"title": "Stock and recruitment", "x_label": "Spawners (t of tails)", "y_label": "Recruits (millions)", "lines": lines}

@@ -1,0 +1,1 @@
+"""Finding the best settings of a rule."""

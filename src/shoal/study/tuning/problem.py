@@ -1,0 +1,154 @@
+"""One rule's tuning problem: settings in, the goal and the constraints out, on draws that the check will not use."""
+
+import copy
+import dataclasses
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import numpy as np
+
+from shoal.core.errors import InputError, nearest
+from shoal.rules.procedure import Procedure
+from shoal.simulation.compiler import COMPILER
+from shoal.simulation.devices import Devices
+from shoal.simulation.engine import Engine, compile_all, floats
+from shoal.simulation.gradients import gradient_block
+from shoal.simulation.metrics import MAX_RISK
+from shoal.simulation.scheduler import Task, block_size, execute, split
+from shoal.study import grids, procedures
+from shoal.study.plan import Study, Trial
+from shoal.study.procedures import RuleEntry
+from shoal.study.settings import flatten
+
+#: The search's draws are numbered from here, beyond those of any run.
+FIRST_DRAW = 2**31
+
+
+class Problem:
+    """A point is in the unit box. Its values are the goal, then each constraint's metric."""
+
+    def __init__(self, study: Study, position: int, devices: Devices) -> None:
+        self.entry, self.spec, self.devices = study.rules[position], study.experiment.spec, devices
+        objectives, tune = self.spec.objective, self.spec.tune
+        everywhere = any(objective.scenarios == "all" for objective in objectives)
+        trials = [trial for trial in study.trials if position in trial.procedures]
+        references = [trial for trial in trials if trial.scenario.spec.role == "reference"] or trials
+        self.trials: list[Trial] = trials if everywhere else references
+        weights = np.array([trial.scenario.spec.weight * any(trial is other for other in references) for trial in self.trials])
+        settings = trials[0].settings[position]
+        self.ranges: dict[str, list[float]] = settings["tune"]
+        self.whole = {name for name in self.ranges if isinstance(flatten(settings).get(name), int)}
+        self.goal, self.sign = (tune.minimise, -1) if tune.minimise else (tune.maximise, 1)
+        for metric in (self.goal, *(objective.metric for objective in objectives)):
+            if metric != MAX_RISK and not all(metric in trial.metrics for trial in self.trials):
+                raise InputError(study.experiment.where, f'there is no metric "{metric}" to tune on. {nearest(metric, study.metrics)}')
+        #: For the goal and each constraint: its metric, and its weights on the scenarios.
+        self.rows = [(self.goal, weights / weights.sum())]
+        #: For each constraint, the objective that it comes from.
+        self.owners: list[int] = []
+        for number, objective in enumerate(objectives):
+            for row in np.eye(len(self.trials)) if objective.scenarios == "all" else [self.rows[0][1]]:
+                self.rows.append((objective.metric, row))
+                self.owners.append(number)
+        self.metrics = [name for name in dict.fromkeys(["mean_catch", *(name for name, _ in self.rows)]) if name != MAX_RISK]
+        for corner in (0.0, 1.0):
+            procedures.build(self.entry_at(np.full(len(self.ranges), corner)), self.trials[0].scenario.model, self.spec.years)
+        searched = dataclasses.replace(study, experiment=study.experiment.changed(draws=tune.draws), trials=self.trials)
+        self.engines = searched.engines(devices)
+        self.heavy = trials[0].procedures[position].rule.needs().heavy
+        size = block_size(self.engines, tune.draws, len(devices.workers), None)
+        self.tasks = [task._replace(first=task.first + FIRST_DRAW) for task in split(len(self.trials), tune.draws, size)]
+        self._worlds: dict[Task, Any] = {}
+
+    def settings_at(self, point: np.ndarray) -> dict[str, float]:
+        """The tuned settings, as a file will hold them."""
+        values = {name: low + float(x) * (high - low) for (name, (low, high)), x in zip(self.ranges.items(), point, strict=True)}
+        return {name: round(value) if name in self.whole else float(f"{value:.6g}") for name, value in values.items()}
+
+    def entry_at(self, point: np.ndarray) -> RuleEntry:
+        """The rule with those settings."""
+        given = copy.deepcopy({key: value for key, value in self.entry.given.items() if key != "tune"})
+        for name, value in self.settings_at(point).items():
+            grids.put(given, tuple(name.split(".")), value)
+        return dataclasses.replace(self.entry, given=given)
+
+    def _procedure(self, point: np.ndarray, trial: Trial) -> Procedure:
+        """Where two ranges overlap, as a limit's and a trigger's may, a point can be no valid rule: that raises `InputError`."""
+        entry, model = self.entry_at(point), trial.scenario.model
+        return procedures.construct(entry, procedures.settle(entry, model), model, self.spec.years)
+
+    def valid(self, point: np.ndarray) -> bool:
+        """Whether the settings make a rule."""
+        try:
+            procedures.settle(self.entry_at(point), self.trials[0].scenario.model)
+        except InputError:
+            return False
+        return True
+
+    def _combined(self, means: np.ndarray, worst_years: np.ndarray) -> np.ndarray:
+        """From (scenarios, ..., metrics then years) to (..., values). `worst_years` picks each scenario's year for the largest risk."""
+        worst = np.take_along_axis(means[..., len(self.metrics) :], worst_years, axis=-1)[..., 0]
+        columns = [row @ (worst if name == MAX_RISK else means[..., self.metrics.index(name)]) for name, row in self.rows]
+        return np.stack(columns, axis=-1)
+
+    def _engines(self, points: np.ndarray) -> list[Engine]:
+        engines = [
+            Engine(
+                engine.job._replace(procedures=[self._procedure(x, trial) for x in points], metrics=tuple(trial.metrics[m].compute for m in self.metrics)),
+                self.devices, engine.layout,
+            )
+            for engine, trial in zip(self.engines, self.trials, strict=True)
+        ]  # fmt: skip
+        compile_all(engines)
+        return engines
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        """(points, values) from the exact loop, in one batch."""
+        sums, counts = np.zeros((2, len(self.trials), len(points), len(self.metrics) + self.spec.years))
+        for task, block in execute(self._engines(points), self.devices, self.tasks, 0):
+            sums[task.scenario] += np.hstack([np.nansum(block.metrics, axis=-1, dtype=float), block.below])
+            counts[task.scenario] += np.hstack([np.isfinite(block.metrics).sum(axis=-1), np.full(block.below.shape, task.size)])
+        means = sums / np.maximum(counts, 1)
+        return self._combined(means, np.argmax(means[..., len(self.metrics) :], axis=-1, keepdims=True))
+
+    def _directions(self, point: np.ndarray, trial: Trial) -> tuple[tuple[int, ...], list[np.ndarray]]:
+        """How the procedure's numbers move with each setting. Most are the settings themselves; an assessor's tables are smooth in them."""
+        slopes = []
+        for step in 0.01 * np.eye(len(point)):
+            ends = [x if self.valid(x) else point for x in (np.clip(point - step, 0, 1), np.clip(point + step, 0, 1))]
+            low, high = (jax.tree.leaves(self._procedure(x, trial)) for x in ends)
+            slopes.append([(np.asarray(b, float) - np.asarray(a, float)) / (np.sum(ends[1] - ends[0]) or 1) for a, b in zip(low, high, strict=True)])
+        stacked = [np.stack(own) for own in zip(*slopes, strict=True)]
+        moving = tuple(i for i, own in enumerate(stacked) if own.any())
+        return moving, floats([stacked[i] for i in moving])
+
+    def gradient_calls(self, point: np.ndarray, blur: float) -> list[tuple[tuple[Any, ...], tuple[Any, ...], Any]]:
+        """The structure and arguments of `gradient_block` for each task, and its device."""
+        if not self._worlds:
+            self.engines = self._engines(point[None])
+            for number, task in enumerate(self.tasks):
+                self._worlds[task] = self.engines[task.scenario].worlds(self.devices.workers[number % len(self.devices.workers)], task.first, task.size)
+        rules = [(floats(self._procedure(point, trial)), *self._directions(point, trial)) for trial in self.trials]
+        calls = []
+        for number, task in enumerate(self.tasks):
+            engine, (procedure, moving, directions) = self.engines[task.scenario], rules[task.scenario]
+            args = (procedure, directions, *self._worlds[task], floats(engine.job.levels._replace(blur=blur)))
+            calls.append(((engine.job.stock, engine.job.metrics, engine.layout, moving), args, self.devices.workers[number % len(self.devices.workers)]))
+        return calls
+
+    def gradient(self, point: np.ndarray, blur: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The exact values, those with blurred thresholds, and (settings, values) the slopes of the latter."""
+        calls = [(COMPILER.get(gradient_block, *call).ready, call[1]) for call in self.gradient_calls(point, blur)]
+        double = jax.config.jax_enable_x64  # type: ignore[attr-defined]
+
+        def run(call: tuple[Any, Any]) -> np.ndarray:
+            with jax.enable_x64(double):
+                return np.vstack(jax.device_get(call[0].result()(*call[1])))
+
+        means = np.zeros((len(self.trials), 2 + len(point), len(self.metrics) + self.spec.years))
+        with ThreadPoolExecutor(len(self.devices.workers)) as pool:
+            for task, sums in zip(self.tasks, pool.map(run, calls), strict=True):
+                means[task.scenario] += sums / self.spec.tune.draws
+        found = self._combined(means, np.argmax(means[:, :1, len(self.metrics) :], axis=-1, keepdims=True))
+        return found[0], found[1], found[2:]
