@@ -1,5 +1,6 @@
 """The `shoal` command, and the one place where an error becomes a message and an exit code."""
 
+import gc
 import io
 import logging
 import sys
@@ -39,6 +40,7 @@ def main(arguments: list[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    gc.set_threshold(200_000)  # tracing makes millions of small objects, and collecting them took a tenth of a run
     log, notes = logging.getLogger("shoal"), _Notes()
     log.addHandler(notes)
     try:

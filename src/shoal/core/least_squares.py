@@ -1,13 +1,14 @@
-"""Gauss-Newton with step halving, in a fixed number of passes, so that it maps over draws and runs on any device."""
+"""Damped Gauss-Newton (Levenberg-Marquardt), in a fixed number of passes, so that it maps over draws and runs on any device."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from shoal.core.types import Scalar, stage
+from shoal.core.types import TINY, Scalar, stage
 
 #: A fit has converged when a full step would lower the sum of squares by less than this.
 TOLERANCE = 0.02
@@ -48,22 +49,33 @@ def solve(matrix: Array, right: Array) -> Array:
 
 def gauss_newton(model: Callable[[Array], tuple[Array, Array]], start: Array, passes: int) -> Solution:
     """Minimise the sum of squares of `model`'s first result. Its second is the derived quantities."""
+    size = len(start)
 
-    def attempt(carry: tuple[Solution, Array], _: None) -> tuple[tuple[Solution, Array], None]:
-        best, step = carry
-        point = best.point + step
+    def attempt(carry: tuple[Solution, Array, Array, Scalar], _: None) -> tuple[tuple[Solution, Array, Array, Scalar], None]:
+        best, curvature, downhill, damping = carry
+        step = solve(curvature + damping * np.eye(size), downhill[:, None])[:, 0]
+        step /= jnp.maximum(jnp.max(jnp.abs(step)) / LONGEST_STEP, 1)
         (residuals, derived), (slopes, gradients) = jax.vmap(
-            lambda direction: jax.jvp(model, (point,), (direction,)), out_axes=(None, -1)
-        )(jnp.eye(len(point)))
-        downhill = -(residuals @ slopes)
-        solved = solve(slopes.T @ slopes, jnp.concatenate([downhill[:, None], gradients.T], axis=1))
-        variances = jnp.sum(gradients.T * solved[:, 1:], axis=0)
-        trial = Solution(point, jnp.sum(residuals**2), derived, variances, jnp.sum(downhill * solved[:, 0]))
-        better = (trial.sum_of_squares <= best.sum_of_squares) & jnp.isfinite(trial.decrement)
-        onward = solved[:, 0] / jnp.maximum(jnp.max(jnp.abs(solved[:, 0])) / LONGEST_STEP, 1)
-        return jax.tree.map(lambda a, b: jnp.where(better, a, b), (trial, onward), (best, step / 2)), None
+            lambda direction: jax.jvp(model, (best.point + step,), (direction,)), out_axes=(None, -1)
+        )(jnp.eye(size))
+        squares, promised = jnp.sum(residuals**2), jnp.sum(step * (2 * downhill - curvature @ step))
+        trial = (best._replace(point=best.point + step, sum_of_squares=squares, derived=derived, variances=gradients), _gram(slopes), -(residuals @ slopes))
+        better = (squares <= best.sum_of_squares) & jnp.isfinite(jnp.sum(trial[2]))
+        # More damping where a step fell well short of its promise, and less where it kept it.
+        kept = better & (best.sum_of_squares - squares >= promised / 4)
+        damping = jnp.where(kept, damping / 4, jnp.maximum(4 * damping, jnp.sum(step * downhill) / (jnp.sum(step**2) + TINY)))
+        return (*jax.tree.map(lambda new, old: jnp.where(better, new, old), trial, carry[:3]), damping), None
 
     unknown = jnp.full(jax.eval_shape(model, start)[1].shape, jnp.nan, start.dtype)
     infinite = jnp.full((), jnp.inf, start.dtype)
-    first = Solution(start, infinite, unknown, unknown, infinite)
-    return lax.scan(attempt, (first, jnp.zeros_like(start)), None, length=passes)[0][0]
+    # Until the end, `variances` holds the gradients of the derived quantities.
+    first = Solution(start, infinite, unknown, unknown[:, None] * start, infinite)
+    best, curvature, downhill, _ = lax.scan(attempt, (first, jnp.eye(size), jnp.zeros(size), jnp.zeros(())), None, length=passes)[0]
+    solved = solve(curvature, jnp.concatenate([downhill[:, None], best.variances.T], axis=1))
+    decrement = jnp.where(jnp.isfinite(best.sum_of_squares), jnp.sum(downhill * solved[:, 0]), jnp.inf)
+    return best._replace(variances=jnp.sum(best.variances.T * solved[:, 1:], axis=0), decrement=decrement)
+
+
+@stage
+def _gram(slopes: Array) -> Array:
+    return slopes.T @ slopes

@@ -74,7 +74,8 @@ def _stacks(procedures: Sequence[Procedure], size: int) -> list[tuple[list[int],
         leaves, tree = jax.tree.flatten(procedure)
         groups.setdefault((tree, tuple(leaf.shape for leaf in leaves)), []).append(position)
     stacks = []
-    for members in groups.values():
+    # Those that assess take longest to compile, so they go first.
+    for members in sorted(groups.values(), key=lambda members: not procedures[members[0]].rule.needs().interval):
         for first in range(0, len(members), size):
             some = members[first : first + size]
             padded = [ready[i] for i in some] + [ready[some[0]]] * (size - len(some))

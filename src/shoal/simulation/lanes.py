@@ -24,6 +24,7 @@ from shoal.simulation.kernels import ELEMENTWISE, separate
 
 #: Reductions up to this long are written out term by term; longer ones become loops.
 WRITTEN_OUT = 16
+_TERMS_A_PASS = 8
 
 _CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
 _REDUCTIONS = {
@@ -98,9 +99,14 @@ def _bind(equation: core.JaxprEqn, *arrays: Any, **changes: Any) -> list[Any]:
 
 
 def _fold(combine: Callable[[Any, Any], Any], term: Callable[[Any], Any], length: int) -> Any:
-    if length <= WRITTEN_OUT:
-        return functools.reduce(combine, [term(i) for i in range(length)])
-    return lax.fori_loop(1, length, lambda i, total: combine(total, term(i)), term(0))
+    """A long fold is a loop that takes several terms a pass, so that the running total is stored less often."""
+    head = length if length <= WRITTEN_OUT else length % _TERMS_A_PASS or _TERMS_A_PASS
+
+    def onward(i: Any, total: Any) -> Any:
+        return functools.reduce(combine, [term(head + i * _TERMS_A_PASS + j) for j in range(_TERMS_A_PASS)], total)
+
+    total = functools.reduce(combine, [term(i) for i in range(head)])
+    return total if head == length else lax.fori_loop(0, (length - head) // _TERMS_A_PASS, onward, total)
 
 
 def _row(array: Any, index: Any) -> Any:
@@ -175,6 +181,9 @@ class _Mapper:
             starts = [value.array for value in values[2:]]
             return _bind(equation, *map(self.spread, values[:2]), *starts, jnp.zeros_like(starts[0]))
         if name in _REDUCTIONS and (length := math.prod(array.shape[axis] for axis in params["axes"])):
+            if length > WRITTEN_OUT:
+                reduced = jax.jit(functools.partial(_bind, equation))(array)
+                return separate(reduced) if self.stages else reduced
             rows = jnp.moveaxis(array, params["axes"], range(len(params["axes"])))
             rows = lax.reshape(rows, (length, *shape, self.draws))
             return [_fold(_REDUCTIONS[name], lambda i: _row(rows, i), length)]

@@ -171,6 +171,7 @@ def schaefer(model: OperatingModel, params: Params, names: tuple[str, ...], year
     return Schaefer(
         past_years=model.stock.past_years,
         years=years,
+        passes=12,
         indices=tuple(source.name for source in sources),
         index_sd=jnp.asarray(np.hypot(_index_sd(sources, params), PRODUCTION_INDEX_SD)),
         medians=jnp.asarray(np.array([r, 4 * known.msy / r, np.clip(known.first_depletion, 0.05, 1)])),

@@ -91,7 +91,8 @@ def _settle_estimator(where: str, model: OperatingModel, settings: dict[str, Any
         raise NotApplicableError(where, f'the estimator "{kind}" needs an age-structured stock, and "{model.name}" is not one.')
     measures = knowledge.PRODUCTION_MEASURES if kind == "production" else knowledge.COHORT_MEASURES
     chosen = model.stock.named(_named_indices(where, model, settings["uses"] or ["indices"]))
-    settings["uses"] = [source.name for source in chosen if source.measures in measures]
+    suited = [source.name for source in chosen if source.measures in measures]
+    settings["uses"] = suited or [source.name for source in chosen if source.measures == "numbers"]
     if not settings["uses"] and kind != "perfect":
         raise NotApplicableError(where, f'the estimator "{kind}" needs an index of {" or ".join(measures)}, and has none.')
 

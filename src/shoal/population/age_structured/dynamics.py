@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from shoal.core.parameters import Parameter
 from shoal.core.regulations import Regulations
@@ -100,7 +100,7 @@ class AgeStructured(Structure, Population):
             numbers = state.numbers * state.survival
             removal = Removal(0.0, 1.0, jnp.sum(state.numbers * landed))
         else:
-            taken = self._harvest(params, state.numbers, state.survival, schedule, step, fishing)
+            taken = self._harvest(params, state.numbers, state.survival, Schedule(*(table[step] for table in schedule)), fishing)
             biomass = jnp.sum(taken.fished * landed) if self.tac_counts_discards else taken.counted
             numbers = taken.survivors
             removal = Removal(
@@ -164,13 +164,17 @@ class AgeStructured(Structure, Population):
         alive = jnp.ones(self.ages * self.per_age)
         schedule = build(self, unlimited, Regulations(), alive, alive)
         survival = self._survival(params["natural_mortality"])
-        landings = spawners = jnp.zeros_like(alive)
-        for step in range(self.steps):
-            if step == self.spawning_step:
-                spawners, alive = alive * spawning_weight(self, params), alive * self._staying(params)
-            taken = self._harvest(params, alive, survival, schedule, step, Fishing(f=f * season[step]))
-            landings += taken.rate * taken.fished * schedule.landed_weight[step]
-            alive = taken.survivors
+        leaving = by_class(self, params["emigration"])
+
+        def one_step(carry: tuple[ByClass, ...], given: tuple[Schedule, Scalar, Scalar]) -> tuple[tuple[ByClass, ...], None]:
+            (alive, landings, spawners), (row, share, spawning) = carry, given
+            staying = alive * (1 - spawning * leaving)
+            taken = self._harvest(params, staying, survival, row, Fishing(f=f * share))
+            return (taken.survivors, landings + taken.rate * taken.fished * row.landed_weight, spawners + spawning * alive), None
+
+        rows = (schedule, season, (np.arange(self.steps) == self.spawning_step) * 1.0)
+        alive, landings, spawners = lax.scan(one_step, (alive, 0 * alive, 0 * alive), rows)[0]
+        spawners *= spawning_weight(self, params)
         numbers = self._chain(alive)
         on_1_january = numbers * self._staying(params) if self.spawning_step == 0 else numbers
         return PerRecruit(on_1_january, jnp.sum(numbers * landings), jnp.sum(numbers * spawners))
@@ -187,12 +191,10 @@ class AgeStructured(Structure, Population):
         return np.repeat([not ages or self.first_age + a in ages for a in range(self.ages)], self.per_age) * 1.0
 
     def _harvest(
-        self, params: Params, numbers: ByClass, survival: Array, schedule: Schedule, step: int, fishing: Fishing
+        self, params: Params, numbers: ByClass, survival: Array, row: Schedule, fishing: Fishing
     ) -> harvest.Harvest:
-        counted = schedule.landed_weight[step]
-        if self.tac_counts_discards:
-            counted = counted + schedule.discarded_weight[step]
-        exposure = harvest.Exposure(schedule.killed[step], counted, schedule.landed_number[step])
+        counted = row.landed_weight + row.discarded_weight if self.tac_counts_discards else row.landed_weight
+        exposure = harvest.Exposure(row.killed, counted, row.landed_number)
         take = harvest.pulse if self.fishing == "pulse" else harvest.continuous
         return take(numbers, survival, exposure, fishing, params["max_harvest_rate"])
 

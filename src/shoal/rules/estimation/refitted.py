@@ -41,7 +41,7 @@ class Refitted(Estimator):
     past_years: int = static()
     years: int = static()
     #: Gauss-Newton passes a year, from last year's fit.
-    passes: int = static(8)
+    passes: int = static(5)
 
     @abstractmethod
     def names(self) -> tuple[str, ...]:
@@ -74,7 +74,7 @@ class Refitted(Estimator):
             return jnp.concatenate([known, jnp.full(self.past_years + self.years - len(known), jnp.nan)])
 
         record = Record(column(CATCH), jnp.stack([column(name) for name in self.names()], 1), jnp.zeros(self.size()))
-        return record._replace(point=self.fit(record, jnp.zeros(()), 3 * self.passes).point)
+        return record._replace(point=self.fit(record, jnp.zeros(()), 4 * self.passes).point)
 
     def update(self, state: Record, seen: Observations) -> tuple[Estimate, Record]:
         catch, indices, _ = state
