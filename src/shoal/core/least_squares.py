@@ -59,7 +59,7 @@ def gauss_newton(model: Callable[[Array], tuple[Array, Array]], start: Array, pa
             lambda direction: jax.jvp(model, (best.point + step,), (direction,)), out_axes=(None, -1)
         )(jnp.eye(size))
         squares, promised = jnp.sum(residuals**2), jnp.sum(step * (2 * downhill - curvature @ step))
-        trial = (best._replace(point=best.point + step, sum_of_squares=squares, derived=derived, variances=gradients), _gram(slopes), -(residuals @ slopes))
+        trial = (best._replace(point=best.point + step, sum_of_squares=squares, derived=derived, variances=gradients), slopes.T @ slopes, -(residuals @ slopes))
         better = (squares <= best.sum_of_squares) & jnp.isfinite(jnp.sum(trial[2]))
         # More damping where a step fell well short of its promise, and less where it kept it.
         kept = better & (best.sum_of_squares - squares >= promised / 4)
@@ -74,8 +74,3 @@ def gauss_newton(model: Callable[[Array], tuple[Array, Array]], start: Array, pa
     solved = solve(curvature, jnp.concatenate([downhill[:, None], best.variances.T], axis=1))
     decrement = jnp.where(jnp.isfinite(best.sum_of_squares), jnp.sum(downhill * solved[:, 0]), jnp.inf)
     return best._replace(variances=jnp.sum(best.variances.T * solved[:, 1:], axis=0), decrement=decrement)
-
-
-@stage
-def _gram(slopes: Array) -> Array:
-    return slopes.T @ slopes

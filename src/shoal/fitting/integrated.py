@@ -16,7 +16,7 @@ _PASSES, _SAMPLES = 80, 2000
 
 
 def fit_catch_at_age(data: RealData, seed: int) -> Fit:
-    """The posterior mode, with intervals from the normal approximation there. The outlook is for the year after the last catch."""
+    """The posterior mode, with intervals from the linear, normal approximation there, as in the loop. The outlook is for the year after the last catch."""
     model = data.model_before(data.last_catch + 1)
     names = tuple(source.name for source in model.stock.sources if source.measures in knowledge.COHORT_MEASURES)
     if not knowledge.has_cohorts(model.stock.population) or not names:
@@ -33,7 +33,8 @@ def fit_catch_at_age(data: RealData, seed: int) -> Fit:
     slopes = np.asarray(jax.jit(jax.jacfwd(lambda point: residuals(point)[0]))(best.point))
     points = np.random.default_rng(seed).multivariate_normal(best.point, np.linalg.inv(slopes.T @ slopes), _SAMPLES)
     points[0] = best.point
-    gaps, outlook = jax.device_get(jax.jit(jax.vmap(estimator.predict, (0, None, None)))(points, catch, indices))
+    at_mode, linear = jax.linearize(lambda point: estimator.predict(point, jnp.asarray(catch), jnp.asarray(indices)), best.point)
+    gaps, outlook = (np.asarray(mode + change) for mode, change in zip(at_mode, jax.jit(jax.vmap(linear))(points - best.point), strict=True))
     first, outlook = jax.vmap(estimator.first_year)(points), np.exp(outlook)
     values = {
         "next_biomass": outlook[:, -1, 0], "next_status": outlook[:, -1, 1], "unfished_recruits": np.exp(first.unfished_recruits),

@@ -27,7 +27,7 @@ def gradient_block(
     """
 
     def one(shared: tuple[Any, ...], own: tuple[Params, World]) -> tuple[Array, Array, Array]:
-        procedure, directions, params, levels = shared
+        procedure, direction, params, levels = shared
         leaves, tree = jax.tree.flatten(procedure)
 
         def measured(moved: list[Array]) -> tuple[Array, Array]:
@@ -39,17 +39,16 @@ def gradient_block(
             )
             return blurred, exact
 
-        def along(direction: list[Array]) -> tuple[Array, Array, Array]:
-            blurred, slope, exact = jax.jvp(measured, ([leaves[i] for i in moving],), (direction,), has_aux=True)
-            return exact, blurred, slope
-
-        return jax.vmap(along, out_axes=(None, None, 0))(directions)
+        blurred, slope, exact = jax.jvp(measured, ([leaves[i] for i in moving],), (direction,), has_aux=True)
+        return exact, blurred, slope
 
     tile, zero = for_device(one, layout), jnp.zeros_like(draws.count)
 
     def sums(i: Array) -> Any:
         real = i * layout.tile + jnp.arange(layout.tile) < draws.count
-        found = tile((procedure, directions, draws.shared, levels), one_tile((draws.own, worlds), i))
+        own = one_tile((draws.own, worlds), i)
+        exact, blurred, slopes = lax.map(lambda direction: tile((procedure, direction, draws.shared, levels), own), directions)
+        found = (exact[0], blurred[0], slopes)
         return jax.tree.map(lambda values: jnp.sum(jnp.where(real & jnp.isfinite(values), values, 0), axis=-1), found)
 
     size = len(metrics) + worlds.dynamic_unfished.shape[1]

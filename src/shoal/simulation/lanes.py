@@ -182,15 +182,19 @@ class _Mapper:
             return _bind(equation, *map(self.spread, values[:2]), *starts, jnp.zeros_like(starts[0]))
         if name in _REDUCTIONS and (length := math.prod(array.shape[axis] for axis in params["axes"])):
             if length > WRITTEN_OUT:
-                reduced = jax.jit(functools.partial(_bind, equation))(array)
-                return separate(reduced) if self.stages else reduced
+                return self.apart(functools.partial(_bind, equation), array)
             rows = jnp.moveaxis(array, params["axes"], range(len(params["axes"])))
             rows = lax.reshape(rows, (length, *shape, self.draws))
             return [_fold(_REDUCTIONS[name], lambda i: _row(rows, i), length)]
         if name == "dot_general" and len(params["dimension_numbers"][0][0]) == 1:
-            return [self.dot(params["dimension_numbers"], values, shape)]
+            flags = [value.mapped for value in values]
+            return self.apart(lambda *arrays: [self.dot(params["dimension_numbers"], list(map(Value, arrays, flags)), shape)], *(v.array for v in values))
         axes = [-1 if value.mapped else None for value in values]
         return jax.vmap(functools.partial(_bind, equation), axes, -1)(*(value.array for value in values))
+
+    def apart(self, function: Callable[..., list[Any]], *arrays: Any) -> list[Any]:
+        """A result that is stored, where the compiler would work it out again for each element that reads it."""
+        return list(separate(jax.jit(function)(*arrays))) if self.stages else function(*arrays)
 
     def dot(self, dimensions: Any, values: list[Value], shape: tuple[int, ...]) -> Any:
         """A matrix product as a sum of products, which also keeps full precision on a TPU."""

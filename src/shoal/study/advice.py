@@ -46,7 +46,7 @@ class Advice(NamedTuple):
         return [f"{self.rule}. {self.description}", "Data:", *seen, "Steps:", *steps, *answer, *others, *flags, *filter(None, [self.notice])]
 
 
-def _seen(desk: Desk, data: RealData, year: int, date: int, whole: bool = False, **rest: Any) -> Observations:
+def _seen(desk: Desk, data: RealData, year: int, date: int, /, whole: bool = False, **rest: Any) -> Observations:
     """What was known on that date, whatever else the file holds."""
     series = {name: jnp.asarray(data.through(name, year + 1 - desk.sampled_age(name))) for name in desk.names}
     series = series if whole else {name: last(values, len(values) + desk.length(name)) for name, values in series.items()}

@@ -57,7 +57,7 @@ def robustness(results: Results, metric: str | None = None) -> pd.DataFrame:
     sign = _direction(results, metric)
     scores = pd.DataFrame(sign * results.values(metric), results.scenarios, results.rules).dropna(axis=1, how="all")
     real = [rule["name"] for rule in results.record["rules"] if not rule["reference"] and rule["name"] in scores]
-    regret = -scores.sub(scores[real or scores.columns].max(axis=1), axis=0)
+    regret = scores.rsub(scores[real or scores.columns].max(axis=1), axis=0)
     columns = {
         "reference_mean": pd.Series(results.pooled(metric), results.rules),
         "worst_case": sign * scores.min(),

@@ -42,7 +42,8 @@ class RealData:
         if self.first != model.years[0]:
             values = {name: value for name, value in values.items() if name not in ("initial_numbers", "early_recruits")}
         stock = dataclasses.replace(model.stock, past_years=len(years), sources=model.stock.named(self.series))
-        return dataclasses.replace(model, years=years, stock=stock, parameters=dataclasses.replace(model.parameters, values=values))
+        spec = model.spec.model_copy(update={"name": self.path.name})  # so that a message about a missing index names the data
+        return dataclasses.replace(model, spec=spec, years=years, stock=stock, parameters=dataclasses.replace(model.parameters, values=values))
 
 
 def read_real_data(path: str | Path, model: OperatingModel, reading: Reading | None = None) -> RealData:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from shoal.core.types import TINY, ByAge, Number, Scalar, pytree, static
+from shoal.core.types import TINY, ByAge, Number, Scalar, pytree, stage, static
 from shoal.monitoring.observations import Observations
 
 
@@ -47,6 +47,11 @@ class Cohorts(NamedTuple):
     unfished_recruits: Scalar
     #: M over its assumed value.
     mortality: Scalar
+
+
+@stage
+def _sum_of_ages(values: Array) -> Array:
+    return jnp.sum(values, axis=-1) + TINY
 
 
 @pytree
@@ -103,7 +108,7 @@ class Biology:
         return jnp.exp(stock.numbers - extra * view.time) * view.weight * left
 
     def _total(self, stock: Cohorts, view: View, rate: Number = 0.0) -> Array:
-        return jnp.sum(self._at_age(stock, view, rate), axis=-1) + TINY
+        return _sum_of_ages(self._at_age(stock, view, rate))
 
     def _older(self, survivors: ByAge) -> Array:
         if not self.plus_group:

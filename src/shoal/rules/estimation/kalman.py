@@ -59,8 +59,8 @@ def _assimilate(biology: Biology, belief: Belief, tables: Tables, catch: Scalar,
     def read(carry: tuple[Array, Array], index: tuple[Array, ...]) -> tuple[tuple[Array, Array], None]:
         (shift, covariance), (slope, gap, sd) = carry, index
         spread = slope @ covariance
-        gain = spread * (jnp.isfinite(gap) / (jnp.sum(spread * slope) + sd**2))
-        surprise = jnp.where(jnp.isfinite(gap), gap, 0) - jnp.sum(slope * shift)
+        gain = _gain(spread, slope, jnp.isfinite(gap), sd)
+        surprise = jnp.where(jnp.isfinite(gap), gap, 0) - slope @ shift
         return (shift + gain * surprise, covariance - gain[:, None] * spread), None
 
     rows = (slopes[:, size:].T, gaps - offsets, biology.index_sd)
@@ -70,13 +70,13 @@ def _assimilate(biology: Biology, belief: Belief, tables: Tables, catch: Scalar,
     survivors = (np.arange(size) > 0) & (np.arange(size) < ages)
     noise = jnp.eye(size) * (newest * biology.recruitment_sd**2 + survivors * biology.survival_sd**2)
     forward = slopes[:, :size]
-    ahead = forward.T @ _product(covariance, forward) + noise
+    ahead = forward.T @ (covariance @ forward) + noise
     return Belief(belief.mean + shift, covariance, offsets), Belief(values[:size] + shift @ forward, ahead, offsets)
 
 
 @stage
-def _product(left: Array, right: Array) -> Array:
-    return left @ right
+def _gain(spread: Array, slope: Array, seen: Array, sd: Scalar) -> Array:
+    return spread * (seen / (jnp.sum(spread * slope) + sd**2))
 
 
 @pytree
@@ -124,7 +124,7 @@ class CohortFilter(Estimator):
             kept = belief if back == seen.settled else kept
         tables = biology.year(seen.year)
         means, slopes = _linearised(lambda vector: biology.outlook(_unpack(biology, vector)[0], tables), belief.mean)
-        return from_logs(means, jnp.sum(slopes * _product(belief.covariance, slopes), axis=0), biology.msy_rate), kept
+        return from_logs(means, jnp.sum(slopes * (belief.covariance @ slopes), axis=0), biology.msy_rate), kept
 
     def describe(self) -> str:
         return "estimated each year from " + listed(self.biology.names)

@@ -1,0 +1,1 @@
+"""Speed and memory, as ratios from one run. Start them with `python -m benchmarks`."""

@@ -1,0 +1,46 @@
+"""Run the benchmarks on whatever device is present, and print a line for each figure."""
+
+import argparse
+import gc
+import json
+import platform
+from pathlib import Path
+
+from benchmarks import engine, fits, flagship, measure, workshop
+from shoal.simulation.devices import find_devices
+
+SECTIONS = {
+    "flagship": flagship.against_baselines,
+    "floor": flagship.floor,
+    "families": engine.families,
+    "scaling": engine.scaling,
+    "million": engine.million,
+    "waiting": engine.waiting,
+    "sir": fits.importance_sampling,
+    "bootstrap": fits.robust_bootstrap,
+    "refits": fits.integrated_refits,
+    "tuning": fits.tuning,
+    "logbook": fits.logbook,
+    "workshop": workshop.report_and_live_page,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"the default is all of: {', '.join(SECTIONS)}")
+    parser.add_argument("--yardstick", type=Path, help="a Python file with replicate_years_per_second(), for the floor")
+    parser.add_argument("--json", type=Path, help="also write the figures to this file")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(SECTIONS):
+        parser.error(f"unknown sections: {', '.join(unknown)}")
+    gc.set_threshold(200_000)
+    devices = find_devices()
+    print(f"{devices.platform}, {len(devices.workers)} workers, {platform.platform()}")
+    for name in options.sections or SECTIONS:
+        print(f"\n{name}", flush=True)
+        flagship.floor(options.yardstick) if name == "floor" else SECTIONS[name]()
+    if options.json:
+        options.json.write_text(json.dumps(measure.FIGURES, indent=1), encoding="utf-8")
+
+
+main()
