@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias, TypeVar, cast, dataclass_transform
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
@@ -21,6 +22,16 @@ STAGE_PREFIX = "stage_"
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+def smaller(value: Number, ceiling: Number) -> Array:
+    """One instruction where `jnp.minimum` takes three to pass on a NaN in either. This passes on one in `value`."""
+    return jnp.where(ceiling < value, ceiling, value)
+
+
+def larger(value: Number, floor: Number) -> Array:
+    """See `smaller`."""
+    return jnp.where(floor > value, floor, value)
 
 
 def static(default: Any = dataclasses.MISSING) -> Any:

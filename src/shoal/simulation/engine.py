@@ -101,7 +101,7 @@ class Engine:
         self.programs: dict[Any, list[Future[Any]]] = {}
         self.resident: dict[Any, Any] = {}
 
-    def draws(self, first: int, count: int) -> Draws:
+    def draws(self, first: int, count: int, keep: int = 0) -> Draws:
         """A block's parameters. The draws that pad the last tile are real ones, which are thrown away."""
         layout = self.layout
         ids = np.arange(first, first + layout.draws, dtype=np.uint32)
@@ -110,7 +110,7 @@ class Engine:
             return np.ascontiguousarray(np.moveaxis(values.reshape(layout.tiles, layout.tile, *values.shape[1:]), 1, -1))
 
         own = {name: tiled(values) for name, values in floats(self.job.own(ids)).items()}
-        return Draws(self.shared, own, tiled(ids), np.asarray(count, np.int32))
+        return Draws(self.shared, own, tiled(ids), np.asarray(count, np.int32), np.asarray(keep, np.int32))
 
     def calls(self) -> list[tuple[Callable[..., Any], tuple[Any, ...], tuple[Any, ...]]]:
         """Each program's function, structure and arguments; a world is left as None."""
@@ -137,16 +137,16 @@ class Engine:
             for program in programs:
                 program.result()
 
-    def worlds(self, device: Any, first: int, count: int) -> tuple[Draws, World]:
+    def worlds(self, device: Any, first: int, count: int, keep: int = 0) -> tuple[Draws, World]:
         """A block's parameters and prepared draws, on the device."""
         shared, history = self.resident[device][:2]
-        draws = jax.device_put(self.draws(first, count)._replace(shared={}), device)._replace(shared=shared)
+        draws = jax.device_put(self.draws(first, count, keep)._replace(shared={}), device)._replace(shared=shared)
         return draws, self.programs[device][0].result()(draws, history, self.seed)
 
     def run(self, device: Any, first: int, count: int, keep: int) -> Block:
         """Draws `first` to `first + count`. Those numbered below `keep` keep their trajectories."""
         job, kept = self.job, int(np.clip(keep - first, 0, count))
-        (levels, stacks), (draws, worlds) = self.resident[device][2:], self.worlds(device, first, count)
+        (levels, stacks), (draws, worlds) = self.resident[device][2:], self.worlds(device, first, count, kept)
         running = (program.result() for program in self.programs[device][1:])
         rules, dtype = len(job.procedures), worlds.unit_f.dtype
         block = Block(
@@ -159,7 +159,11 @@ class Engine:
         )
         for program, (members, _), stack in zip(running, self.stacks, stacks, strict=True):
             outcome = jax.device_get(program(stack, np.asarray(len(members), np.int32), draws, worlds, levels))
-            block.metrics[members] = _untile(outcome.metrics[: len(members)].swapaxes(0, 1), count)
+            metrics = outcome.metrics.reshape(*outcome.metrics.shape[:2], -1)[: len(members), :, :count]
+            if len(members) == rules:
+                block = block._replace(metrics=metrics)
+            else:
+                block.metrics[members] = metrics
             block.below[members] = outcome.below[: len(members)]
             block.kept[members] = _untile(outcome.kept[: len(members)].swapaxes(0, 1), kept)
         return block

@@ -12,6 +12,7 @@ from shoal.core.calendar import Calendar, overlap
 from shoal.core.parameters import POSITIVE, Parameter, future
 from shoal.core.regulations import Regulations
 from shoal.core.types import TINY, Number, Params, Scalar
+from shoal.population.variation import lognormal
 
 FLEET_PARAMETERS = {
     "share": future("of the TAC or the effort; shares are scaled to add up to 1", 1),
@@ -52,6 +53,12 @@ def shares(fleets: tuple[Fleet, ...], params: Params) -> Array:
     """The model's own allocation."""
     given = jnp.stack([params[f"{fleet.name}.share"] for fleet in fleets])
     return given / (jnp.sum(given) + TINY)
+
+
+def errors(fleets: tuple[Fleet, ...], params: Params, noise: Params) -> Array:
+    """Each fleet's catch sought over its allowance, from the noise of those that have any."""
+    names = [f"{fleet.name}.implementation" for fleet in fleets]
+    return jnp.stack([params[f"{name}_bias"] * (lognormal(params[f"{name}_sd"], noise[name]) if name in noise else 1) for name in names])
 
 
 def plan(

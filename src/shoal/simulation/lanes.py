@@ -24,7 +24,6 @@ from shoal.simulation.kernels import ELEMENTWISE, separate
 
 #: Reductions up to this long are written out term by term; longer ones become loops.
 WRITTEN_OUT = 16
-_TERMS_A_PASS = 8
 
 _CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
 _REDUCTIONS = {
@@ -98,15 +97,15 @@ def _bind(equation: core.JaxprEqn, *arrays: Any, **changes: Any) -> list[Any]:
     return list(results) if equation.primitive.multiple_results else [results]
 
 
-def _fold(combine: Callable[[Any, Any], Any], term: Callable[[Any], Any], length: int) -> Any:
-    """A long fold is a loop that takes several terms a pass, so that the running total is stored less often."""
-    head = length if length <= WRITTEN_OUT else length % _TERMS_A_PASS or _TERMS_A_PASS
+def _fold(combine: Callable[[Any, Any], Any], term: Callable[[Any], Any], length: int, stride: int = 1) -> Any:
+    """A long fold is a loop of `stride` terms a pass. More terms store the running total less often, and compile slower."""
+    head = length if length <= WRITTEN_OUT else length % stride or stride
 
     def onward(i: Any, total: Any) -> Any:
-        return functools.reduce(combine, [term(head + i * _TERMS_A_PASS + j) for j in range(_TERMS_A_PASS)], total)
+        return functools.reduce(combine, [term(head + i * stride + j) for j in range(stride)], total)
 
     total = functools.reduce(combine, [term(i) for i in range(head)])
-    return total if head == length else lax.fori_loop(0, (length - head) // _TERMS_A_PASS, onward, total)
+    return total if head == length else lax.fori_loop(0, (length - head) // stride, onward, total)
 
 
 def _row(array: Any, index: Any) -> Any:
@@ -181,8 +180,6 @@ class _Mapper:
             starts = [value.array for value in values[2:]]
             return _bind(equation, *map(self.spread, values[:2]), *starts, jnp.zeros_like(starts[0]))
         if name in _REDUCTIONS and (length := math.prod(array.shape[axis] for axis in params["axes"])):
-            if length > WRITTEN_OUT:
-                return self.apart(functools.partial(_bind, equation), array)
             rows = jnp.moveaxis(array, params["axes"], range(len(params["axes"])))
             rows = lax.reshape(rows, (length, *shape, self.draws))
             return [_fold(_REDUCTIONS[name], lambda i: _row(rows, i), length)]
@@ -211,7 +208,7 @@ class _Mapper:
             left, right = (lax.broadcast_in_dim(_row(rows, i), (*shape, self.draws), axes) for rows, axes in factors)
             return left * right
 
-        return _fold(lax.add, term, len(factors[0][0]))
+        return _fold(lax.add, term, len(factors[0][0]), stride=8)
 
     def stage(self, closed: core.ClosedJaxpr, values: list[Value]) -> list[Value]:
         given = tuple(value.mapped for value in values)

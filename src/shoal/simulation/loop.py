@@ -13,9 +13,10 @@ from shoal.monitoring.sources import observe
 from shoal.population.model import Fishing, Year
 from shoal.population.reference_points import ReferencePoints
 from shoal.rules.procedure import Procedure
+from shoal.simulation import fleets
 from shoal.simulation.season import Season
 from shoal.simulation.stock import Stock, Walk
-from shoal.simulation.world import Future, World, pending_at_opening, season_steps
+from shoal.simulation.world import Future, World, calm, pending_at_opening, season_steps
 
 
 class Trajectory(NamedTuple):
@@ -116,7 +117,7 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
     final_step = (desk.final_date - stock.calendar.opening) * population.steps // 12
 
     def one_year(carry: _Carry, given: tuple[Scalar, Future]) -> tuple[_Carry, dict[str, Array]]:
-        year = Year(given[0], given[1].noise)
+        year = Year(given[0], calm(stock, given[1].noise))
         unit_f = world.unit_f * jnp.exp(jnp.log1p(params["catchability_trend"]) * (year.number + 1))
         recent, fresh, truth = dict(carry.recent), set(), None  # type: ignore[var-annotated]
         if desk.needs.truth:
@@ -128,7 +129,7 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
 
         opening, rule_state = procedure.opening(carry.rule_state, seen(desk.first_date))
         opening, failed = _usable(opening, carry)
-        final, season = opening, Season(stock, params, opening, given[1].implementation, unit_f)
+        final, season = opening, Season(stock, params, opening, fleets.errors(stock.fleets, params, given[1].implementation), unit_f)
         walk = Walk(stock, params, carry.state, carry.sampled)
         schedule = population.schedule(params, carry.state, opening)
         for position, step in enumerate(season_steps(stock)):

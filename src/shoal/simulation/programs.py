@@ -52,12 +52,14 @@ class Draws(NamedTuple):
     own: dict[str, Array]
     ids: Array
     count: Array
+    #: How many of the first draws keep their trajectories.
+    keep: Array
 
 
 class Outcome(NamedTuple):
     """A block's results, with the rule first."""
 
-    #: (rules, tiles, metrics, tile)
+    #: (rules, metrics, tiles, tile). What no real rule or draw fills is undefined.
     metrics: Array
     #: (rules, years): how many draws end each year below the limit.
     below: Array
@@ -96,7 +98,7 @@ def prepare_block(
 
     tile = functools.partial(for_device(one, layout), (draws.shared, history, seed))
     shapes = jax.eval_shape(tile, one_tile((draws.own, draws.ids), jnp.zeros_like(draws.count)))
-    empty = jax.tree.map(lambda leaf: jnp.zeros((layout.tiles, *leaf.shape), leaf.dtype), shapes)
+    empty = jax.tree.map(lambda leaf: lax.empty((layout.tiles, *leaf.shape), leaf.dtype), shapes)
 
     def fill(i: Array, worlds: World) -> World:
         return jax.tree.map(lambda stack, leaf: _put(stack, leaf, i), worlds, tile(one_tile((draws.own, draws.ids), i)))
@@ -124,9 +126,9 @@ def run_block(
     tile, years = for_device(one, layout), worlds.dynamic_unfished.shape[1]
     slots, zero = math.ceil(layout.keep / layout.tile), jnp.zeros_like(draws.count)
     empty = Outcome(
-        jnp.zeros((layout.rules, layout.tiles, len(metrics), layout.tile)),
+        lax.empty((layout.rules, len(metrics), layout.tiles, layout.tile), worlds.unit_f.dtype),
         jnp.zeros((layout.rules, years)),
-        jnp.zeros((layout.rules, slots, len(KEPT), years, layout.tile)),
+        lax.empty((layout.rules, slots, len(KEPT), years, layout.tile), worlds.unit_f.dtype),
     )
 
     def all_rules(i: Array, outcome: Outcome) -> Outcome:
@@ -140,13 +142,14 @@ def run_block(
         def one_rule(r: Array, outcome: Outcome) -> Outcome:
             values, below, kept = run(one_tile(procedures, r))
             # A loop of no passes or one stands for a condition: it updates in place, where `cond` would copy.
-            sample = lax.fori_loop(zero, zero + (i < slots), lambda _, s: _put(s, jnp.stack(kept), r, i), outcome.kept)
-            return Outcome(_put(outcome.metrics, values, r, i), _put(outcome.below, one_tile(outcome.below, r) + below, r), sample)
+            sample = lax.fori_loop(zero, zero + (i * layout.tile < draws.keep), lambda _, s: _put(s, jnp.stack(kept), r, i), outcome.kept)
+            filled = lax.dynamic_update_slice(outcome.metrics, values[None, :, None], (r, zero, i, zero))
+            return Outcome(filled, _put(outcome.below, one_tile(outcome.below, r) + below, r), sample)
 
         if layout.cpu:
             return lax.fori_loop(zero, rule_count, one_rule, outcome)
         values, below, kept = jax.vmap(run, axis_size=layout.rules)(procedures)
         sample = outcome.kept.at[:, i].set(jnp.stack(kept, axis=1), mode="drop")
-        return Outcome(outcome.metrics.at[:, i].set(values), outcome.below + below, sample)
+        return Outcome(outcome.metrics.at[:, :, i].set(values), outcome.below + below, sample)
 
     return lax.fori_loop(zero, tiles_used(draws, layout), all_rules, empty)

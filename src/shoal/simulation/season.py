@@ -7,7 +7,7 @@ import numpy as np
 
 from shoal.core.calendar import overlap
 from shoal.core.regulations import Regulations
-from shoal.core.types import TINY, Number, Params, Scalar
+from shoal.core.types import TINY, Number, Params, Scalar, larger
 from shoal.population.model import Fishing, Removal
 from shoal.simulation import fleets
 from shoal.simulation.stock import Stock
@@ -58,7 +58,7 @@ class Season:
         catch = f = None
         if self.pace is not None:
             due = self.base + self.pace * self._passed(self._date(len(self.removals) + 1))
-            catch = jnp.maximum(due - self.counted, 0) * (is_open / self.reported)
+            catch = larger(due - self.counted, 0.0) * (is_open / self.reported)
         if self.effort is not None:
             f = self.effort * self.unit_f * self.plan.intent * self.plan.share(months)
         return Fishing(catch, f)

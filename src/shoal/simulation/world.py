@@ -12,7 +12,6 @@ from shoal.monitoring import sources as monitoring
 from shoal.monitoring.observations import CATCH
 from shoal.population.model import Fishing, Year
 from shoal.population.reference_points import ReferencePoints, reference_points
-from shoal.population.variation import lognormal
 from shoal.simulation import noise
 from shoal.simulation.history import replay
 from shoal.simulation.stock import History, Stock, Walk
@@ -24,8 +23,8 @@ class Future(NamedTuple):
     """What each projected year brings, whatever the rule."""
 
     noise: dict[str, ByYear]
-    #: (years, fleets): catch sought over the allowance.
-    implementation: Array
+    #: Each fleet's standard normal implementation error. Here and in `noise`, a stream that is quiet is left out.
+    implementation: dict[str, ByYear]
     #: Each source's error, for the sample that ends in that season.
     errors: dict[str, ByYear]
 
@@ -56,6 +55,11 @@ class World(NamedTuple):
     dynamic_unfished: ByYear
     future: Future
     past: Past
+
+
+def calm(stock: Stock, noise: dict[str, Scalar]) -> dict[str, Scalar]:
+    """A year's noise with the quiet streams as constants, so that what depends on them alone leaves the loop."""
+    return dict.fromkeys(stock.population.streams(), jnp.zeros(())) | noise
 
 
 def pending_at_opening(stock: Stock, name: str) -> bool:
@@ -116,11 +120,7 @@ def prepare(
         zeros = f"{name}.zero"
         chance = None if zeros in stock.quiet else noise.uniform(seed, noise.stream_key(zeros), draw, ahead)
         errors[name] = monitoring.projected_error(source, params, stream(f"{name}.error"), chance)
-    implementation = [
-        params[f"{fleet.name}.implementation_bias"]
-        * lognormal(params[f"{fleet.name}.implementation_sd"], stream(f"{fleet.name}.implementation"))
-        for fleet in stock.fleets
-    ]
+    implementation = {name: stream(name) for name in drawn if name.endswith(".implementation")}
     points = reference_points(stock.population, params, stock.season(params))
     recent_f = jnp.mean(replayed.f[-RECENT_YEARS:])
     future_years = Year(jnp.arange(years, dtype=float), future_noise)
@@ -133,6 +133,6 @@ def prepare(
         unit_f=jnp.where(recent_f > 1e-6, recent_f, points.fmsy),
         points=points,
         dynamic_unfished=_dynamic_unfished(stock, params, history, past_noise, future_years),
-        future=Future(future_noise, jnp.stack(implementation, axis=1), errors),
+        future=Future({name: own for name, own in future_noise.items() if name in drawn}, implementation, errors),
         past=Past(replayed.spawning_biomass, landed, replayed.f, replayed.missing / (landed + replayed.missing + 1e-30)),
     )

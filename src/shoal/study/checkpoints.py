@@ -3,7 +3,6 @@
 import contextlib
 import json
 import shutil
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,11 @@ from shoal.core.errors import InputError
 from shoal.simulation.engine import Block
 from shoal.simulation.scheduler import Task
 from shoal.tables.writing import replacing, write_json
+
+
+def _checksums(block: Block) -> np.ndarray:
+    """Enough to notice pages that a power cut left unwritten. A CRC would cost a tenth of the run."""
+    return np.array([array.view(f"u{array.itemsize}").sum(dtype=f"u{array.itemsize}") for array in block], np.uint64)
 
 
 class Checkpoints:
@@ -49,7 +53,7 @@ class Checkpoints:
                 what = f"the run cannot be resumed, because its {' and '.join(changed)} changed."
                 raise InputError(self.out, f"{what} Undo the change, or start again with --overwrite.")
             return
-        if any(self.folder.glob("*.npz")) and not overwrite:
+        if any(self.folder.glob("*.block")) and not overwrite:
             raise InputError(self.out, "an unfinished run is here. Finish it with --resume, or start again with --overwrite.")
         self.discard()
         with replacing(state) as draft:
@@ -62,14 +66,16 @@ class Checkpoints:
     def save(self, task: Task, block: Block) -> None:
         """A block appears whole or not at all."""
         with replacing(self._path(task)) as draft, draft.open("wb") as file:
-            np.savez(file, **block._asdict())
+            for array in (*block, _checksums(block)):
+                np.save(file, np.ascontiguousarray(array))
 
     def load(self, task: Task) -> Block | None:
         """None if the block is absent or fails its checksum."""
         try:
-            with self._path(task).open("rb") as file, np.load(file) as arrays:
-                return Block(**arrays)
-        except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile):
+            with self._path(task).open("rb") as file:
+                block = Block(*(np.load(file) for _ in Block._fields))
+                return block if np.array_equal(np.load(file), _checksums(block)) else None
+        except (OSError, ValueError, EOFError):
             return None
 
     def draft(self) -> Path:
@@ -80,11 +86,11 @@ class Checkpoints:
 
     def discard(self) -> None:
         """Remove everything but the lock."""
-        for path in (self.folder / "state.json", *self.folder.glob("*.npz"), *self.folder.glob(".*.tmp")):
+        for path in (self.folder / "state.json", *self.folder.glob("*.block"), *self.folder.glob(".*.tmp")):
             path.unlink(missing_ok=True)
 
     def _path(self, task: Task) -> Path:
-        return self.folder / f"{task.scenario}-{task.first}.npz"
+        return self.folder / f"{task.scenario}-{task.first}.block"
 
     def _state(self) -> dict[str, Any]:
         try:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from shoal.core.types import TINY, ByClass, Scalar, stage
+from shoal.core.types import TINY, ByClass, Scalar, smaller, stage
 from shoal.population.model import Fishing
 
 
@@ -31,11 +31,16 @@ class Harvest(NamedTuple):
 
 
 @stage
+def _weighed(numbers: ByClass, weights: ByClass) -> Scalar:
+    return jnp.sum(numbers * weights)
+
+
+@stage
 def _pulse(
     numbers: ByClass, survival: Array, exposure: Exposure, catch: Scalar | None, most: Scalar
 ) -> tuple[ByClass, Scalar, Scalar, Scalar]:
-    counted = jnp.sum(numbers * exposure.counted)
-    rate = most if catch is None else jnp.minimum(catch / (counted + TINY), most)
+    counted = _weighed(numbers, exposure.counted)
+    rate = most if catch is None else smaller(catch / (counted + TINY), most)
     survivors = numbers * (survival - (rate * survival) * exposure.killed)
     return survivors, rate, counted, jnp.sum(numbers * exposure.landed_number)
 
