@@ -122,7 +122,9 @@ def compile_c() -> Callable[[Given], np.ndarray]:
 
     def with_c(given: Given) -> np.ndarray:
         totals = np.zeros((3, len(given.gains)))
-        library.project(len(given.gains), *given.recruits.shape, *(ctypes.c_void_p(array.ctypes.data) for array in (*given, totals)))
+        library.project(
+            len(given.gains), *given.recruits.shape, *(ctypes.c_void_p(array.ctypes.data) for array in (*given, totals))
+        )
         return totals / given.recruits.size
 
     return with_c

@@ -11,9 +11,12 @@ from benchmarks.measure import command, on_experiment, show, spread
 from shoal.simulation.devices import find_devices
 
 MODELS = {
-    "age-structured": "torres-strait-lobster", "two sexes, bag limit": "painted-lobster", "production": "nsw-rock-lobster",
-    "delay-difference": "nsw-king-prawn", "two-age": "torres-strait-lobster-2006",
-}  # fmt: skip
+    "age-structured": "torres-strait-lobster",
+    "two sexes, bag limit": "painted-lobster",
+    "production": "nsw-rock-lobster",
+    "delay-difference": "nsw-king-prawn",
+    "two-age": "torres-strait-lobster-2006",
+}
 KINDS = {
     "fixed catch": ({"kind": "average_catch", "multiplier": spread(0.5, 1.2, 16)}, 16_384),
     "index": (INDEX_RULES, 16_384),
@@ -24,7 +27,14 @@ KINDS = {
 def _run(label: str, content: dict[str, Any], *options: Any, cache: Any = None) -> dict[str, Any]:
     done, record = on_experiment("run", content, *options, cache=cache)
     rate = record["replicate_years"] / record["simulate_seconds"] / 1e6
-    show(label, million_a_second=rate, compile_s=record["compile_seconds"], simulate_s=record["simulate_seconds"], whole_s=done.seconds, peak_gb=done.gigabytes)
+    show(
+        label,
+        million_a_second=rate,
+        compile_s=record["compile_seconds"],
+        simulate_s=record["simulate_seconds"],
+        whole_s=done.seconds,
+        peak_gb=done.gigabytes,
+    )
     return record
 
 
@@ -45,8 +55,14 @@ def scaling() -> None:
 
 def million() -> None:
     _run("100,000 draws x 16 rules", experiment(FIXED_RULES, 100_000))
-    runs = [_run(f"a million draws x 16 rules, {p}", experiment(FIXED_RULES, 1_000_000), "--precision", p) for p in ("float32", "float64")]
-    single, double = (np.array([row["value"] for row in run["metrics"] if row["metric"] in ("mean_catch", "mean_depletion")]) for run in runs)
+    runs = [
+        _run(f"a million draws x 16 rules, {p}", experiment(FIXED_RULES, 1_000_000), "--precision", p)
+        for p in ("float32", "float64")
+    ]
+    single, double = (
+        np.array([row["value"] for row in run["metrics"] if row["metric"] in ("mean_catch", "mean_depletion")])
+        for run in runs
+    )
     show("float32 against float64", largest_relative_difference=float(np.abs(single / double - 1).max()))
 
 

@@ -36,36 +36,67 @@ def closed_loop(study: Study, workers: int | None = None) -> Callable[[], np.nda
     engines, rows = study.engines(devices), [list(study.trials[0].metrics).index(name) for name in METRICS]
     compile_all(engines)
     tasks = split(1, draws, block_size(engines, draws, len(devices.workers), None))
-    return lambda: sum(block.metrics[:, rows].sum(axis=-1, dtype=float) for _, block in execute(engines, devices, tasks, study.keep)).T / draws
+    return lambda: (
+        sum(
+            block.metrics[:, rows].sum(axis=-1, dtype=float)
+            for _, block in execute(engines, devices, tasks, study.keep)
+        ).T
+        / draws
+    )
 
 
 def given_to_baselines(study: Study) -> baselines.Given:
     devices, draws, trial = find_devices(), study.experiment.spec.draws, study.trials[0]
     (engine,) = study.engines(devices)
     compile_all([engine])
-    blocks = [jax.device_get(engine.worlds(devices.workers[0], first, engine.layout.draws)) for first in range(0, draws, engine.layout.draws)]
-    own, world = jax.tree.map(lambda *parts: np.concatenate([tile for part in parts for tile in part], -1)[..., :draws], *[(d.own, w) for d, w in blocks])
+    blocks = [
+        jax.device_get(engine.worlds(devices.workers[0], first, engine.layout.draws))
+        for first in range(0, draws, engine.layout.draws)
+    ]
+    own, world = jax.tree.map(
+        lambda *parts: np.concatenate([tile for part in parts for tile in part], -1)[..., :draws],
+        *[(d.own, w) for d, w in blocks],
+    )
     population, typical = trial.stock.population, trial.scenario.model.medians
     season = trial.stock.season(typical)
     schedule = population.schedule(typical, population.start(typical, season), Regulations())
     sd, calibration = own["recruitment_sd"], world.calibration["tvh_cpue"]
-    draw = [np.exp(-own["natural_mortality"] / 12), world.state.pending[0], own["unfished_recruits"], world.points.unfished, own["steepness"]]
+    draw = [
+        np.exp(-own["natural_mortality"] / 12),
+        world.state.pending[0],
+        own["unfished_recruits"],
+        world.points.unfished,
+        own["steepness"],
+    ]
     arrays = (
-        GAINS, schedule.killed, schedule.landed_weight, spawning_weight(population, typical), np.cumsum(season), world.state.numbers,
-        [*draw, world.recent_catch, *np.log(world.series["tvh_cpue"][-5:])], np.exp(sd * world.future.noise["recruitment"] - sd**2 / 2),
+        GAINS,
+        schedule.killed,
+        schedule.landed_weight,
+        spawning_weight(population, typical),
+        np.cumsum(season),
+        world.state.numbers,
+        [*draw, world.recent_catch, *np.log(world.series["tvh_cpue"][-5:])],
+        np.exp(sd * world.future.noise["recruitment"] - sd**2 / 2),
         calibration.level - calibration.centre + world.future.errors["tvh_cpue"],
-    )  # fmt: skip
+    )
     return baselines.Given(*(np.ascontiguousarray(array, np.float32) for array in arrays))
 
 
 def against_baselines() -> None:
     study = plan(load_experiment(experiment(INDEX_RULES)))
     given, rivals = given_to_baselines(study), {"shoal": closed_loop(study), "shoal, one worker": closed_loop(study, 1)}
-    others = {"NumPy": baselines.with_numpy, "Numba": baselines.with_numba} | ({"C": baselines.compile_c()} if shutil.which("gcc") else {})
+    others = {"NumPy": baselines.with_numpy, "Numba": baselines.with_numba} | (
+        {"C": baselines.compile_c()} if shutil.which("gcc") else {}
+    )
     seconds, answers = in_turn(rivals | {name: functools.partial(function, given) for name, function in others.items()})
     for name, own in seconds.items():
         np.testing.assert_allclose(answers[name], answers["shoal"], rtol=1e-4, atol=2e-5, err_msg=name)
-        show(name, million_a_second=RULES * DRAWS * YEARS / own / 1e6, shoal_over_this=own / seconds["shoal"], same_answers=True)
+        show(
+            name,
+            million_a_second=RULES * DRAWS * YEARS / own / 1e6,
+            shoal_over_this=own / seconds["shoal"],
+            same_answers=True,
+        )
 
 
 def floor(yardstick: Path | None = None) -> None:
@@ -73,7 +104,11 @@ def floor(yardstick: Path | None = None) -> None:
     loop, size = closed_loop(plan(load_experiment(experiment(FIXED_RULES)))), RULES * DRAWS * YEARS
     measured = runpy.run_path(str(yardstick))["replicate_years_per_second"] if yardstick else lambda: float("nan")
     rounds = [
-        (measured(), size / on_experiment("run", experiment(FIXED_RULES))[1]["simulate_seconds"], size / in_turn({"": loop}, 3)[0][""])
+        (
+            measured(),
+            size / on_experiment("run", experiment(FIXED_RULES))[1]["simulate_seconds"],
+            size / in_turn({"": loop}, 3)[0][""],
+        )
         for _ in range(4)
     ]
     base, stored, alone = np.max(rounds, axis=0).tolist()

@@ -17,7 +17,9 @@ FIGURES: list[dict[str, Any]] = []
 
 def show(label: str, **figures: Any) -> None:
     FIGURES.append({"label": label, **figures})
-    text = ", ".join(f"{name} {value:.3g}" if isinstance(value, float) else f"{name} {value}" for name, value in figures.items())
+    text = ", ".join(
+        f"{name} {value:.3g}" if isinstance(value, float) else f"{name} {value}" for name, value in figures.items()
+    )
     print(f"  {label}: {text}", flush=True)
 
 
@@ -52,7 +54,9 @@ def command(*arguments: Any, cache: Path | str | None = None) -> Finished:
     return Finished(time.perf_counter() - began, int(peak) / (1e9 if sys.platform == "darwin" else 1e6), output)
 
 
-def on_experiment(verb: str, experiment: dict[str, Any], *options: Any, cache: Path | str | None = None) -> tuple[Finished, dict[str, Any]]:
+def on_experiment(
+    verb: str, experiment: dict[str, Any], *options: Any, cache: Path | str | None = None
+) -> tuple[Finished, dict[str, Any]]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "experiment.toml"
         path.write_text(tomli_w.dumps(experiment), encoding="utf-8")

@@ -31,20 +31,32 @@ def prawn_months(seed: int, years: int = 20, sd: float = 0.2) -> Monthly:
         left, recruits = s * (1 - rate), pending.pop(0)
         biomass, numbers = left * (alpha * numbers + rho * biomass) + w * recruits, left * numbers + recruits
     catch, index = np.array(rows).T.reshape(2, years, 12)
-    return Monthly(np.arange(1990, 1990 + years), catch, index * np.exp(sd * np.random.default_rng(seed).standard_normal(index.shape)), "t", "simulated.csv")
+    return Monthly(
+        np.arange(1990, 1990 + years),
+        catch,
+        index * np.exp(sd * np.random.default_rng(seed).standard_normal(index.shape)),
+        "t",
+        "simulated.csv",
+    )
 
 
-def logbook(seed: int, records: int, vessels: int = 300, years: int = 20, zeros: bool = False) -> tuple[pd.DataFrame, np.ndarray]:
+def logbook(
+    seed: int, records: int, vessels: int = 300, years: int = 20, zeros: bool = False
+) -> tuple[pd.DataFrame, np.ndarray]:
     """Records, and each year's true log index. Better vessels join later, so the raw catch rate misleads."""
     rng = np.random.default_rng(seed)
     abundance, power = np.cumsum(rng.normal(0, 0.2, years)), np.sort(rng.normal(0, 0.4, vessels))
     year = rng.integers(years, size=records)
     vessel = (vessels * (0.7 * rng.random(records) + 0.3 * year / years)).astype(int)
     month, area, effort = rng.integers(1, 13, records), rng.integers(5, size=records), rng.integers(1, 12, records)
-    catch: Any = effort * np.exp(3 + abundance[year] + power[vessel] + 0.2 * np.sin(month) + 0.1 * area + rng.normal(0, 0.5, records))
+    catch: Any = effort * np.exp(
+        3 + abundance[year] + power[vessel] + 0.2 * np.sin(month) + 0.1 * area + rng.normal(0, 0.5, records)
+    )
     chance = 1 / (1 + np.exp(-0.5 - abundance)) if zeros else np.ones(years)
     columns = {"year": 2000 + year, "month": month, "vessel": [f"V{v}" for v in vessel], "area": area, "effort": effort}
-    return pd.DataFrame(columns).assign(catch=(catch * (rng.random(records) < chance[year])).round(2)), abundance + np.log(chance)
+    return pd.DataFrame(columns).assign(
+        catch=(catch * (rng.random(records) < chance[year])).round(2)
+    ), abundance + np.log(chance)
 
 
 def assessment_record(biology: Any, model: Any, years: int, seed: int) -> tuple[np.ndarray, np.ndarray]:

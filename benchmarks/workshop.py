@@ -17,15 +17,30 @@ from shoal.simulation.devices import find_devices
 from shoal.study.what_if import WhatIf
 
 #: Chromium asks nothing of the network under these.
-BROWSER_FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+BROWSER_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
 
 
 def _report() -> None:
     rules = {"kind": "index_slope", "gain": spread(0.1, 2, 25), "size_limit": [80, 90], "preliminary": {"share": 0.5}}
-    scenarios = {"name": "Recruits x {recruitment_multiplier}", "set": {"recruitment_multiplier": spread(0.6, 1.05, 10)}}
+    scenarios = {
+        "name": "Recruits x {recruitment_multiplier}",
+        "set": {"recruitment_multiplier": spread(0.6, 1.05, 10)},
+    }
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        shoal.run({"operating_model": "torres-strait-lobster", "rule": [rules], "scenario": [scenarios]}, Path(folder) / "out").close()
-        path, browser = Path(folder) / "out" / "report.html", playwright.chromium.launch(executable_path=shutil.which("chromium"), args=BROWSER_FLAGS)
+        shoal.run(
+            {"operating_model": "torres-strait-lobster", "rule": [rules], "scenario": [scenarios]}, Path(folder) / "out"
+        ).close()
+        path, browser = (
+            Path(folder) / "out" / "report.html",
+            playwright.chromium.launch(executable_path=shutil.which("chromium"), args=BROWSER_FLAGS),
+        )
         seconds = in_turn({"open": lambda: browser.new_page().goto(path.as_uri())}, 3)[0]["open"]
         show("report of 50 rules x 10 scenarios", megabytes=path.stat().st_size / 1e6, open_s=seconds)
 
@@ -37,8 +52,16 @@ def report_and_live_page() -> None:
     client, rng, times = TestClient(application(Room(what_if), {"testserver"})), np.random.default_rng(1), []
     compiled = COMPILER.count
     for _ in range(20):
-        settings = {c.name: float(rng.random() < 0.2) if c.group == "months" else rng.uniform(c.min, c.max) for c in what_if.controls}
+        settings = {
+            c.name: float(rng.random() < 0.2) if c.group == "months" else rng.uniform(c.min, c.max)
+            for c in what_if.controls
+        }
         began = time.perf_counter()
         client.post("/run", json={"settings": settings}).raise_for_status()
         times.append(time.perf_counter() - began)
-    show("live page, 2,000 draws x 25 years", median_s=float(np.median(times)), slowest_s=max(times), compilations=COMPILER.count - compiled)
+    show(
+        "live page, 2,000 draws x 25 years",
+        median_s=float(np.median(times)),
+        slowest_s=max(times),
+        compilations=COMPILER.count - compiled,
+    )

@@ -6,6 +6,8 @@ import pytest
 
 from shoal.cli.main import main
 
+# Idle BLAS threads spin, and the other test workers need the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 

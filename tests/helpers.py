@@ -7,8 +7,18 @@ import shoal
 
 ROOT = Path(__file__).resolve().parents[1]
 TORRES = ROOT / "operating_models" / "torres_strait_lobster"
-STOCKS = ("torres-strait-lobster", "torres-strait-lobster-2006", "nsw-rock-lobster", "nsw-king-prawn", "painted-lobster")
-SCHAEFER = {"kind": "production", "parameters": {"r": 0.4, "K": 1000, "depletion": 0.6, "process_sd": 0.1}, "index": [{"name": "cpue", "cv": 0.2}]}
+STOCKS = (
+    "torres-strait-lobster",
+    "torres-strait-lobster-2006",
+    "nsw-rock-lobster",
+    "nsw-king-prawn",
+    "painted-lobster",
+)
+SCHAEFER = {
+    "kind": "production",
+    "parameters": {"r": 0.4, "K": 1000, "depletion": 0.6, "process_sd": 0.1},
+    "index": [{"name": "cpue", "cv": 0.2}],
+}
 
 
 def write(path, content):

@@ -19,7 +19,12 @@ def only_known(stock, values):
 def test_catch_is_the_tac_or_a_reported_shortfall(stock):
     model = shoal.load_model(stock)
     msy = float(knowledge.yardsticks(model.stock, knowledge.typical(model)).msy)
-    steady = {"unreported_share": 1e-5, "catchability_trend": 1e-5, "recruitment_multiplier": 1 + 1e-5, "recruitment_autocorrelation": 1e-5}
+    steady = {
+        "unreported_share": 1e-5,
+        "catchability_trend": 1e-5,
+        "recruitment_multiplier": 1 + 1e-5,
+        "recruitment_autocorrelation": 1e-5,
+    }
     scenarios = [{"name": "neutral"}, {"name": "nudged", "set": only_known(stock, steady)}]
     results = run(stock, fixed(msy / 500), fixed(1e3 * msy), fixed(0), scenario=scenarios)
     assert kept(results, "catch", 0) == pytest.approx(msy / 500, rel=1e-4)
@@ -42,7 +47,9 @@ def test_fishing_at_fmsy_without_noise_reaches_msy(stock):
         assert (np.median(gaps) if stock.endswith("2006") else gaps.max()) < 2e-3, name
 
 
-@pytest.mark.parametrize("stock", ["torres-strait-lobster-2006", "nsw-king-prawn", "painted-lobster", "nsw-rock-lobster"])
+@pytest.mark.parametrize(
+    "stock", ["torres-strait-lobster-2006", "nsw-king-prawn", "painted-lobster", "nsw-rock-lobster"]
+)
 def test_without_catch_biomass_is_dynamic_unfished(stock):
     never = only_known(stock, {"initial_f": 0, "mortality_sd": 0.3, "depletion": 1})
     results = run(stock, {"kind": "no_fishing"}, set=never)
@@ -60,15 +67,25 @@ def test_a_production_model_follows_its_equation():
 
 
 def test_unreported_catch_and_rising_catchability_act_on_the_stock():
-    scenarios = [{"name": "as reported"}, {"name": "hidden", "set": {"unreported_share": 0.2}}, {"name": "creep", "set": {"catchability_trend": 0.05}}]
+    scenarios = [
+        {"name": "as reported"},
+        {"name": "hidden", "set": {"unreported_share": 0.2}},
+        {"name": "creep", "set": {"catchability_trend": 0.05}},
+    ]
     results = run(SCHAEFER, fixed(40), fixed(50), {"kind": "constant_effort", "effort": 0.5}, scenario=scenarios)
     assert kept(results, "depletion", 0, 1) == pytest.approx(kept(results, "depletion", 1, 0), rel=1e-4)
-    assert (value(results, "mean_catch", 0, 1), value(results, "mean_unreported", 0, 1)) == pytest.approx((40, 10), rel=1e-4)
-    assert (kept(results, "f", 2, 2) / kept(results, "f", 2, 0))[:, 0] == pytest.approx(1.05 ** np.arange(1, 13), rel=1e-4)
+    assert (value(results, "mean_catch", 0, 1), value(results, "mean_unreported", 0, 1)) == pytest.approx(
+        (40, 10), rel=1e-4
+    )
+    assert (kept(results, "f", 2, 2) / kept(results, "f", 2, 0))[:, 0] == pytest.approx(
+        1.05 ** np.arange(1, 13), rel=1e-4
+    )
 
 
 def test_a_size_limit_above_every_animal_lands_nothing():
-    results = run("torres-strait-lobster", fixed(500, size_limit=400), fixed(500, size_limit=78), fixed(500, size_limit=100))
+    results = run(
+        "torres-strait-lobster", fixed(500, size_limit=400), fixed(500, size_limit=78), fixed(500, size_limit=100)
+    )
     assert (value(results, "mean_catch"), value(results, "mean_shortfall")) == (0, 500)
     assert np.isfinite(kept(results, "f")).all()
     assert value(results, "mean_weight", 1) < value(results, "mean_weight", 2)
@@ -77,6 +94,10 @@ def test_a_size_limit_above_every_animal_lands_nothing():
 
 
 def test_an_impossible_history_names_the_years_and_the_setting():
-    content = experiment("torres-strait-lobster", fixed(1), scenario=[{"name": "tiny", "set": {"unfished_recruits": 0.3}}])
-    with pytest.raises(shoal.InputError, match=r'cannot supply the recorded catch of 199\d to 2009. Check "unfished_recruits"'):
+    content = experiment(
+        "torres-strait-lobster", fixed(1), scenario=[{"name": "tiny", "set": {"unfished_recruits": 0.3}}]
+    )
+    with pytest.raises(
+        shoal.InputError, match=r'cannot supply the recorded catch of 199\d to 2009. Check "unfished_recruits"'
+    ):
         shoal.run(content)

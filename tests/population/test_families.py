@@ -35,15 +35,18 @@ def painted(changes=None, **structure):
 @pytest.mark.parametrize("fishing", ["pulse", "continuous"])
 @pytest.mark.parametrize("counts_discards", [False, True])
 def test_numbers_and_catch_balance(fishing, counts_discards):
-    population, params, state = painted({"natural_mortality": 1e-9, "release_mortality": 0.5}, fishing=fishing, tac_counts_discards=counts_discards)
+    population, params, state = painted(
+        {"natural_mortality": 1e-5, "release_mortality": 0.5}, fishing=fishing, tac_counts_discards=counts_discards
+    )
     state = state._replace(numbers=jnp.linspace(100, 10, 26))
     schedule = population.schedule(params, state, Regulations(size_limit=100.0))
     after, removal = population.step(params, state, schedule, 1, Fishing(catch=jnp.asarray(200.0)))
+    removal = jax.device_get(removal)
     assert removal.discarded > 5
     assert removal.landed + counts_discards * removal.discarded == pytest.approx(200, rel=1e-6)
     dead = (state.numbers - after.numbers) / schedule.killed[1].clip(1e-30)
-    assert jnp.sum(dead * schedule.landed_number[1]) == pytest.approx(removal.number, rel=1e-3)
-    assert jnp.sum(dead * schedule.landed_weight[1]) == pytest.approx(removal.landed, rel=1e-3)
+    assert float(dead @ schedule.landed_number[1]) == pytest.approx(removal.number, rel=1e-3)
+    assert float(dead @ schedule.landed_weight[1]) == pytest.approx(removal.landed, rel=1e-3)
 
 
 def test_slots_and_egg_bearing_females_follow_the_normal_distribution():
@@ -59,7 +62,9 @@ def test_slots_and_egg_bearing_females_follow_the_normal_distribution():
 
 def test_a_bag_limit_truncates_the_catch_per_trip():
     trips, count = stats.nbinom(1.5, 1.5 / (1.5 + 4)), np.arange(500)
-    assert kept_under_bag(2.0, jnp.asarray(4.0), jnp.asarray(1.5)) == pytest.approx(trips.pmf(count) @ np.minimum(count, 2) / 4)
+    assert kept_under_bag(2.0, jnp.asarray(4.0), jnp.asarray(1.5)) == pytest.approx(
+        trips.pmf(count) @ np.minimum(count, 2) / 4
+    )
 
 
 @pytest.mark.parametrize("curve", ["beverton_holt", "ricker"])
@@ -71,10 +76,17 @@ def test_steepness_and_equilibrium_recruits(curve):
 
 
 def test_recruitment_errors_are_unbiased_and_autocorrelated():
-    params, z = {"recruitment_sd": 0.5, "recruitment_autocorrelation": 0.6}, np.random.default_rng(1).standard_normal(400_000)
-    errors = jax.lax.scan(lambda memory, z: variation.recruitment_error(params, memory, Year(0, {"recruitment": z}))[::-1], 0.0, z)[1]
+    params, z = (
+        {"recruitment_sd": 0.5, "recruitment_autocorrelation": 0.6},
+        np.random.default_rng(1).standard_normal(400_000),
+    )
+    errors = jax.lax.scan(
+        lambda memory, z: variation.recruitment_error(params, memory, Year(0, {"recruitment": z}))[::-1], 0.0, z
+    )[1]
     logs = np.log(errors)
-    assert (errors.mean(), logs.std(), np.corrcoef(logs[1:], logs[:-1])[0, 1]) == pytest.approx((1, 0.5, 0.6), abs=0.006)
+    assert (errors.mean(), logs.std(), np.corrcoef(logs[1:], logs[:-1])[0, 1]) == pytest.approx(
+        (1, 0.5, 0.6), abs=0.006
+    )
 
 
 @pytest.mark.parametrize(("curve", "msy"), [("schaefer", 100), ("fox", 400 / np.e), ("pella_tomlinson", 400 * 3**-1.5)])
@@ -95,7 +107,12 @@ def test_plaice_from_an_outside_assessment(shared):
     assert recruits == pytest.approx(a * unfished * np.exp(-b * unfished))
     write("draws.csv", f"unfished_recruits,steepness\n{recruits},{0.2 * np.exp(0.8 * b * unfished)}\n")
     structure = {"ages": 10, "plus_group": True, "growth": "schedules", "recruitment": "ricker"}
-    model = {"kind": "age_structured", "at_age_file": str(shared / "reference/plaice_at_age.csv"), "draws_file": "draws.csv", "structure": structure}
+    model = {
+        "kind": "age_structured",
+        "at_age_file": str(shared / "reference/plaice_at_age.csv"),
+        "draws_file": "draws.csv",
+        "structure": structure,
+    }
     loaded = shoal.load_model(write("model.toml", model))
     population, params = loaded.stock.population, {name: jnp.asarray(v) for name, v in loaded.medians.items()}
     points = reference_points(population, params, jnp.ones(1))

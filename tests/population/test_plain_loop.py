@@ -28,7 +28,9 @@ def above(limit, age, group):
 
 class Lobsters:
     def __init__(self, draw):
-        self.m, self.r0, self.h = (float(draw[name]) for name in ("natural_mortality", "unfished_recruits", "steepness"))
+        self.m, self.r0, self.h = (
+            float(draw[name]) for name in ("natural_mortality", "unfished_recruits", "steepness")
+        )
         self.n = [[float(total) / 5] * 5 for total in draw["initial_numbers"]]
         self.next = float(draw["early_recruits"][0])
         self.s0 = self.r0 * math.exp(-1.75 * self.m) * sum(above(0, 2.75, g)[1] for g in range(5)) / 5
@@ -37,7 +39,9 @@ class Lobsters:
         legal = [[above(limit, age + (month + 0.5) / 12, g) for g in range(5)] for age in (1, 2)]
         biomass = sum(self.n[a][g] * legal[a][g][1] for a in (0, 1) for g in range(5))
         rate = min(wanted / biomass, 0.9)
-        self.n = [[self.n[a][g] * (1 - rate * legal[a][g][0]) * math.exp(-self.m / 12) for g in range(5)] for a in (0, 1)]
+        self.n = [
+            [self.n[a][g] * (1 - rate * legal[a][g][0]) * math.exp(-self.m / 12) for g in range(5)] for a in (0, 1)
+        ]
         if month == 8:
             self.spawners = sum(self.n[1][g] * above(0, 2.75, g)[1] for g in range(5))
             self.n[1] = [0.0] * 5
@@ -50,7 +54,12 @@ class Lobsters:
 
 def past_landings():
     annual = pd.read_csv(TORRES / "data/landings_annual.csv", index_col="year")
-    monthly = pd.read_csv(TORRES / "data/landings_monthly.csv").pivot(index=["fleet", "year"], columns="month", values="landings_kg").fillna(0) / 1000
+    monthly = (
+        pd.read_csv(TORRES / "data/landings_monthly.csv")
+        .pivot(index=["fleet", "year"], columns="month", values="landings_kg")
+        .fillna(0)
+        / 1000
+    )
     shares = monthly.loc["TVH"].div(monthly.loc["TVH"].sum(axis=1), axis=0)
     known = monthly.groupby("year").sum().reindex(annual.index, fill_value=0)
     pattern = shares.reindex(annual.index).fillna(shares.median() / shares.median().sum())
@@ -67,7 +76,10 @@ def plain_loop(number, season, gain, opening_share, limit):
     logs = pd.read_csv(TORRES / "data/tvh_logbook_summary.csv", index_col="year")["lm_year_effect"]
     log_q, index = np.mean([logs[year] - math.log(truth[year]) for year in logs.index]), logs.tolist()
     sd, index_sd = float(draw["recruitment_sd"]), math.sqrt(math.log(1 + float(draw["tvh_cpue.cv"]) ** 2))
-    z = {name: np.asarray(noise.normal(np.uint32(1), noise.stream_key(name), np.uint32(number), np.arange(YEARS))) for name in ("recruitment", "tvh_cpue.error")}
+    z = {
+        name: np.asarray(noise.normal(np.uint32(1), noise.stream_key(name), np.uint32(number), np.arange(YEARS)))
+        for name in ("recruitment", "tvh_cpue.error")
+    }
     tac, rows = landings.sum(axis=1).iloc[-5:].mean(), []
     for year in range(YEARS):
         preliminary, tac = opening_share * tac, tac * (1 + gain * np.polyfit(range(5), index[-5:], 1)[0])
@@ -75,7 +87,11 @@ def plain_loop(number, season, gain, opening_share, limit):
         for month in range(12):
             if month == 2:
                 early = caught
-            due = preliminary * sum(season[: month + 1]) if month < 2 else early + max(tac - early, 0) * sum(season[2 : month + 1]) / sum(season[2:])
+            due = (
+                preliminary * sum(season[: month + 1])
+                if month < 2
+                else early + max(tac - early, 0) * sum(season[2 : month + 1]) / sum(season[2:])
+            )
             landed, biomass = stock.month(month, max(due - caught, 0) * (season[month] > 0), limit)
             caught, met = caught + landed, [*met, biomass]
         index.append(log_q + math.log(np.mean(met[1:9])) + index_sd * z["tvh_cpue.error"][year])
@@ -90,11 +106,16 @@ def test_the_closed_loop_matches_plain_python():
     fleets = tomllib.loads((TORRES / "model.toml").read_text(encoding="utf-8"))["fleet"]
     open_months = np.array([month not in (10, 11) for month in range(1, 13)])
     season = sum(fleet["share"] * (own := np.array(fleet["season"]) * open_months) / own.sum() for fleet in fleets)
-    cases = [(1.5, 0.5, 90), (3.0, 2.0, 105)]
-    rules = [{"kind": "index_slope", "gain": gain, "preliminary": {"share": share}, "size_limit": limit} for gain, share, limit in cases]
+    cases = [(1.5, 0.5, 90), (3.0, 2.0, 118)]
+    rules = [
+        {"kind": "index_slope", "gain": gain, "preliminary": {"share": share}, "size_limit": limit}
+        for gain, share, limit in cases
+    ]
     results = run("torres-strait-lobster", *rules)
     assert results.values("mean_shortfall")[0, 1] > 1 and results.values("mean_overshoot")[0, 1] > 0
     for rule, case in enumerate(cases):
         for draw in (0, 7, 150):
-            found = np.column_stack([kept(results, name, rule)[:, draw] for name in ("catch", "tac", "preliminary_tac", "depletion")])
+            found = np.column_stack(
+                [kept(results, name, rule)[:, draw] for name in ("catch", "tac", "preliminary_tac", "depletion")]
+            )
             assert found == pytest.approx(plain_loop(draw, season.tolist(), *case), rel=2e-3)

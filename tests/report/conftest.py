@@ -14,12 +14,23 @@ HOSTILE = ["</script><script>window.broken = 1</script>", "=1+1", "<b>$x^$</b> &
 def folder(tmp_path_factory):
     """Results in which every section of the report applies, under names that could be taken for code."""
     two_tacs = {"kind": "index_slope", "preliminary": {"share": 0.5}}
-    rules = [fixed(500, name=HOSTILE[0]), fixed(1100, name=HOSTILE[1]), *(two_tacs | {"name": name, "size_limit": limit} for name, limit in ((HOSTILE[2], 80), ("Large", 100)))]
+    rules = [
+        fixed(500, name=HOSTILE[0]),
+        fixed(1100, name=HOSTILE[1]),
+        *(two_tacs | {"name": name, "size_limit": limit} for name, limit in ((HOSTILE[2], 80), ("Large", 100))),
+    ]
     content = {
-        "name": HOSTILE[0], "operating_model": "torres-strait-lobster", "draws": 200, "years": 12, "rule": rules,
-        "scenario": [{"name": "Usual"}, {"name": HOSTILE[2], "role": "robustness", "set": {"recruitment_multiplier": 0.6}}],
+        "name": HOSTILE[0],
+        "operating_model": "torres-strait-lobster",
+        "draws": 200,
+        "years": 12,
+        "rule": rules,
+        "scenario": [
+            {"name": "Usual"},
+            {"name": HOSTILE[2], "role": "robustness", "set": {"recruitment_multiplier": 0.6}},
+        ],
         "objective": [{"metric": "p_below_limit", "at_most": 0.1}],
-    }  # fmt: skip
+    }
     out = tmp_path_factory.mktemp("report") / "results"
     shoal.run(content, out).close()
     return out

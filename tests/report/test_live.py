@@ -23,26 +23,57 @@ def client():
 
 def test_moving_a_setting_compiles_nothing(client):
     before = COMPILER.count
-    catches = [client.post("/run", json={"settings": settings}).json()["means"]["mean_catch"] for settings in ({}, {"catch": 70}, {"catch": 0.5, "unreported_share": 0.2})]
+    catches = [
+        client.post("/run", json={"settings": settings}).json()["means"]["mean_catch"]
+        for settings in ({}, {"catch": 70}, {"catch": 0.5, "unreported_share": 0.2})
+    ]
     assert catches == pytest.approx([50, 70, 0.5], rel=5e-3) and COMPILER.count == before
 
 
 def test_only_bounded_numbers_from_its_own_page_are_taken(client):
-    wrong = [{"catch": 1e9}, {"catch": -1}, {"catch": "50"}, {"catch": True}, {"catch": [1]}, {"file": "rule.py"}, {"operating_model": 1}, []]
-    for body in [*({"settings": settings} for settings in wrong), {"rule": 7}, {"rule": "x"}, {"rule": [0]}, {"path": "x"}, [1]]:
+    wrong = [
+        {"catch": 1e9},
+        {"catch": -1},
+        {"catch": "50"},
+        {"catch": True},
+        {"catch": [1]},
+        {"file": "rule.py"},
+        {"operating_model": 1},
+        [],
+    ]
+    for body in [
+        *({"settings": settings} for settings in wrong),
+        {"rule": 7},
+        {"rule": "x"},
+        {"rule": [0]},
+        {"path": "x"},
+        [1],
+    ]:
         assert client.post("/run", json=body).status_code == 400, body
     for content in (b'{"settings": {"catch": NaN}}', b"{", b" " * 100_000 + b"{}"):
         assert client.post("/run", content=content, headers={"content-type": "application/json"}).status_code == 400
     assert client.post("/run", content=b"{}", headers={"content-type": "text/plain"}).status_code == 400
     assert client.post("/save", json={"pinned": [{}] * 99}).status_code == 400
     for headers in ({"origin": "http://elsewhere.invalid"}, {"origin": "null"}, {"host": "elsewhere.invalid"}):
-        assert client.post("/run", json={}, headers=headers).status_code == client.get("/", headers=headers).status_code == 403
+        assert (
+            client.post("/run", json={}, headers=headers).status_code
+            == client.get("/", headers=headers).status_code
+            == 403
+        )
 
 
 def test_the_rooms_choices_rerun_the_loop_and_are_saved(page):
     rule = {"kind": "assessment", "harvest_rate": 0.3, "preliminary": {"quantile": 0.125}, "name": "</script>"}
-    study = write("study.toml", experiment("torres-strait-lobster", rule, objective=[{"metric": "p_below_limit", "at_most": 0.1}]) | {"rule": [rule | {"size_limit": 90, "closed_months": [10, 11]}]})
-    server = subprocess.Popen([sys.executable, "-m", "shoal", "serve", study, "--port", "0", "--draws", "200"], stderr=subprocess.PIPE, text=True)
+    study = write(
+        "study.toml",
+        experiment("torres-strait-lobster", rule, objective=[{"metric": "p_below_limit", "at_most": 0.1}])
+        | {"rule": [rule | {"size_limit": 90, "closed_months": [10, 11]}]},
+    )
+    server = subprocess.Popen(
+        [sys.executable, "-m", "shoal", "serve", study, "--port", "0", "--draws", "200"],
+        stderr=subprocess.PIPE,
+        text=True,
+    )
     try:
         line = server.stderr.readline()
         address = re.search(r"http://127\.0\.0\.1:\d+/", line)[0]
@@ -55,7 +86,12 @@ def test_the_rooms_choices_rerun_the_loop_and_are_saved(page):
         seen = [catch()]
         assert seen[0] == catch(0)
         page.click("#pin")
-        for control, setting in (("harvest_rate", "0.5"), ("size_limit", "100"), ("preliminary.quantile", "0.7"), ("recruitment_multiplier", "0.7")):
+        for control, setting in (
+            ("harvest_rate", "0.5"),
+            ("size_limit", "100"),
+            ("preliminary.quantile", "0.7"),
+            ("recruitment_multiplier", "0.7"),
+        ):
             page.fill(f"[id='{control}']", setting)
             seen.append(catch())
         page.check("#closed_3")
@@ -64,7 +100,9 @@ def test_the_rooms_choices_rerun_the_loop_and_are_saved(page):
         with page.expect_download() as download:
             page.click("#save")
         download.value.save_as("elsewhere/workshop.toml")
-        assert shoal.run("elsewhere/workshop.toml").values("mean_catch")[0] == pytest.approx([catch(0), catch(1), seen[-1]], rel=1e-6)
+        assert shoal.run("elsewhere/workshop.toml").values("mean_catch")[0] == pytest.approx(
+            [catch(0), catch(1), seen[-1]], rel=1e-6
+        )
         assert all(url.startswith((address, "blob:")) for url in page.requests)
     finally:
         server.kill()

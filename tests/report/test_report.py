@@ -23,7 +23,10 @@ def test_the_numbers_are_those_of_metrics_csv_and_names_stay_text(page, folder):
     table = pd.read_csv(folder / "metrics.csv").groupby(["scenario", "metric"], sort=False)["value"].apply(list)
     for position, scenario in enumerate(["Usual", HOSTILE[2]]):
         page.select_option("#view", str(position))
-        cells = page.eval_on_selector_all("#decision-table td[data-metric]", "cells => cells.map(c => ({...c.dataset, text: c.firstChild.textContent}))")
+        cells = page.eval_on_selector_all(
+            "#decision-table td[data-metric]",
+            "cells => cells.map(c => ({...c.dataset, text: c.firstChild.textContent}))",
+        )
         assert len(cells) >= 20
         for cell in cells:
             expected = table[scenario, cell["metric"]][int(cell["rule"])]
@@ -32,7 +35,10 @@ def test_the_numbers_are_those_of_metrics_csv_and_names_stay_text(page, folder):
     page.evaluate("drawAll()")
     assert page.evaluate("window.broken") is None and page.inner_text("h1") == HOSTILE[0]
     assert all(name in page.inner_text("#decision-table") for name in HOSTILE) and page.locator("main b").count() == 0
-    assert page.locator("section[hidden]").count() == 0 and page.locator(".chart:visible:not(.js-plotly-plot)").count() == 0
+    assert (
+        page.locator("section[hidden]").count() == 0
+        and page.locator(".chart:visible:not(.js-plotly-plot)").count() == 0
+    )
     assert "not the official assessment" in page.inner_text("header") and "year in" in page.inner_text("#answer")
     assert page.requests == [(folder / "report.html").as_uri()]
 
@@ -56,7 +62,11 @@ def test_the_controls_change_what_they_should(page, folder):
     page.uncheck("#scenario-filter-1")
     page.evaluate("drawAll()")
     assert sorted(order(page)) == ["1", "3", "4"] and HOSTILE[2] not in page.inner_text("#scenario-table thead")
-    assert page.evaluate("byId('trade-chart').data.at(-1).text") == ["1", "3", "4"] and "Change in catch" in page.text_content("#trade-chart .xtitle")
+    assert page.evaluate("byId('trade-chart').data.at(-1).text") == [
+        "1",
+        "3",
+        "4",
+    ] and "Change in catch" in page.text_content("#trade-chart .xtitle")
     for rule in (0, 2, 3):
         page.uncheck(f"#rule-filter-{rule}")
     page.evaluate("drawAll()")
@@ -69,7 +79,12 @@ def test_it_fits_a_phone_and_leaves_out_what_does_not_apply(page):
     page.goto(Path("out/report.html").resolve().as_uri())
     page.evaluate("drawAll()")
     assert page.evaluate("document.documentElement.scrollWidth") == 390
-    assert page.eval_on_selector_all("section[hidden], figure[hidden]", "all => all.map(one => one.id)") == ["by-scenario", "fleets", "preliminary", "size"]
+    assert page.eval_on_selector_all("section[hidden], figure[hidden]", "all => all.map(one => one.id)") == [
+        "by-scenario",
+        "fleets",
+        "preliminary",
+        "size",
+    ]
 
 
 def test_exports_keep_text_as_text_and_r_reads_them(cli, folder):
@@ -78,14 +93,21 @@ def test_exports_keep_text_as_text_and_r_reads_them(cli, folder):
     assert [row[0] for row in rows[1:4]] == HOSTILE
     with zipfile.ZipFile("out/results.xlsx") as book:
         assert not any(b"<f>" in book.read(name) for name in book.namelist())
-    assert "'=1+1" in set(pd.read_csv("out/csv/metrics.csv")["rule"]) and len(list(Path("out/figures").glob("*.svg"))) == 10
+    assert (
+        "'=1+1" in set(pd.read_csv("out/csv/metrics.csv")["rule"])
+        and len(list(Path("out/figures").glob("*.svg"))) == 10
+    )
     if not shutil.which("Rscript"):
         pytest.skip("R is not installed")
     script = f"""source("slick.R"); nc <- ncdf4::nc_open("{(folder / "results.nc").as_posix()}")
         cat(mean(ncdf4::ncvar_get(nc, "mean_catch")[, 2, 1]), arrays$quilt[1, 2, "mean_catch"], mean(arrays$box[, 1, 2, "mean_catch"]), mean(arrays$timeseries[, 1, 2, "catch", ]))"""
-    *shapes, means = subprocess.run(["Rscript", "-e", script], cwd="out/slick", capture_output=True, text=True, check=True).stdout.splitlines()
+    *shapes, means = subprocess.run(
+        ["Rscript", "-e", script], cwd="out/slick", capture_output=True, text=True, check=True
+    ).stdout.splitlines()
     assert shapes[0].split() == ["timeseries", "200", "2", "4", "5", "12"]
-    assert list(map(float, means.split())) == pytest.approx([shoal.load_results(folder).values("mean_catch")[0, 1]] * 4, rel=1e-5)
+    assert list(map(float, means.split())) == pytest.approx(
+        [shoal.load_results(folder).values("mean_catch")[0, 1]] * 4, rel=1e-5
+    )
 
 
 def test_results_in_a_notebook(folder):

@@ -26,7 +26,14 @@ def tac(model):
         procedure = procedures.build(procedures.RuleEntry("rule", given, "test", None), model, 5)[0]
         series = {"catch": jnp.asarray(CATCH), "cpue": jnp.asarray(index), "mean_length": jnp.full(10, length)}
         truth = Truth(1000.0, status, 0.2, 1.5)
-        seen = Observations(series=series, last_tac=jnp.asarray(100.0), year=jnp.asarray(float(year)), ages=tuple((n, 1) for n in series), main="cpue", truth=truth)
+        seen = Observations(
+            series=series,
+            last_tac=jnp.asarray(100.0),
+            year=jnp.asarray(float(year)),
+            ages=tuple((n, 1) for n in series),
+            main="cpue",
+            truth=truth,
+        )
         advice = jax.jit(lambda seen: procedure.decide(procedure.rule.init(seen), seen)[0])(seen)
         assert procedure.describe("t", "mm").endswith(".")
         return float(advice.effort if advice.tac is None else advice.tac)
@@ -78,11 +85,23 @@ def test_formulas_and_wrappers(tac, given, expected):
 
 
 def test_multi_year_tacs_and_missing_data(tac):
-    assert [tac({"kind": "constant_catch", "catch": 7, "interval": 3}, year=year) for year in range(4)] == [7, 100, 100, 7]
+    assert [tac({"kind": "constant_catch", "catch": 7, "interval": 3}, year=year) for year in range(4)] == [
+        7,
+        100,
+        100,
+        7,
+    ]
     assert tac({"kind": "index_slope", "exceptional": {}}, np.append(INDEX[:8], [np.nan, np.nan])) == 80
 
 
-@pytest.mark.parametrize("kind", [kind for kind in RULES if kind not in ("hockey_stick", "constant_harvest_rate", "constant_escapement", "production_f01")])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        kind
+        for kind in RULES
+        if kind not in ("hockey_stick", "constant_harvest_rate", "constant_escapement", "production_f01")
+    ],
+)
 def test_units_zeros_and_gaps_in_the_index(tac, kind):
     """The four kinds left out share their estimator with one that is here."""
     given, patchy = {"kind": kind, **NEEDED.get(kind, {})}, np.where(np.arange(10) % 2, INDEX, np.nan)

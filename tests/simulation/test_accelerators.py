@@ -51,13 +51,21 @@ def test_the_loop_and_its_assessments_lower(stock):
 
 def test_sir_lowers():
     problem = MonthlyFit(simulated.prawn_months(1), DelayDifference(cycle=False), "beverton-holt-errors", {}, {})
-    proposal = sir.Proposal(np.zeros(problem.priors.size, np.float32), np.eye(problem.priors.size, dtype=np.float32), np.float32(1))
-    lowers(*flat(sir.block_program(problem.log_likelihood, True, False), proposal, np.uint32(1), np.zeros(1024, np.uint32)))
+    proposal = sir.Proposal(
+        np.zeros(problem.priors.size, np.float32), np.eye(problem.priors.size, dtype=np.float32), np.float32(1)
+    )
+    lowers(
+        *flat(sir.block_program(problem.log_likelihood, True, False), proposal, np.uint32(1), np.zeros(1024, np.uint32))
+    )
 
 
 def test_the_tuning_step_lowers():
-    content = experiment(SCHAEFER, {"kind": "index_slope", "tune": {"gain": [0, 2], "cap": [50, 150]}}, tune={"draws": 200})
-    (stock, metrics, layout, moving), args, _ = Problem(plan(shoal.load_experiment(content)), 0, find_devices()).gradient_calls(np.full(2, 0.5), 0.1)[0]
+    content = experiment(
+        SCHAEFER, {"kind": "index_slope", "tune": {"gain": [0, 2], "cap": [50, 150]}}, tune={"draws": 200}
+    )
+    (stock, metrics, layout, moving), args, _ = Problem(
+        plan(shoal.load_experiment(content)), 0, find_devices()
+    ).gradient_calls(np.full(2, 0.5), 0.1)[0]
     lowers(*flat(functools.partial(gradient_block, stock, metrics, layout._replace(cpu=False), moving), *args))
 
 

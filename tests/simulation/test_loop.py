@@ -25,8 +25,12 @@ SLOPE = {"kind": "index_slope", "gain": 1.0}
 
 def test_the_generator_is_jaxs_threefry_and_gives_normals():
     key, counts = np.uint32([7, 9]), np.arange(6, dtype=np.uint32)
-    assert np.array_equal(np.concatenate(noise.threefry(tuple(key[:, None]), (counts[:3], counts[3:]))), threefry_2x32(key, counts))
-    values = np.asarray(noise.normal(np.uint32(1), np.uint32(2), np.arange(5000, dtype=np.uint32)[:, None], np.arange(-10, 10)))
+    assert np.array_equal(
+        np.concatenate(noise.threefry(tuple(key[:, None]), (counts[:3], counts[3:]))), threefry_2x32(key, counts)
+    )
+    values = np.asarray(
+        noise.normal(np.uint32(1), np.uint32(2), np.arange(5000, dtype=np.uint32)[:, None], np.arange(-10, 10))
+    )
     assert stats.kstest(values.ravel(), "norm").pvalue > 0.01
 
 
@@ -52,7 +56,9 @@ def test_a_draw_does_not_depend_on_blocks_devices_rules_or_other_draws(stock):
     xarray.testing.assert_identical(shoal.run(content, block=37, devices=3).dataset, whole)
     alone = shoal.run(content | {"rule": content["rule"][1:], "draws": 200}, devices=1).dataset
     assert np.array_equal(alone["mean_catch"][0, 0], whole["mean_catch"][0, 1, :200])
-    assert not np.isin(shoal.run(content, seed=2).dataset["catch_variability"][0, 0], whole["catch_variability"][0, 0]).any()
+    assert not np.isin(
+        shoal.run(content, seed=2).dataset["catch_variability"][0, 0], whole["catch_variability"][0, 0]
+    ).any()
 
 
 def test_metrics_follow_from_the_trajectories():
@@ -60,14 +66,20 @@ def test_metrics_follow_from_the_trajectories():
     catch, depletion, f = (kept(results, name) for name in ("catch", "depletion", "f"))
     below = depletion < 0.3
     expected = {
-        "mean_catch": catch.mean(0), "catch_variability": np.abs(np.diff(catch, axis=0)).sum(0) / catch.sum(0), "final_depletion": depletion[-1],
-        "p_below_limit": below.mean(0), "p_ever_below_limit": below.any(0), "p50": (depletion >= 0.25).mean(0), "pnof": (f < 0.2).mean(0),
-        "p_kobe_green": ((depletion >= 0.5) & (f < 0.2)).mean(0), "lty": (catch[-10:] >= 50).mean(0),
+        "mean_catch": catch.mean(0),
+        "catch_variability": np.abs(np.diff(catch, axis=0)).sum(0) / catch.sum(0),
+        "final_depletion": depletion[-1],
+        "p_below_limit": below.mean(0),
+        "p_ever_below_limit": below.any(0),
+        "p50": (depletion >= 0.25).mean(0),
+        "pnof": (f < 0.2).mean(0),
+        "p_kobe_green": ((depletion >= 0.5) & (f < 0.2)).mean(0),
+        "lty": (catch[-10:] >= 50).mean(0),
         "p_preliminary_above_final": (kept(results, "tac") < 120 / (1 + 1e-5)).mean(0),
-    }  # fmt: skip
+    }
     table = results.metrics.set_index("metric")
     for name, draws in expected.items():
-        assert 0 < draws.std(), name
+        assert draws.std() > 0, name
         wanted = (draws.mean(), draws.std(ddof=1) / 200**0.5, np.quantile(draws * 1.0, 0.25))
         assert tuple(table.loc[name, ["value", "mc_se", "q25"]]) == pytest.approx(wanted, rel=1e-4), name
     assert value(results, "max_p_below_limit") == pytest.approx(below.mean(1).max())
@@ -75,8 +87,19 @@ def test_metrics_follow_from_the_trajectories():
 
 @pytest.mark.parametrize(("opens", "passed"), [(1, 2 / 12), (12, 3 / 12)])
 def test_overshoot_is_what_was_caught_before_the_final_tac(opens, passed):
-    model = {"kind": "delay_difference", "parameters": {"unfished_biomass": 1e5, "natural_mortality": 0.2, "rho": 0.9, "recruit_weight": 2, "previous_weight": 1}}
-    results = run(model, fixed(100, preliminary={"amount": 1200}), fixed(600, preliminary={"amount": 1200}), season_opens=opens)
+    model = {
+        "kind": "delay_difference",
+        "parameters": {
+            "unfished_biomass": 1e5,
+            "natural_mortality": 0.2,
+            "rho": 0.9,
+            "recruit_weight": 2,
+            "previous_weight": 1,
+        },
+    }
+    results = run(
+        model, fixed(100, preliminary={"amount": 1200}), fixed(600, preliminary={"amount": 1200}), season_opens=opens
+    )
     assert results.values("mean_catch")[0] == pytest.approx([1200 * passed, 600], rel=1e-4)
     assert results.values("mean_overshoot")[0] == pytest.approx([1200 * passed - 100, 0], rel=1e-4)
 
@@ -85,12 +108,25 @@ def test_a_decision_does_not_depend_on_later_data():
     """A survey of November is known by March, but not by September."""
     rule = {"kind": "assessment", "harvest_rate": 0.1, "preliminary": {"quantile": 0.2}}
     model = {
-        "kind": "age_structured", "structure": {"ages": 3, "steps": 4, "fishing": "pulse"},
-        "parameters": {"natural_mortality": 0.5, "unfished_recruits": 10, "steepness": 0.8, "linf": 100, "growth_rate": 0.5, "length_sd": 5, "weight_scale": 1e-3, "maturity": 1},
+        "kind": "age_structured",
+        "structure": {"ages": 3, "steps": 4, "fishing": "pulse"},
+        "parameters": {
+            "natural_mortality": 0.5,
+            "unfished_recruits": 10,
+            "steepness": 0.8,
+            "linf": 100,
+            "growth_rate": 0.5,
+            "length_sd": 5,
+            "weight_scale": 1e-3,
+            "maturity": 1,
+        },
         "index": [{"name": "survey", "months": [11], "cv": 0.1}],
-    }  # fmt: skip
+    }
     results = run(model, rule, scenario=[{"name": "plain"}, {"name": "changed", "set": {"survey.bias": 2}}])
-    same = {name: np.all(kept(results, name, 0, 0) == kept(results, name, 0, 1), axis=1)[:3].tolist() for name in ("preliminary_tac", "tac")}
+    same = {
+        name: np.all(kept(results, name, 0, 0) == kept(results, name, 0, 1), axis=1)[:3].tolist()
+        for name in ("preliminary_tac", "tac")
+    }
     assert same == {"preliminary_tac": [True, True, False], "tac": [True, False, False]}
 
 

@@ -11,7 +11,9 @@ import shoal
 from shoal.study import catalogue
 from tests.helpers import SCHAEFER, TORRES, experiment, fixed, run, value, write
 
-QUICK = settings(max_examples=60, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck))
+QUICK = settings(
+    max_examples=60, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
+)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +59,10 @@ def test_every_catalogue_experiment_is_valid(name):
 def test_grids_factors_weights_and_structures():
     factors = [
         {"name": "growth", "level": [{"name": "slow", "set": {"r": 0.2}, "weight": 3}, {"name": "fast"}]},
-        {"name": "form", "level": [{"name": "Schaefer"}, {"name": "Fox", "structure": {"curve": "fox"}, "role": "robustness"}]},
+        {
+            "name": "form",
+            "level": [{"name": "Schaefer"}, {"name": "Fox", "structure": {"curve": "fox"}, "role": "robustness"}],
+        },
     ]
     rules = (fixed([20, 70], name="{catch} t"), fixed(1, size_limit=9))
     results = run(SCHAEFER, *rules, factor=factors, skip_inapplicable=True)
@@ -75,14 +80,27 @@ def test_draw_i_takes_row_i_mod_n():
 
 
 def test_comparisons():
-    model = SCHAEFER | {"parameters": SCHAEFER["parameters"] | {"K": {"distribution": "lognormal", "median": 1000, "cv": 0.5}}}
+    model = SCHAEFER | {
+        "parameters": SCHAEFER["parameters"] | {"K": {"distribution": "lognormal", "median": 1000, "cv": 0.5}}
+    }
     rules = [{"kind": "constant_effort", "effort": effort} for effort in (0.5, 1.0, 5.0)]
-    results = run(model, *rules, scenario=[{"name": "usual"}, {"name": "poor", "set": {"productivity_multiplier": 0.5}, "role": "robustness"}])
-    gaps, row = np.diff(results.dataset["mean_catch"][0, :2].values, axis=0)[0], results.paired_differences(baseline="rule 0").iloc[0]
+    results = run(
+        model,
+        *rules,
+        scenario=[{"name": "usual"}, {"name": "poor", "set": {"productivity_multiplier": 0.5}, "role": "robustness"}],
+    )
+    gaps, row = (
+        np.diff(results.dataset["mean_catch"][0, :2].values, axis=0)[0],
+        results.paired_differences(baseline="rule 0").iloc[0],
+    )
     assert (row["difference"], row["mc_se"]) == pytest.approx((gaps.mean(), gaps.std(ddof=1) / 200**0.5), rel=1e-4)
     table, catch = results.robustness(), results.values("mean_catch")
     assert table["max_regret"].tolist() == pytest.approx((catch.max(axis=1, keepdims=True) - catch).max(axis=0))
-    assert table["worst_scenario"].tolist() == ["poor"] * 3 and table["dominated_by"].tolist()[:2] == ["", ""] and table["dominated_by"][2]
+    assert (
+        table["worst_scenario"].tolist() == ["poor"] * 3
+        and table["dominated_by"].tolist()[:2] == ["", ""]
+        and table["dominated_by"][2]
+    )
     assert results.drivers().iloc[0]["parameter"] == "K" and results.drivers().iloc[0]["rank_correlation"] > 0.9
 
 
@@ -105,7 +123,14 @@ def test_stale_draws_are_refused(tmp_path, file, old, new, part):
 
 
 @QUICK
-@given(st.floats(0.01, 3), st.floats(1e-3, 1e9), st.floats(0.01, 1.5), st.floats(0, 1), st.floats(0, 1e10), st.floats(0, 20))
+@given(
+    st.floats(0.01, 3),
+    st.floats(1e-3, 1e9),
+    st.floats(0.01, 1.5),
+    st.floats(0, 1),
+    st.floats(0, 1e10),
+    st.floats(0, 20),
+)
 def test_any_valid_production_experiment_gives_finite_stocks(r, capacity, depletion, sd, catch, gain):
     changes = {"r": r, "K": capacity, "depletion": depletion, "process_sd": sd + 0.01}
     results = run(SCHAEFER, fixed(catch), {"kind": "index_slope", "gain": gain}, set=changes)
@@ -115,19 +140,63 @@ def test_any_valid_production_experiment_gives_finite_stocks(r, capacity, deplet
 @settings(QUICK, max_examples=12)
 @given(st.floats(0.05, 5), st.floats(0, 2), st.floats(0, 1e5), st.floats(0, 250))
 def test_any_valid_flagship_experiment_gives_finite_stocks(mortality, recruits, catch, limit):
-    results = run("torres-strait-lobster", fixed(catch, size_limit=limit), set={"mortality_multiplier": mortality, "recruitment_multiplier": recruits})
-    assert np.all(results.dataset["spawning_biomass"] >= 0) and 0 <= value(results, "mean_catch") <= catch * 1.0001 + 1e-30
+    results = run(
+        "torres-strait-lobster",
+        fixed(catch, size_limit=limit),
+        set={"mortality_multiplier": mortality, "recruitment_multiplier": recruits},
+    )
+    assert (
+        np.all(results.dataset["spawning_biomass"] >= 0) and 0 <= value(results, "mean_catch") <= catch * 1.0001 + 1e-30
+    )
 
 
 ANYTHING = st.recursive(
     st.booleans() | st.integers(-(2**63), 2**63 - 1) | st.floats() | st.text(max_size=6),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["name", "quantile", "distribution", "r", "x"]), inner, max_size=2),
+    lambda inner: (
+        st.lists(inner, max_size=3)
+        | st.dictionaries(st.sampled_from(["name", "quantile", "distribution", "r", "x"]), inner, max_size=2)
+    ),
     max_leaves=4,
 )
 KEYS = {
-    "top": ["draws", "rule", "scenario", "set", "limit", "operating_model", "objective", "metric", "factor", "tune", "season_opens"],
-    "rule": ["name", "kind", "catch", "preset", "file", "preliminary", "tune", "closed_months", "allocation", "exceptional", "interval"],
-    "model": ["kind", "parameters", "structure", "index", "fleet", "history", "draws_file", "file", "priors", "rule_defaults"],
+    "top": [
+        "draws",
+        "rule",
+        "scenario",
+        "set",
+        "limit",
+        "operating_model",
+        "objective",
+        "metric",
+        "factor",
+        "tune",
+        "season_opens",
+    ],
+    "rule": [
+        "name",
+        "kind",
+        "catch",
+        "preset",
+        "file",
+        "preliminary",
+        "tune",
+        "closed_months",
+        "allocation",
+        "exceptional",
+        "interval",
+    ],
+    "model": [
+        "kind",
+        "parameters",
+        "structure",
+        "index",
+        "fleet",
+        "history",
+        "draws_file",
+        "file",
+        "priors",
+        "rule_defaults",
+    ],
     "parameters": ["r", "K", "depletion", "past_r", "cpue"],
 }
 

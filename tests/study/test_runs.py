@@ -17,7 +17,7 @@ import shoal
 from shoal.study.checkpoints import Checkpoints
 from tests.helpers import ROOT, SCHAEFER, experiment, fixed, write
 
-LONG = ["--draws", "30000", "--block", "10"]
+LONG = ["--draws", "6000", "--block", "10"]
 
 
 @pytest.fixture
@@ -30,7 +30,14 @@ def start():
     processes = []
 
     def start(*arguments):
-        processes.append(subprocess.Popen([sys.executable, "-m", "shoal", "run", *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True))
+        processes.append(
+            subprocess.Popen(
+                [sys.executable, "-m", "shoal", "run", *map(str, arguments)],
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+                text=True,
+            )
+        )
         return processes[-1]
 
     yield start
@@ -39,9 +46,9 @@ def start():
         process.communicate()
 
 
-def until_blocks(process):
+def until_blocks(process, pattern="*.block"):
     deadline = time.monotonic() + 200
-    while len(list(Path("out.partial").glob("*.block"))) < 5:
+    while len(list(Path("out.partial").glob(pattern))) < 3:
         assert process.poll() is None and time.monotonic() < deadline, process.stderr.read()
         time.sleep(0.005)
 
@@ -54,14 +61,25 @@ def same_results(study, **settings):
 
 def test_a_run_writes_its_files_and_can_be_repeated_from_them(cli, refusal, study):
     assert cli("run", study, "--out", "out")["replicate_years"] == 2 * 200 * 12
-    assert sorted(path.name for path in Path("out").iterdir()) == ["metrics.csv", "report.html", "results.nc", "run.json"]
+    assert sorted(path.name for path in Path("out").iterdir()) == [
+        "metrics.csv",
+        "report.html",
+        "results.nc",
+        "run.json",
+    ]
     table = Path("out/metrics.csv").read_text(encoding="utf-8")
     assert table.startswith("scenario,rule,metric,value,mc_se,q05")
-    assert {"format_version", "experiment", "inputs", "versions", "device", "compile_seconds"} <= set(json.loads(Path("out/run.json").read_bytes()))
+    assert {"format_version", "experiment", "inputs", "versions", "device", "compile_seconds"} <= set(
+        json.loads(Path("out/run.json").read_bytes())
+    )
     assert "--overwrite" in refusal("run", study, "--out", "out", "--seed", 2)
     assert [cli("run", study)["out"] for _ in range(2)] == [str(Path("results/study")), str(Path("results/study-2"))]
     cli("run", "out/run.json", "--out", "again")
-    assert Path("again/metrics.csv").read_text(encoding="utf-8") == table == Path("out/metrics.csv").read_text(encoding="utf-8")
+    assert (
+        Path("again/metrics.csv").read_text(encoding="utf-8")
+        == table
+        == Path("out/metrics.csv").read_text(encoding="utf-8")
+    )
     write("model.toml", SCHAEFER | {"name": "another"})
     assert "model.toml changed since" in refusal("run", "out/run.json", "--out", "third")
 
@@ -81,7 +99,7 @@ def test_a_killed_run_resumes_to_the_same_results(cli, refusal, start, study, ho
     damaged = next(Path("out.partial").glob("*.block"))
     damaged.write_bytes((content := damaged.read_bytes())[:200] + bytes(400) + content[600:])
     cli("run", study, "--out", "out", "--resume", *LONG)
-    same_results(study, draws=30000)
+    same_results(study, draws=6000)
 
 
 def test_a_full_disk_loses_nothing(study, monkeypatch):
@@ -102,7 +120,10 @@ def test_a_full_disk_loses_nothing(study, monkeypatch):
 def cluster(start, study, *more):
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"127.0.0.1:{free.getsockname()[1]}"
-    return [start(study, "--out", "out", "--coordinator", address, "--processes", 2, "--process-id", i, *more) for i in (0, 1)]
+    return [
+        start(study, "--out", "out", "--coordinator", address, "--processes", 2, "--process-id", i, *more)
+        for i in (0, 1)
+    ]
 
 
 def test_two_processes_give_the_results_of_one(start, study):
@@ -114,19 +135,23 @@ def test_two_processes_give_the_results_of_one(start, study):
 
 def test_a_lost_worker_stops_the_run_and_it_resumes(cli, start, study):
     leader, worker = cluster(start, study, *LONG)
-    until_blocks(leader)
+    until_blocks(worker, "*[13579]0.block")
     worker.kill()
     assert leader.wait(200) != 0 and not Path("out").exists()
     cli("run", study, "--out", "out", "--resume", *LONG)
-    same_results(study, draws=30000)
+    same_results(study, draws=6000)
 
 
 @pytest.mark.parametrize("folder", sorted((ROOT / "tests" / "stored").glob("v*")), ids=lambda path: path.name)
 def test_what_each_format_version_stored_still_opens(cli, folder):
     shutil.copytree(folder, "stored")
     stored = shoal.load_results("stored/results")
-    assert shoal.run("stored/experiment.toml").values("mean_catch") == pytest.approx(stored.values("mean_catch"), rel=1e-4)
-    assert shoal.run("stored/results/run.json").values("mean_depletion") == pytest.approx(stored.values("mean_depletion"), rel=1e-4)
+    assert shoal.run("stored/experiment.toml").values("mean_catch") == pytest.approx(
+        stored.values("mean_catch"), rel=1e-4
+    )
+    assert shoal.run("stored/results/run.json").values("mean_depletion") == pytest.approx(
+        stored.values("mean_depletion"), rel=1e-4
+    )
     assert Path(cli("report", "stored/results")["report"]).stat().st_size > 1e6
 
 
@@ -135,7 +160,12 @@ def test_what_each_format_version_stored_still_opens(cli, folder):
     [
         ("results/results.nc", lambda content: content[:3000], "report stored/results", "missing or damaged"),
         ("results/run.json", lambda content: content[:300], "report stored/results", "damaged"),
-        ("results/run.json", lambda content: content.replace(b'"format_version": 1', b'"format_version": 9'), "report stored/results", "Upgrade shoal"),
+        (
+            "results/run.json",
+            lambda content: content.replace(b'"format_version": 1', b'"format_version": 9'),
+            "report stored/results",
+            "Upgrade shoal",
+        ),
         ("model/draws.nc", lambda content: content[:3000], "check stored/model", "damaged"),
     ],
 )

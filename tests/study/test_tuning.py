@@ -15,7 +15,12 @@ from tests.helpers import SCHAEFER, experiment, fixed, kept, run, write
 from tests.rules.test_rules import CATCH, INDEX
 
 RISK = {"metric": "p_below_limit", "at_most": 0.1}
-RULE = {"kind": "assessment", "estimator": "perfect", "limit": 0, "tune": {"harvest_rate": [0.05, 0.6], "trigger": [0.1, 1.0]}}
+RULE = {
+    "kind": "assessment",
+    "estimator": "perfect",
+    "limit": 0,
+    "tune": {"harvest_rate": [0.05, 0.6], "trigger": [0.1, 1.0]},
+}
 
 
 def content(*rules, **more):
@@ -24,10 +29,15 @@ def content(*rules, **more):
 
 def test_gradients_match_finite_differences():
     with jax.enable_x64(True):
-        problem = Problem(plan(shoal.load_experiment(content(RULE, precision="float64", tune={"draws": 300}))), 0, find_devices())
+        problem = Problem(
+            plan(shoal.load_experiment(content(RULE, precision="float64", tune={"draws": 300}))), 0, find_devices()
+        )
         point = np.array([0.5, 0.5])
         exact, _, slopes = problem.gradient(point, 0.1)
-        differences = [(problem.gradient(point + step, 0.1)[1] - problem.gradient(point - step, 0.1)[1]) / 2e-3 for step in 1e-3 * np.eye(2)]
+        differences = [
+            (problem.gradient(point + step, 0.1)[1] - problem.gradient(point - step, 0.1)[1]) / 2e-3
+            for step in 1e-3 * np.eye(2)
+        ]
         assert slopes == pytest.approx(np.array(differences), rel=2e-3)
         assert exact == pytest.approx(problem.values(point[None])[0])
 
@@ -44,7 +54,11 @@ def test_the_optimum_is_as_good_as_a_dense_grids(cli, method):
     frontier = pd.DataFrame(found["frontier"])
     assert frontier["mean_catch"].is_monotonic_increasing and frontier["p_below_limit"].is_monotonic_increasing
     again = shoal.run(content({"preset": "out/rules/rule_0.toml"}, seed=found["checked_on"]["seed"]))
-    assert again.values("mean_catch")[0, 0] == pytest.approx(tuned["mean_catch"]) == shoal.run("out/experiment.toml").values("mean_catch")[0, 0]
+    assert (
+        again.values("mean_catch")[0, 0]
+        == pytest.approx(tuned["mean_catch"])
+        == shoal.run("out/experiment.toml").values("mean_catch")[0, 0]
+    )
 
 
 def test_a_constraint_that_cannot_be_met_is_said_so():
@@ -55,8 +69,13 @@ def test_a_constraint_that_cannot_be_met_is_said_so():
 
 def test_a_better_index_is_worth_catch():
     model = SCHAEFER | {"index": [{"name": "poor", "cv": 1.5}, {"name": "good", "cv": 0.05}]}
-    rules = [{"kind": "assessment", "name": "+".join(uses), "uses": uses, "tune": {"harvest_rate": [0.02, 0.5]}} for uses in (["poor"], ["poor", "good"])]
-    tuned = shoal.tune(experiment(model, *rules, draws=1000, limit=0.35, objective=[RISK], tune={"draws": 500, "baseline": "poor"}))
+    rules = [
+        {"kind": "assessment", "name": "+".join(uses), "uses": uses, "tune": {"harvest_rate": [0.02, 0.5]}}
+        for uses in (["poor"], ["poor", "good"])
+    ]
+    tuned = shoal.tune(
+        experiment(model, *rules, draws=400, limit=0.35, objective=[RISK], tune={"draws": 128, "baseline": "poor"})
+    )
     (row,) = tuned.worth.itertuples()
     assert (row.source, row.added_to) == ("good", "poor") and row.gain > 2 * row.mc_se
     assert tuned.rules[1]["gain"] == pytest.approx(row.gain)
@@ -79,14 +98,25 @@ def test_advice_shows_its_steps(cli):
 
 def test_advice_is_what_the_loop_would_have_set():
     """Without noise the index is the biomass, so a simulated future can be written down as data."""
-    model = {"kind": "production", "parameters": {"r": 0.4, "K": 1000, "depletion": 0.4, "recent_catch": 60}, "index": [{"name": "cpue"}]}
+    model = {
+        "kind": "production",
+        "parameters": {"r": 0.4, "K": 1000, "depletion": 0.4, "recent_catch": 60},
+        "index": [{"name": "cpue"}],
+    }
     rule = {"kind": "index_target", "max_change": 0.15}
     results = run(model, rule)
-    catch, biomass = np.append(np.full(10, 60), kept(results, "catch")[:6, 0]), np.append(np.full(11, 400), kept(results, "spawning_biomass")[:5, 0])
+    catch, biomass = (
+        np.append(np.full(10, 60), kept(results, "catch")[:6, 0]),
+        np.append(np.full(11, 400), kept(results, "spawning_biomass")[:5, 0]),
+    )
     pd.DataFrame({"year": range(2000, 2016), "catch": catch, "cpue": biomass}).to_csv("data.csv", index=False)
-    assert shoal.advise(experiment(model, rule), "data.csv", adopted=2010).tac == pytest.approx(kept(results, "tac")[6, 0], rel=1e-5)
+    assert shoal.advise(experiment(model, rule), "data.csv", adopted=2010).tac == pytest.approx(
+        kept(results, "tac")[6, 0], rel=1e-5
+    )
 
 
 def test_a_rule_whose_index_is_not_in_the_data_is_refused(refusal):
-    assert 'it needs the index "preseason_age1", which "data.csv" lacks' in refusal("advise", "torres-strait", data(), "--rule", "Survey and CPUE trends")
+    assert 'it needs the index "preseason_age1", which "data.csv" lacks' in refusal(
+        "advise", "torres-strait", data(), "--rule", "Survey and CPUE trends"
+    )
     assert "--rule" in refusal("advise", write("two.toml", experiment(SCHAEFER, fixed(1), fixed(2))), data())

@@ -47,11 +47,30 @@ def test_each_form_gives_the_clean_result(content):
 def test_workbooks_separate_files_and_mapped_columns():
     with xlsxwriter.Workbook("data.xlsx") as book:
         sheet = book.add_worksheet()
-        for row, cells in enumerate([["Landings of lobster"], [], ["Year", "Catch", "CPUE"], [1999, 1200.5, 0.5], [2000, 980], [2001, 15000, 0.25]]):
+        for row, cells in enumerate(
+            [
+                ["Landings of lobster"],
+                [],
+                ["Year", "Catch", "CPUE"],
+                [1999, 1200.5, 0.5],
+                [2000, 980],
+                [2001, 15000, 0.25],
+            ]
+        ):
             sheet.write_row(row, 1, cells)
     is_clean(shoal.read_series("data.xlsx"))
-    is_clean(shoal.read_series(write("catch.csv", "Yr,Total\n1999,1200.5\n2000,980\n2001,15000\n"), [write("index.csv", "Yr,JPN_LL\n2001,0.25\n1999,0.5\n")]))
-    is_clean(shoal.read_series(write("odd.csv", CLEAN.replace("catch", "kept").replace("cpue", "u")), reading=shoal.Reading({"catch": "kept", "index": "u"})))
+    is_clean(
+        shoal.read_series(
+            write("catch.csv", "Yr,Total\n1999,1200.5\n2000,980\n2001,15000\n"),
+            [write("index.csv", "Yr,JPN_LL\n2001,0.25\n1999,0.5\n")],
+        )
+    )
+    is_clean(
+        shoal.read_series(
+            write("odd.csv", CLEAN.replace("catch", "kept").replace("cpue", "u")),
+            reading=shoal.Reading({"catch": "kept", "index": "u"}),
+        )
+    )
 
 
 @pytest.mark.parametrize(
@@ -59,7 +78,7 @@ def test_workbooks_separate_files_and_mapped_columns():
     [
         (CLEAN.replace("980", "12..5"), 'row 3, "catch": "12..5" is not a number'),
         (CLEAN.replace("1200.5", "1,200.5"), "4 cells under 3 headers"),
-        ("year,catch,landings\n1999,1,2\n", '"catch" and "landings" could each be the catch'),
+        ("year,harvest,landings\n1999,1,2\n", '"harvest" and "landings" could each be the catch'),
         ("year\tcatch\n1999\t1,200\n2000\t980\n", "--decimal"),
         (CLEAN.replace("2001", "2003"), "no catch for 2001 to 2002"),
         ("", "empty"),
@@ -71,7 +90,9 @@ def test_what_is_wrong_or_ambiguous_is_refused(text, message):
 
 
 def test_dates_and_months():
-    assert read_table(write("a.csv", "date\n31/01/2020\n01/02/2020\n3 Mar 2020\n2020-04-05\n")).dates() == [datetime.date(2020, m, d) for m, d in ((1, 31), (2, 1), (3, 3), (4, 5))]
+    assert read_table(write("a.csv", "date\n31/01/2020\n01/02/2020\n3 Mar 2020\n2020-04-05\n")).dates() == [
+        datetime.date(2020, m, d) for m, d in ((1, 31), (2, 1), (3, 3), (4, 5))
+    ]
     assert read_table(write("b.csv", "Month,n\nJan,1\nSEPT,1\n12,1\n")).months().tolist() == [1, 9, 12]
     with pytest.raises(shoal.InputError, match="--date-order"):
         read_table(write("c.csv", "date,n\n01/02/2020,1\n")).dates()
@@ -84,13 +105,19 @@ def test_assumptions_are_said(caplog):
 
 def test_real_files_as_saved(shared):
     folder = shared / "as_saved"
-    garfish, cod, cobia = (shoal.read_series(folder / name) for name in ("garfish_seasons.csv", "cod_quarters.csv", "cobia_years_across.csv"))
+    garfish, cod, cobia = (
+        shoal.read_series(folder / name)
+        for name in ("garfish_seasons.csv", "cod_quarters.csv", "cobia_years_across.csv")
+    )
     assert (len(garfish.years), garfish.years[0], garfish.catch[0], garfish.unit) == (16, 2004, 54889, "kg")
     assert (cod.years[0], cod.catch[0]) == (1991, 129018)
     assert (cobia.years[0], cobia.catch[0], cobia.indices["abundance_index"][31]) == (1950, 104.7041, 0.72)
     raw = pd.read_csv(folder / "swordfish_indices.csv")
     raw[["Year"]].assign(catch=1).to_csv("catch.csv", index=False)
-    np.testing.assert_allclose(np.column_stack(list(shoal.read_series("catch.csv", [folder / "swordfish_indices.csv"]).indices.values())), raw.iloc[:, 1:])
+    np.testing.assert_allclose(
+        np.column_stack(list(shoal.read_series("catch.csv", [folder / "swordfish_indices.csv"]).indices.values())),
+        raw.iloc[:, 1:],
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -108,13 +135,44 @@ def test_an_oversized_file_is_refused_unread():
 
 
 @QUICK
-@given(st.lists(st.floats(0, 1e12), min_size=1, max_size=20), st.sampled_from([(",", "."), (";", ","), ("\t", ".")]), st.sampled_from(["utf-8", "utf-16"]))
+@given(
+    st.lists(st.floats(0, 1e12), min_size=1, max_size=20),
+    st.sampled_from([(",", "."), (";", ","), ("\t", ".")]),
+    st.sampled_from(["utf-8", "utf-16"]),
+)
 def test_numbers_round_trip(catch, marks, encoding):
-    pd.DataFrame({"year": range(1990, 1990 + len(catch)), "catch": catch}).to_csv("data.csv", index=False, sep=marks[0], decimal=marks[1], encoding=encoding)
+    pd.DataFrame({"year": range(1990, 1990 + len(catch)), "catch": catch}).to_csv(
+        "data.csv", index=False, sep=marks[0], decimal=marks[1], encoding=encoding
+    )
     assert shoal.read_series("data.csv").catch.tolist() == catch
 
 
-PIECES = st.sampled_from(["year", "catch", "cpue", "Total", "2000", "2001", "1.5", "1,5", "-", ",", ",", ";", "\t", "\n", "\n", '"', " ", "#", "é", "\x00", "(t)", "'"])
+PIECES = st.sampled_from(
+    [
+        "year",
+        "catch",
+        "cpue",
+        "Total",
+        "2000",
+        "2001",
+        "1.5",
+        "1,5",
+        "-",
+        ",",
+        ",",
+        ";",
+        "\t",
+        "\n",
+        "\n",
+        '"',
+        " ",
+        "#",
+        "é",
+        "\x00",
+        "(t)",
+        "'",
+    ]
+)
 
 
 @with_settings(QUICK, max_examples=1500)

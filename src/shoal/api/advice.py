@@ -16,16 +16,25 @@ from shoal.tables.table import Reading
 
 
 def advise(
-    experiment: Source, data: str | Path, *, rule: str | None = None, preliminary: bool = False, year: int | None = None,
-    adopted: int | None = None, last_tac: float | None = None, reading: Reading | None = None,
-) -> Advice:  # fmt: skip
+    experiment: Source,
+    data: str | Path,
+    *,
+    rule: str | None = None,
+    preliminary: bool = False,
+    year: int | None = None,
+    adopted: int | None = None,
+    last_tac: float | None = None,
+    reading: Reading | None = None,
+) -> Advice:
     """Apply one of an experiment's rules to a table of year, catch, indices and, if there is one, tac."""
     if last_tac is not None and not 0 <= last_tac < math.inf:
         raise InputError("--last-tac", "it must be a number, and not negative.")
     chosen = load_experiment(experiment)
     entries = {entry.name: entry for entry in chosen.rules()}
     if rule is None and len(entries) > 1:
-        raise InputError(chosen.where, f"it has several rules. Choose one with --rule: {'; '.join(list(entries)[:30])}.")
+        raise InputError(
+            chosen.where, f"it has several rules. Choose one with --rule: {'; '.join(list(entries)[:30])}."
+        )
     entry = entries[choose(chosen.where, "rule", rule or next(iter(entries)), entries)]
     use_cache()
     with jax.enable_x64(jax.default_backend() != "tpu"):

@@ -11,7 +11,11 @@ from shoal.simulation.devices import find_devices
 from shoal.study.cache import cache_folder
 from shoal.study.record import versions
 
-_SHORT_RUN = {"operating_model": "torres-strait-lobster", "years": 20, "rule": [{"kind": "index_slope", "gain": [0.2, 0.4, 0.6, 0.8]}]}
+_SHORT_RUN = {
+    "operating_model": "torres-strait-lobster",
+    "years": 20,
+    "rule": [{"kind": "index_slope", "gain": [0.2, 0.4, 0.6, 0.8]}],
+}
 _TOLERANCE = 1e-3
 
 
@@ -20,7 +24,10 @@ def doctor(device: str | None = None) -> dict[str, Any]:
     found = find_devices(device)
     own = run(_SHORT_RUN, draws=1000, device=found.platform)
     reference = run(_SHORT_RUN, draws=1000, device="cpu", devices=1, precision="float64")
-    gap = max(float(np.max(np.abs(own.values(name) / reference.values(name) - 1))) for name in ("mean_catch", "mean_depletion"))
+    gap = max(
+        float(np.max(np.abs(own.values(name) / reference.values(name) - 1)))
+        for name in ("mean_catch", "mean_depletion")
+    )
     if not gap < _TOLERANCE:
         raise RunError(f"The {found.platform} disagrees with the CPU by {gap:.2g}. Do not use its results.")
     timed = run(_SHORT_RUN, draws=50_000, device=found.platform).record

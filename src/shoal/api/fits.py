@@ -75,11 +75,23 @@ def _within(option: str, value: int, low: int, high: int) -> None:
 
 
 def fit_production(
-    data: str | Path | Series, out: Where = None, *, method: str = "ml", curve: str = "schaefer", initial: str = "free",
-    index_files: Sequence[str | Path] = (), periods: Sequence[int] = (), under_reported: Mapping[str, float] | None = None,
-    replicates: int = 1000, settings: SettingsSource = None, sensitivity: bool = False, seed: int | None = None,
-    reading: Reading | None = None, overwrite: bool = False, progress: bool = True,
-) -> Fit:  # fmt: skip
+    data: str | Path | Series,
+    out: Where = None,
+    *,
+    method: str = "ml",
+    curve: str = "schaefer",
+    initial: str = "free",
+    index_files: Sequence[str | Path] = (),
+    periods: Sequence[int] = (),
+    under_reported: Mapping[str, float] | None = None,
+    replicates: int = 1000,
+    settings: SettingsSource = None,
+    sensitivity: bool = False,
+    seed: int | None = None,
+    reading: Reading | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Fit:
     """Fit a production model to yearly catch and indices. `periods` are the years in which r and q change."""
     choose("--method", "method", method, ("ml", "lmse", "bayes"))
     free = choose("--initial", "start", initial, ("free", "unfished")) == "free"
@@ -101,20 +113,37 @@ def fit_production(
         sets = chosen.alternative_under_reported or ({"As reported": {}} if chosen.under_reported else {})
         variants = {name: functools.partial(fit, shares, chosen.priors) for name, shares in sets.items()}
         if method == "bayes":
-            others = chosen.alternative_priors or production_bayes.default_alternatives(prepare(series, periods, chosen.under_reported))
-            variants |= {name: functools.partial(fit, chosen.under_reported, chosen.priors | own) for name, own in others.items()}
+            others = chosen.alternative_priors or production_bayes.default_alternatives(
+                prepare(series, periods, chosen.under_reported)
+            )
+            variants |= {
+                name: functools.partial(fit, chosen.under_reported, chosen.priors | own) for name, own in others.items()
+            }
         if not variants:
             raise InputError("--sensitivity", "there is nothing to vary. Give --under-reported, or use --method bayes.")
     with _fitting(out, overwrite):
-        return _finish(with_sensitivity(fit(chosen.under_reported, chosen.priors), variants), out, overwrite, "production")
+        return _finish(
+            with_sensitivity(fit(chosen.under_reported, chosen.priors), variants), out, overwrite, "production"
+        )
 
 
 def fit_delay_difference(
-    data: str | Path | Monthly, out: Where = None, *, method: str = "adaptive", structure: str = "beverton-holt",
-    draws: int = 1_000_000, parameters: Mapping[str, float] | None = None, recruitment_lag: int = 4, burn_in_years: int = 5,
-    settings: SettingsSource = None, sensitivity: bool = False, seed: int | None = None, reading: Reading | None = None,
-    overwrite: bool = False, progress: bool = True,
-) -> Fit:  # fmt: skip
+    data: str | Path | Monthly,
+    out: Where = None,
+    *,
+    method: str = "adaptive",
+    structure: str = "beverton-holt",
+    draws: int = 1_000_000,
+    parameters: Mapping[str, float] | None = None,
+    recruitment_lag: int = 4,
+    burn_in_years: int = 5,
+    settings: SettingsSource = None,
+    sensitivity: bool = False,
+    seed: int | None = None,
+    reading: Reading | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Fit:
     """Fit monthly catch rates. With `structure="all"` the result is the best by AIC, and `others` holds all four."""
     choose("--method", "method", method, delay_difference.METHODS)
     choose("--structure", "structure", structure, [*delay_difference.STRUCTURES, "all"])
@@ -122,8 +151,12 @@ def fit_delay_difference(
     shape = validate(DelayStructure, {"recruitment_lag": recruitment_lag, "burn_in_years": burn_in_years}, "settings")
     chosen = read_settings(settings, seed, parameters=parameters)
     months = data if isinstance(data, Monthly) else read_monthly(data, reading)
-    if assumed := [name for name in (*delay_difference.PRAWN, "natural_mortality") if name not in chosen.parameters | chosen.priors]:
-        log.warning("a tiger prawn's values are assumed for %s. Give your own with --set NAME=VALUE.", ", ".join(assumed))
+    if assumed := [
+        name for name in (*delay_difference.PRAWN, "natural_mortality") if name not in chosen.parameters | chosen.priors
+    ]:
+        log.warning(
+            "a tiger prawn's values are assumed for %s. Give your own with --set NAME=VALUE.", ", ".join(assumed)
+        )
 
     def fit(name: str, priors: Mapping[str, Any]) -> Fit:
         population = DelayDifference(shape.recruitment_lag, shape.burn_in_years, cycle=name == "cycle")
@@ -131,14 +164,23 @@ def fit_delay_difference(
         return delay_difference.fit_structure(problem, name, method, draws, chosen.sampler, progress)
 
     with _fitting(out, overwrite):
-        fits = {name: fit(name, chosen.priors) for name in (delay_difference.STRUCTURES if structure == "all" else [structure])}
+        fits = {
+            name: fit(name, chosen.priors)
+            for name in (delay_difference.STRUCTURES if structure == "all" else [structure])
+        }
         name = min(fits, key=lambda name: (not fits[name].converged, fits[name].record["aic"]))
         usual = {
-            "Higher M": {"natural_mortality": lognormal(1.5 * chosen.parameters.get("natural_mortality", delay_difference.PRAWN_MORTALITY), 0.25)},
+            "Higher M": {
+                "natural_mortality": lognormal(
+                    1.5 * chosen.parameters.get("natural_mortality", delay_difference.PRAWN_MORTALITY), 0.25
+                )
+            },
             "Wider B0": {"unfished_biomass": uniform(months.catch.max(), 2000 * months.catch.max(), logarithmic=True)},
         }
         others = (chosen.alternative_priors or usual) if sensitivity else {}
-        best = with_sensitivity(fits[name], {label: functools.partial(fit, name, chosen.priors | own) for label, own in others.items()})
+        best = with_sensitivity(
+            fits[name], {label: functools.partial(fit, name, chosen.priors | own) for label, own in others.items()}
+        )
         if len(fits) > 1:
             rows = [
                 {key: one.record[key] for key in ("structure", "converged", "aic", "bic")}
@@ -150,9 +192,17 @@ def fit_delay_difference(
 
 
 def fit_state_space(
-    data: str | Path | state_space.AtAge, out: Where = None, *, index_file: Where = None, settings: SettingsSource = None,
-    sensitivity: bool = False, seed: int | None = None, reading: Reading | None = None, overwrite: bool = False, progress: bool = True,
-) -> Fit:  # fmt: skip
+    data: str | Path | state_space.AtAge,
+    out: Where = None,
+    *,
+    index_file: Where = None,
+    settings: SettingsSource = None,
+    sensitivity: bool = False,
+    seed: int | None = None,
+    reading: Reading | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Fit:
     """Fit the two-age model to catch at age and a survey index of each age."""
     chosen = read_settings(settings, seed)
     at_age = data if isinstance(data, state_space.AtAge) else state_space.read_at_age(data, index_file, reading)
@@ -164,9 +214,14 @@ def fit_state_space(
 
 
 def fit_integrated(
-    data: str | Path, out: Where = None, *, model: str | Path = "torres-strait-lobster", seed: int = 1,
-    reading: Reading | None = None, overwrite: bool = False,
-) -> Fit:  # fmt: skip
+    data: str | Path,
+    out: Where = None,
+    *,
+    model: str | Path = "torres-strait-lobster",
+    seed: int = 1,
+    reading: Reading | None = None,
+    overwrite: bool = False,
+) -> Fit:
     """Run the loop's integrated assessment on real data. `model` gives the biology and names the indices."""
     real = read_real_data(data, load_model(model), reading)
     with _fitting(out, overwrite):
@@ -175,29 +230,45 @@ def fit_integrated(
 
 def _copy(model: OperatingModel, folder: Path) -> None:
     for path in model.files:
-        target = folder / ("model.toml" if path == model.path else path.resolve().relative_to(model.path.parent.resolve()))
+        target = folder / (
+            "model.toml" if path == model.path else path.resolve().relative_to(model.path.parent.resolve())
+        )
         target.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, target)
 
 
 def condition(
-    model: str | Path, out: Where = None, *, sensitivity: bool = False, chains: int | None = None, warmup: int | None = None,
-    samples: int | None = None, seed: int | None = None, overwrite: bool = False, progress: bool = True,
-) -> Fit:  # fmt: skip
+    model: str | Path,
+    out: Where = None,
+    *,
+    sensitivity: bool = False,
+    chains: int | None = None,
+    warmup: int | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Fit:
     """Fit a model's [priors] to its landings and indices, and store the draws beside it.
 
     With `out`, or for a catalogue name, a copy of the model gets them. A poor fit replaces nothing.
     """
     loaded = load_model(model, with_draws=False)
     changes = {"chains": chains, "warmup": warmup, "samples": samples, "seed": seed}
-    sampler = validate(Sampler, loaded.spec.sampler.model_dump() | {k: v for k, v in changes.items() if v is not None}, "settings")
+    sampler = validate(
+        Sampler, loaded.spec.sampler.model_dump() | {k: v for k, v in changes.items() if v is not None}, "settings"
+    )
     home, draws_file = loaded.path.parent, loaded.spec.draws_file
     if draws_file is None or Path(draws_file).suffix != ".nc":
         raise InputError(loaded.path, 'conditioning needs a netCDF file to write. Add: draws_file = "draws.nc"')
     if out is None and not Path(model).exists():
         out = unused(Path("results") / f"{home.name.replace('_', '-')}-fit")
-    if out is not None and (outside := [p for p in (*loaded.files, home / draws_file) if not p.resolve().is_relative_to(home.resolve())]):
-        raise InputError(outside[0], "this file lies outside the model's folder, so the model cannot be copied. Leave out --out.")
+    if out is not None and (
+        outside := [p for p in (*loaded.files, home / draws_file) if not p.resolve().is_relative_to(home.resolve())]
+    ):
+        raise InputError(
+            outside[0], "this file lies outside the model's folder, so the model cannot be copied. Leave out --out."
+        )
     with _fitting(out, overwrite):
         fit = condition_model(loaded, sampler, sensitivity, progress)
     fit.record["notice"] = loaded.spec.notice

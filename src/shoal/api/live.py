@@ -14,7 +14,9 @@ from shoal.study.progress import progress_bar
 from shoal.study.what_if import WhatIf
 
 
-def serve(experiment: Source, *, host: str = "127.0.0.1", port: int = 8765, draws: int = 2000, device: str | None = None) -> None:
+def serve(
+    experiment: Source, *, host: str = "127.0.0.1", port: int = 8765, draws: int = 2000, device: str | None = None
+) -> None:
     """Serve the page until interrupted. Its address is printed once everything is compiled."""
     if host in ("", "0.0.0.0", "::"):
         raise InputError("--host", "give the address that people will type. The page is served under that name only.")
@@ -22,7 +24,9 @@ def serve(experiment: Source, *, host: str = "127.0.0.1", port: int = 8765, draw
     try:
         listener = socket.create_server((host, port))
     except OSError as error:
-        raise InputError(f"{host}:{port}", f"this address cannot be used ({error.strerror}). Try another --port.") from None
+        raise InputError(
+            f"{host}:{port}", f"this address cannot be used ({error.strerror}). Try another --port."
+        ) from None
     with listener:
         port = listener.getsockname()[1]
         names = {"127.0.0.1", "localhost"} if host in ("127.0.0.1", "localhost") else {host}

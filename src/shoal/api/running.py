@@ -29,9 +29,17 @@ def _already_finished(study: Study, out: Path) -> Results | None:
 
 
 def run_part(
-    experiment: Experiment, out: Path, cluster: Cluster, *, device: str | None = None, devices: int | None = None,
-    block: int | None = None, resume: bool = False, overwrite: bool = False, progress: bool = True,
-) -> Results | None:  # fmt: skip
+    experiment: Experiment,
+    out: Path,
+    cluster: Cluster,
+    *,
+    device: str | None = None,
+    devices: int | None = None,
+    block: int | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Results | None:
     """This process's share of a run into a folder. Only process 0 gets the results."""
     if not resume:
         check_free(out, overwrite, MARKER)
@@ -41,15 +49,27 @@ def run_part(
         if resume and not overwrite and (finished := _already_finished(study, out)) is not None:
             return finished
         runner = Runner(study, found, block, progress)
-        made = run_to_folder(runner, out, resume, overwrite, cluster, lambda results, draft: write_report(results, draft / "report.html"))
+        made = run_to_folder(
+            runner, out, resume, overwrite, cluster, lambda results, draft: write_report(results, draft / "report.html")
+        )
     return None if made is None else Results.of(made)
 
 
 def run(
-    experiment: Source, out: str | Path | None = None, *, draws: int | None = None, years: int | None = None,
-    seed: int | None = None, precision: str | None = None, device: str | None = None, devices: int | None = None,
-    block: int | None = None, resume: bool = False, overwrite: bool = False, progress: bool = True,
-) -> Results:  # fmt: skip
+    experiment: Source,
+    out: str | Path | None = None,
+    *,
+    draws: int | None = None,
+    years: int | None = None,
+    seed: int | None = None,
+    precision: str | None = None,
+    device: str | None = None,
+    devices: int | None = None,
+    block: int | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Results:
     """Run an experiment: a file, a catalogue name, a run.json, or a dictionary with a file's keys.
 
     With `out`, the results and the report are written to that folder. Without, nothing is written.
@@ -60,7 +80,15 @@ def run(
             found = find_devices(device, devices)
             return Results.of(run_in_memory(plan(chosen), found, block, progress))
     results = run_part(
-        chosen, Path(out), Cluster(), device=device, devices=devices, block=block, resume=resume, overwrite=overwrite, progress=progress
+        chosen,
+        Path(out),
+        Cluster(),
+        device=device,
+        devices=devices,
+        block=block,
+        resume=resume,
+        overwrite=overwrite,
+        progress=progress,
     )
     assert results is not None
     return results

@@ -54,9 +54,16 @@ def _write(tuned: Tuned, folder: Path) -> None:
 
 
 def tune(
-    experiment: Source, out: str | Path | None = None, *, draws: int | None = None, frontier: int = 0, method: str | None = None,
-    device: str | None = None, overwrite: bool = False, progress: bool = True,
-) -> Tuned:  # fmt: skip
+    experiment: Source,
+    out: str | Path | None = None,
+    *,
+    draws: int | None = None,
+    frontier: int = 0,
+    method: str | None = None,
+    device: str | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Tuned:
     """Move each rule's `tune` settings to the best value of the goal that meets the objectives.
 
     With `out`, each rule that meets them is written to rules/, and all of those to experiment.toml.

@@ -9,7 +9,9 @@ import shoal
 from shoal.cli.output import Data, Out, Overwrite, Seed, Shown, command, numbers
 
 conditioning = typer.Typer()
-app = typer.Typer(help="Fit a model to data. With --out, write an operating model that `shoal run` takes.", no_args_is_help=True)
+app = typer.Typer(
+    help="Fit a model to data. With --out, write an operating model that `shoal run` takes.", no_args_is_help=True
+)
 
 Sensitivity = Annotated[bool, typer.Option("--sensitivity", help="Refit under the alternatives, and show what moves.")]
 SettingsFile = Annotated[Path | None, typer.Option(help="A TOML file of priors and alternatives.")]
@@ -21,19 +23,37 @@ def _shown(fit: Any, out: Path | None) -> Shown:
     from shoal.report.fit_files import estimates_table
 
     record = fit.record
-    facts = {key: record[key] for key in ("negative_log_likelihood", "aic", "bic") if record.get(key) is not None} | record["diagnostics"]
-    parts = [f"Fitted by {record['method']}.", estimates_table(record), ", ".join(f"{k.replace('_', ' ')} {v:.6g}" for k, v in facts.items())]
+    facts = {
+        key: record[key] for key in ("negative_log_likelihood", "aic", "bic") if record.get(key) is not None
+    } | record["diagnostics"]
+    parts = [
+        f"Fitted by {record['method']}.",
+        estimates_table(record),
+        ", ".join(f"{k.replace('_', ' ')} {v:.6g}" for k, v in facts.items()),
+    ]
     parts += [pd.DataFrame(record["structures"])] if "structures" in record else []
-    parts += [f"{own['name']}: correlation with the fit {own['correlation']:.2f}" for own in record["series"] if own["correlation"]]
-    parts += [*record.get("notes", ()), *filter(None, [record.get("notice")]), *(f"POOR FIT. {problem}" for problem in record["problems"])]
+    parts += [
+        f"{own['name']}: correlation with the fit {own['correlation']:.2f}"
+        for own in record["series"]
+        if own["correlation"]
+    ]
+    parts += [
+        *record.get("notes", ()),
+        *filter(None, [record.get("notice")]),
+        *(f"POOR FIT. {problem}" for problem in record["problems"]),
+    ]
     out = out or record.get("out")
     return Shown(record | {"out": out}, [*parts, *([f"Wrote {out}"] if out else [])])
 
 
 @command(conditioning)
 def condition(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="A model's file or folder, or a name from `shoal list`.")],
-    out: Annotated[Path | None, typer.Option(help="Write a copy of the model here. By default its own draws are refreshed.")] = None,
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help="A model's file or folder, or a name from `shoal list`.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(help="Write a copy of the model here. By default its own draws are refreshed.")
+    ] = None,
     sensitivity: Sensitivity = False,
     chains: int | None = None,
     warmup: int | None = None,
@@ -42,7 +62,19 @@ def condition(
     overwrite: Overwrite = False,
 ) -> Shown:
     """Fit an operating model to its landings and indices with NUTS, and store the draws."""
-    return _shown(shoal.condition(model, out, sensitivity=sensitivity, chains=chains, warmup=warmup, samples=samples, seed=seed, overwrite=overwrite), out)
+    return _shown(
+        shoal.condition(
+            model,
+            out,
+            sensitivity=sensitivity,
+            chains=chains,
+            warmup=warmup,
+            samples=samples,
+            seed=seed,
+            overwrite=overwrite,
+        ),
+        out,
+    )
 
 
 @command(app)
@@ -64,10 +96,21 @@ def production(
 ) -> Shown:
     """A surplus production model, from year, catch and one or more indices."""
     fit = shoal.fit_production(
-        data, out, method=method, curve=curve, initial=initial, index_files=index or (), periods=period or (),
-        under_reported=numbers("--under-reported", under_reported), replicates=replicates, settings=settings,
-        sensitivity=sensitivity, seed=seed, reading=reading, overwrite=overwrite,
-    )  # fmt: skip
+        data,
+        out,
+        method=method,
+        curve=curve,
+        initial=initial,
+        index_files=index or (),
+        periods=period or (),
+        under_reported=numbers("--under-reported", under_reported),
+        replicates=replicates,
+        settings=settings,
+        sensitivity=sensitivity,
+        seed=seed,
+        reading=reading,
+        overwrite=overwrite,
+    )
     return _shown(fit, out)
 
 
@@ -76,7 +119,9 @@ def delay_difference(
     data: Data,
     out: Out = None,
     method: Annotated[str, typer.Option(help="sir, adaptive or nuts.")] = "adaptive",
-    structure: Annotated[str, typer.Option(help="beverton-holt, beverton-holt-errors, constant-errors, cycle, or all.")] = "beverton-holt",
+    structure: Annotated[
+        str, typer.Option(help="beverton-holt, beverton-holt-errors, constant-errors, cycle, or all.")
+    ] = "beverton-holt",
     draws: Annotated[int, typer.Option(help="Importance draws.")] = 1_000_000,
     values: Annotated[list[str] | None, typer.Option("--set", help="Fix a parameter, as in rho=0.9.")] = None,
     recruitment_lag: Annotated[int, typer.Option(help="Months from spawning to recruitment.")] = 4,
@@ -89,9 +134,20 @@ def delay_difference(
 ) -> Shown:
     """A monthly delay-difference model, from year, month, catch, and effort or an index."""
     fit = shoal.fit_delay_difference(
-        data, out, method=method, structure=structure, draws=draws, parameters=numbers("--set", values), recruitment_lag=recruitment_lag,
-        burn_in_years=burn_in_years, settings=settings, sensitivity=sensitivity, seed=seed, reading=reading, overwrite=overwrite,
-    )  # fmt: skip
+        data,
+        out,
+        method=method,
+        structure=structure,
+        draws=draws,
+        parameters=numbers("--set", values),
+        recruitment_lag=recruitment_lag,
+        burn_in_years=burn_in_years,
+        settings=settings,
+        sensitivity=sensitivity,
+        seed=seed,
+        reading=reading,
+        overwrite=overwrite,
+    )
     return _shown(fit, out)
 
 
@@ -107,7 +163,16 @@ def state_space(
     reading: Any = None,
 ) -> Shown:
     """The two-age model, from year, catch_age1, catch_age2 (animals), index_age1 and index_age2."""
-    fit = shoal.fit_state_space(data, out, index_file=index, settings=settings, sensitivity=sensitivity, seed=seed, reading=reading, overwrite=overwrite)
+    fit = shoal.fit_state_space(
+        data,
+        out,
+        index_file=index,
+        settings=settings,
+        sensitivity=sensitivity,
+        seed=seed,
+        reading=reading,
+        overwrite=overwrite,
+    )
     return _shown(fit, out)
 
 
@@ -115,7 +180,9 @@ def state_space(
 def integrated(
     data: Data,
     out: Out = None,
-    model: Annotated[str, typer.Option(help="The operating model that gives the biology and names the indices.")] = "torres-strait-lobster",
+    model: Annotated[
+        str, typer.Option(help="The operating model that gives the biology and names the indices.")
+    ] = "torres-strait-lobster",
     overwrite: Overwrite = False,
     reading: Any = None,
 ) -> Shown:

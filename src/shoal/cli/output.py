@@ -24,7 +24,10 @@ Device = Annotated[str | None, typer.Option(help="cpu, gpu or tpu. The default i
 _JSON = {"as_json": (Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")], False)}
 _PANEL = "Reading tables"
 _READING = {
-    "column": (Annotated[list[str] | None, typer.Option(help="ROLE=HEADER, as in catch=Landed.", rich_help_panel=_PANEL)], None),
+    "column": (
+        Annotated[list[str] | None, typer.Option(help="ROLE=HEADER, as in catch=Landed.", rich_help_panel=_PANEL)],
+        None,
+    ),
     "sheet": (Annotated[str | None, typer.Option(help="The sheet of a workbook.", rich_help_panel=_PANEL)], None),
     "decimal": (Annotated[str | None, typer.Option(help="The decimal mark: . or ,", rich_help_panel=_PANEL)], None),
     "date_order": (Annotated[str | None, typer.Option(help="dmy or mdy.", rich_help_panel=_PANEL)], None),
@@ -52,7 +55,9 @@ def numbers(option: str, given: Sequence[str] | None) -> dict[str, float]:
     try:
         return {name: float(value) for name, value in found.items()}
     except ValueError:
-        raise InputError(option, f"each value must be a number with a decimal point: {', '.join(given or ())}.") from None
+        raise InputError(
+            option, f"each value must be a number with a decimal point: {', '.join(given or ())}."
+        ) from None
 
 
 def _cell(value: Any) -> str:
@@ -111,7 +116,10 @@ def command(app: typer.Typer, name: str | None = None) -> Callable[[Callable[...
                 _print(shown.parts)
 
         added = _JSON | (_READING if "reading" in own else {})
-        extra = [inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=d, annotation=a) for key, (a, d) in added.items()]
+        extra = [
+            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=d, annotation=a)
+            for key, (a, d) in added.items()
+        ]
         parameters = [parameter for key, parameter in own.items() if key != "reading"] + extra
         call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -12,26 +12,43 @@ from shoal.cli.output import Data, Device, Draws, ExperimentArgument, Folder, Ou
 app = typer.Typer()
 _CLUSTER = "Several machines"
 _HEADINGS = {
-    "mean_catch": "Catch", "catch_variability": "Catch change", "mean_depletion": "Stock", "p_below_limit": "Below limit",
-    "p_closed": "Closed", "p_preliminary_above_final": "TAC cut", "meets_objectives": "Meets aims",
-}  # fmt: skip
+    "mean_catch": "Catch",
+    "catch_variability": "Catch change",
+    "mean_depletion": "Stock",
+    "p_below_limit": "Below limit",
+    "p_closed": "Closed",
+    "p_preliminary_above_final": "TAC cut",
+    "meets_objectives": "Meets aims",
+}
 
 
 def _decision_tables(results: Any) -> list[Any]:
     record, parts = results.record, []
     for scenario in record["scenarios"][:12]:
-        table, unit = results.decision_table(scenario["name"]).dropna(subset="mean_catch"), record["models"][scenario["model"]]["units"]["catch"]
+        table, unit = (
+            results.decision_table(scenario["name"]).dropna(subset="mean_catch"),
+            record["models"][scenario["model"]]["units"]["catch"],
+        )
         for name in table.columns:
             if record["metrics"].get(name, {}).get("unit") in ("share", "chance"):
                 table[name] = table[name].map("{:.1%}".format)
-        parts += [f"{scenario['name']} ({scenario['role']})", table.rename(columns=_HEADINGS | {"mean_catch": f"Catch ({unit})"}).reset_index()]
-    return [*parts, "Simulated averages. Stock is of unfished; Below limit, Closed and TAC cut are shares of years.", *dict.fromkeys(results.notices)]
+        parts += [
+            f"{scenario['name']} ({scenario['role']})",
+            table.rename(columns=_HEADINGS | {"mean_catch": f"Catch ({unit})"}).reset_index(),
+        ]
+    return [
+        *parts,
+        "Simulated averages. Stock is of unfished; Below limit, Closed and TAC cut are shares of years.",
+        *dict.fromkeys(results.notices),
+    ]
 
 
 @command(app)
 def run(
     experiment: ExperimentArgument,
-    out: Annotated[Path | None, typer.Option(help="The folder to write. The default is a new one under results/.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder to write. The default is a new one under results/.")
+    ] = None,
     draws: Draws = None,
     years: Annotated[int | None, typer.Option(help="The years to project.")] = None,
     seed: Seed = None,
@@ -41,9 +58,15 @@ def run(
     block: Annotated[int | None, typer.Option(help="Draws in a block. The default suits the device.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted run.")] = False,
     overwrite: Overwrite = False,
-    distributed: Annotated[bool, typer.Option("--distributed", help="Share the run among Slurm's tasks.", rich_help_panel=_CLUSTER)] = False,
-    coordinator: Annotated[str | None, typer.Option(help="HOST:PORT of process 0, outside Slurm.", rich_help_panel=_CLUSTER)] = None,
-    processes: Annotated[int | None, typer.Option(help="How many processes share the run.", rich_help_panel=_CLUSTER)] = None,
+    distributed: Annotated[
+        bool, typer.Option("--distributed", help="Share the run among Slurm's tasks.", rich_help_panel=_CLUSTER)
+    ] = False,
+    coordinator: Annotated[
+        str | None, typer.Option(help="HOST:PORT of process 0, outside Slurm.", rich_help_panel=_CLUSTER)
+    ] = None,
+    processes: Annotated[
+        int | None, typer.Option(help="How many processes share the run.", rich_help_panel=_CLUSTER)
+    ] = None,
     process_id: Annotated[int | None, typer.Option(help="This one's number, from 0.", rich_help_panel=_CLUSTER)] = None,
 ) -> Shown:
     """Run an experiment, print its decision table, and write its results and report."""
@@ -56,15 +79,22 @@ def run(
     out = out or (usual if overwrite else unused(usual))
     cluster = join_cluster(coordinator, processes, process_id) if distributed or coordinator else Cluster()
     try:
-        results = run_part(chosen, out, cluster, device=device, devices=devices, block=block, resume=resume, overwrite=overwrite)
+        results = run_part(
+            chosen, out, cluster, device=device, devices=devices, block=block, resume=resume, overwrite=overwrite
+        )
     except KeyboardInterrupt:
         print("Interrupted. To finish the run, repeat the command with --resume.", file=sys.stderr)
         raise
     if results is None:
         return Shown({"process": cluster.process}, [])
     record = results.record
-    facts = {key: record[key] for key in ("name", "device", "replicate_years", "compile_seconds", "simulate_seconds", "warnings", "skipped")}
-    timing = f"{record['replicate_years']:,} simulated years in {record['simulate_seconds']:.1f} s on {record['device']}"
+    facts = {
+        key: record[key]
+        for key in ("name", "device", "replicate_years", "compile_seconds", "simulate_seconds", "warnings", "skipped")
+    }
+    timing = (
+        f"{record['replicate_years']:,} simulated years in {record['simulate_seconds']:.1f} s on {record['device']}"
+    )
     closing = [f"{timing}, after {record['compile_seconds']:.1f} s of compiling.", f"Report: {out / 'report.html'}"]
     data = facts | {"out": out, "notices": results.notices, "metrics": results.metrics}
     results.close()
@@ -79,7 +109,9 @@ def list_catalogue() -> Shown:
     from shoal.study.procedures import KINDS
 
     shelves = shoal.list_catalogue()
-    tables = [pd.DataFrame(entries).rename(columns={"name": shelf.replace("_", " ")}) for shelf, entries in shelves.items()]
+    tables = [
+        pd.DataFrame(entries).rename(columns={"name": shelf.replace("_", " ")}) for shelf, entries in shelves.items()
+    ]
     return Shown({**shelves, "rule_kinds": KINDS}, [*tables, f"Kinds of rule: {', '.join(KINDS)}."])
 
 
@@ -101,7 +133,10 @@ def check(file: Annotated[str, typer.Argument(metavar="FILE", help="An experimen
     found = shoal.check(file)
     rules = [f"  {rule['name']}: {rule['description']}" for rule in found["rules"][:60]]
     scenarios = ", ".join(scenario["name"] for scenario in found["scenarios"])
-    return Shown({"valid": True, **found}, [f"{file} is valid.", f"Scenarios: {scenarios}", f"Rules ({len(found['rules'])}):", *rules])
+    return Shown(
+        {"valid": True, **found},
+        [f"{file} is valid.", f"Scenarios: {scenarios}", f"Rules ({len(found['rules'])}):", *rules],
+    )
 
 
 @command(app)
@@ -129,8 +164,12 @@ def export(folder: Folder, out: Out = None, overwrite: Overwrite = False) -> Sho
 def compare(
     folder: Folder,
     metric: Annotated[str | None, typer.Option(help="The default is the average catch.")] = None,
-    baseline: Annotated[str | None, typer.Option(help="The rule that others are set against. The default is the first.")] = None,
-    scenario: Annotated[str | None, typer.Option(help="For the differences and drivers. The default is the reference set.")] = None,
+    baseline: Annotated[
+        str | None, typer.Option(help="The rule that others are set against. The default is the first.")
+    ] = None,
+    scenario: Annotated[
+        str | None, typer.Option(help="For the differences and drivers. The default is the reference set.")
+    ] = None,
 ) -> Shown:
     """Ranks, worst case, regret, dominated rules, paired differences, and what drives the outcome."""
     results = shoal.load_results(folder)
@@ -149,7 +188,9 @@ def compare(
 @command(app)
 def tune(
     experiment: ExperimentArgument,
-    out: Annotated[Path | None, typer.Option(help="The folder to write. The default is a new one under results/.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder to write. The default is a new one under results/.")
+    ] = None,
     draws: Annotated[int | None, typer.Option(help="The fresh draws on which the result is checked.")] = None,
     frontier: Annotated[int, typer.Option(help="Also trace this many points of the catch-risk frontier.")] = 0,
     method: Annotated[str | None, typer.Option(help="auto, gradient or search.")] = None,
@@ -160,8 +201,16 @@ def tune(
     from shoal.tables.writing import unused
 
     out = out or unused(Path("results") / f"{shoal.load_experiment(experiment).label}-tuned")
-    tuned = shoal.tune(experiment, out, draws=draws, frontier=frontier, method=method, device=device, overwrite=overwrite)
-    parts = [tuned.table().drop(columns="at_end_of_range"), *([tuned.frontier] if frontier else []), *tuned.sentences(), *tuned.notices, f"Wrote {out}"]
+    tuned = shoal.tune(
+        experiment, out, draws=draws, frontier=frontier, method=method, device=device, overwrite=overwrite
+    )
+    parts = [
+        tuned.table().drop(columns="at_end_of_range"),
+        *([tuned.frontier] if frontier else []),
+        *tuned.sentences(),
+        *tuned.notices,
+        f"Wrote {out}",
+    ]
     return Shown(tuned.summary() | {"out": out}, parts)
 
 
@@ -170,14 +219,27 @@ def advise(
     experiment: ExperimentArgument,
     data: Data,
     rule: Annotated[str | None, typer.Option(help="The chosen rule's name, if the experiment has several.")] = None,
-    preliminary: Annotated[bool, typer.Option("--preliminary", help="Give the preliminary TAC, not the final one.")] = False,
+    preliminary: Annotated[
+        bool, typer.Option("--preliminary", help="Give the preliminary TAC, not the final one.")
+    ] = False,
     year: Annotated[int | None, typer.Option(help="The year to advise on. The default follows the last catch.")] = None,
-    adopted: Annotated[int | None, typer.Option(help="The first year that the rule governed. The default is --year.")] = None,
+    adopted: Annotated[
+        int | None, typer.Option(help="The first year that the rule governed. The default is --year.")
+    ] = None,
     last_tac: Annotated[float | None, typer.Option(help="Last year's TAC, if DATA has no tac column.")] = None,
     reading: Any = None,
 ) -> Shown:
     """Apply a rule to real data, and show each step."""
-    advice = shoal.advise(experiment, data, rule=rule, preliminary=preliminary, year=year, adopted=adopted, last_tac=last_tac, reading=reading)
+    advice = shoal.advise(
+        experiment,
+        data,
+        rule=rule,
+        preliminary=preliminary,
+        year=year,
+        adopted=adopted,
+        last_tac=last_tac,
+        reading=reading,
+    )
     return Shown(advice._asdict(), advice.lines())
 
 

@@ -51,7 +51,9 @@ def gauss_newton(model: Callable[[Array], tuple[Array, Array]], start: Array, pa
     """Minimise the sum of squares of `model`'s first result. Its second is the derived quantities."""
     size = len(start)
 
-    def attempt(carry: tuple[Solution, Array, Array, Scalar], _: None) -> tuple[tuple[Solution, Array, Array, Scalar], None]:
+    def attempt(
+        carry: tuple[Solution, Array, Array, Scalar], _: None
+    ) -> tuple[tuple[Solution, Array, Array, Scalar], None]:
         best, curvature, downhill, damping = carry
         step = solve(curvature + damping * np.eye(size), downhill[:, None])[:, 0]
         step /= jnp.maximum(jnp.max(jnp.abs(step)) / LONGEST_STEP, 1)
@@ -59,18 +61,26 @@ def gauss_newton(model: Callable[[Array], tuple[Array, Array]], start: Array, pa
             lambda direction: jax.jvp(model, (best.point + step,), (direction,)), out_axes=(None, -1)
         )(jnp.eye(size))
         squares, promised = jnp.sum(residuals**2), jnp.sum(step * (2 * downhill - curvature @ step))
-        trial = (best._replace(point=best.point + step, sum_of_squares=squares, derived=derived, variances=gradients), slopes.T @ slopes, -(residuals @ slopes))
+        trial = (
+            best._replace(point=best.point + step, sum_of_squares=squares, derived=derived, variances=gradients),
+            slopes.T @ slopes,
+            -(residuals @ slopes),
+        )
         better = (squares <= best.sum_of_squares) & jnp.isfinite(jnp.sum(trial[2]))
         # More damping where a step fell well short of its promise, and less where it kept it.
         kept = better & (best.sum_of_squares - squares >= promised / 4)
-        damping = jnp.where(kept, damping / 4, jnp.maximum(4 * damping, jnp.sum(step * downhill) / (jnp.sum(step**2) + TINY)))
+        damping = jnp.where(
+            kept, damping / 4, jnp.maximum(4 * damping, jnp.sum(step * downhill) / (jnp.sum(step**2) + TINY))
+        )
         return (*jax.tree.map(lambda new, old: jnp.where(better, new, old), trial, carry[:3]), damping), None
 
     unknown = jnp.full(jax.eval_shape(model, start)[1].shape, jnp.nan, start.dtype)
     infinite = jnp.full((), jnp.inf, start.dtype)
     # Until the end, `variances` holds the gradients of the derived quantities.
     first = Solution(start, infinite, unknown, unknown[:, None] * start, infinite)
-    best, curvature, downhill, _ = lax.scan(attempt, (first, jnp.eye(size), jnp.zeros(size), jnp.zeros(())), None, length=passes)[0]
+    best, curvature, downhill, _ = lax.scan(
+        attempt, (first, jnp.eye(size), jnp.zeros(size), jnp.zeros(())), None, length=passes
+    )[0]
     solved = solve(curvature, jnp.concatenate([downhill[:, None], best.variances.T], axis=1))
     decrement = jnp.where(jnp.isfinite(best.sum_of_squares), jnp.sum(downhill * solved[:, 0]), jnp.inf)
     return best._replace(variances=jnp.sum(best.variances.T * solved[:, 1:], axis=0), decrement=decrement)

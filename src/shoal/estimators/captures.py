@@ -26,7 +26,11 @@ class Captures(NamedTuple):
 
 def time_of(label: str) -> float | None:
     """In years, if an occasion's label is a date or a year. A date counts to the nearest half month."""
-    if found := re.fullmatch(r"[A-Za-z_ ]{0,5}?((?:19|20)\d\d)", label.strip()) if not re.match(r"(?i)jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec", label) else None:
+    if (
+        found := re.fullmatch(r"[A-Za-z_ ]{0,5}?((?:19|20)\d\d)", label.strip())
+        if not re.match(r"(?i)jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec", label)
+        else None
+    ):
         return float(found[1])
     with contextlib.suppress(ValueError):
         readings = set(values.dates(re.sub(r"^[XxYy](?=\d)", "", label)).values())
@@ -80,9 +84,15 @@ def _from_last_captures(table: Table, totals: Table) -> Captures:
     caught = totals.numbers("caught", low=0)
     released = totals.numbers("released", low=0) if totals.has("released") else caught
     marked, later = (recaptures.sum(axis=axis)[np.argsort(order)] for axis in (0, 1))
-    totals.refuse((marked > caught) | (later > released), "caught", f"is fewer than the recaptures that {table.path.name} lists")
+    totals.refuse(
+        (marked > caught) | (later > released), "caught", f"is fewer than the recaptures that {table.path.name} lists"
+    )
     if totals.has("marked"):
-        totals.refuse(totals.numbers("marked") != marked, "marked", f"is not the sum of that occasion's recaptures in {table.path.name}")
+        totals.refuse(
+            totals.numbers("marked") != marked,
+            "marked",
+            f"is not the sum of that occasion's recaptures in {table.path.name}",
+        )
     return Captures(labels[order].tolist(), caught[order], released[order], recaptures)
 
 
@@ -90,7 +100,9 @@ def read_captures(data: str | Path, censuses: str | Path | None, reading: Readin
     """Histories (an id, then a 0/1 column an occasion), or last_captured, recaptured and count with a file of totals."""
     table = read_table(data, reading)
     if censuses is None and table.has("last_captured"):
-        raise InputError(data, "a table of last captures needs each occasion's total caught. Give that file with --censuses.")
+        raise InputError(
+            data, "a table of last captures needs each occasion's total caught. Give that file with --censuses."
+        )
     captures = _from_histories(table) if censuses is None else _from_last_captures(table, read_table(censuses, reading))
     if len(captures.labels) < 3:
         raise InputError(data, f"there are too few occasions: {len(captures.labels)}, and the method needs at least 3.")

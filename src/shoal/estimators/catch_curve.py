@@ -22,18 +22,30 @@ def _classes(table: Table, width: float | None) -> tuple[np.ndarray, np.ndarray,
         steps = np.diff(np.sort(lengths))
         width = width or float(steps.min())
         if np.abs(steps / width - np.round(steps / width)).max() > 0.05:
-            raise InputError(table.path, f"the classes are not all {width:g} wide. Give mid-class lengths of equal classes.")
+            raise InputError(
+                table.path, f"the classes are not all {width:g} wide. Give mid-class lengths of equal classes."
+            )
         return np.sort(lengths), table.numbers("count", low=0)[np.argsort(lengths)], width
     if width is None:
-        raise InputError(table.path, 'there is no "count" column. Name it with --column count=NAME or, for single animals, give --class-width.')
+        raise InputError(
+            table.path,
+            'there is no "count" column. Name it with --column count=NAME or, for single animals, give --class-width.',
+        )
     middles, counts = np.unique((np.floor(lengths / width) + 0.5) * width, return_counts=True)
     return middles, counts * 1.0, width
 
 
 def estimate_catch_curve(
-    data: str | Path, *, linf: float, k: float, from_length: float | None = None, to_length: float | None = None,
-    min_count: float | None = None, class_width: float | None = None, reading: Reading | None = None,
-) -> Estimation:  # fmt: skip
+    data: str | Path,
+    *,
+    linf: float,
+    k: float,
+    from_length: float | None = None,
+    to_length: float | None = None,
+    min_count: float | None = None,
+    class_width: float | None = None,
+    reading: Reading | None = None,
+) -> Estimation:
     """Z is minus the slope of log(count / time spent in the class) against relative age, -log(1 - L / Linf) / K.
 
     Classes that reach Linf are left out, and by default those with fewer than 5 animals. A range given in full replaces that default.
@@ -48,24 +60,48 @@ def estimate_catch_curve(
         f"fewer than {least:g} animals": counts < least,
     }
     excluded = np.select(list(reasons.values()), list(reasons), "")
-    dropped, used = {reason: int(np.sum(excluded == reason)) for reason in reasons if reason in excluded}, excluded == ""
+    dropped, used = (
+        {reason: int(np.sum(excluded == reason)) for reason in reasons if reason in excluded},
+        excluded == "",
+    )
     if used.sum() < 3:
         counted = ", ".join(f"{count} {reason}" for reason, count in dropped.items())
-        raise InputError(data, f"only {used.sum()} classes are left ({counted}), and the line needs 3. Check --linf and its unit.")
+        raise InputError(
+            data, f"only {used.sum()} classes are left ({counted}), and the line needs 3. Check --linf and its unit."
+        )
     with np.errstate(divide="ignore", invalid="ignore"):
         lower, age, upper = (-np.log1p(-(lengths + side * width / 2) / linf) / k for side in (-1, 0, 1))
         height = np.log(counts / (upper - lower))
-    line, notes = stats.linregress(age[used], height[used]), [f"Classes left out, {reason}: {count}." for reason, count in dropped.items()]
+    line, notes = (
+        stats.linregress(age[used], height[used]),
+        [f"Classes left out, {reason}: {count}." for reason, count in dropped.items()],
+    )
     if from_length is None and np.argmax(height[used]) > 0:
-        notes.append(f"The curve peaks at {lengths[used][np.argmax(height[used])]:g}. Shorter classes may not be fully caught: see --from-length.")
+        notes.append(
+            f"The curve peaks at {lengths[used][np.argmax(height[used])]:g}. Shorter classes may not be fully caught: see --from-length."
+        )
     notes += ["Z is not positive: the numbers do not fall with age."] * bool(line.slope >= 0)
-    frame = pd.DataFrame({"length": lengths, "count": counts, "relative_age": age, "log_count_per_year": height, "excluded": excluded})
+    frame = pd.DataFrame(
+        {"length": lengths, "count": counts, "relative_age": age, "log_count_per_year": height, "excluded": excluded}
+    )
     frame = frame.replace([np.inf, -np.inf], np.nan)
     marks = [
         Mark("points", age[used], height[used], label="used"),
         Mark("points", frame["relative_age"][~used], frame["log_count_per_year"][~used], label="left out", colour=None),
         Mark("line", age[used], line.intercept + line.slope * age[used]),
     ]
-    panel = Panel(f"Z = {-line.slope:.3g} (SE {line.stderr:.2g})", "Relative age (years)", "log(count / years in class)", marks, False)
-    values = {"z": -line.slope, "z_se": line.stderr, "r_squared": line.rvalue**2, "classes_used": used.sum(), "dropped": dropped}
+    panel = Panel(
+        f"Z = {-line.slope:.3g} (SE {line.stderr:.2g})",
+        "Relative age (years)",
+        "log(count / years in class)",
+        marks,
+        False,
+    )
+    values = {
+        "z": -line.slope,
+        "z_se": line.stderr,
+        "r_squared": line.rvalue**2,
+        "classes_used": used.sum(),
+        "dropped": dropped,
+    }
     return Estimation("catch_curve", frame, [panel], values, notes=notes, rows="classes")

@@ -27,7 +27,12 @@ class GrowthFit(NamedTuple):
 def _two_modes(classes: Classes) -> np.ndarray:
     """For each sample: the younger share, both means and the pooled SD, by two-means clustering."""
     middle, count = classes.middle, classes.count
-    cut = np.array([np.quantile(m, [0.03, 0.97], weights=c, method="inverted_cdf").mean() for m, c in zip(middle, count, strict=True)])
+    cut = np.array(
+        [
+            np.quantile(m, [0.03, 0.97], weights=c, method="inverted_cdf").mean()
+            for m, c in zip(middle, count, strict=True)
+        ]
+    )
     for _ in range(10):
         sides = np.stack([count * (middle <= cut[:, None]), count * (middle > cut[:, None])]) + 1e-9
         means = np.sum(sides * middle, axis=-1) / sides.sum(axis=-1)
@@ -40,16 +45,27 @@ def fit_samples(frame: pd.DataFrame, by_sex: bool, varying: str | None) -> Growt
     """`varying` is "t0" or "k" if that differs between cohorts. `frame` gives each length's `younger` age."""
     samples, classes = lengths.by_sample(frame if by_sex else frame.assign(sex=""), ["year", "day", "younger", "sex"])
     whole_years = samples["younger"].to_numpy()[:, None] + np.arange(2)
-    ages, cohort = whole_years + samples["day"].to_numpy()[:, None] / 365, samples["year"].to_numpy()[:, None] - whole_years
+    ages, cohort = (
+        whole_years + samples["day"].to_numpy()[:, None] / 365,
+        samples["year"].to_numpy()[:, None] - whole_years,
+    )
     sex = np.repeat(samples["sex"].to_numpy(), 2)
     # For each parameter: which of its values each sample's two ages take, and the (sex, cohort) of each value.
     groups = {
-        name: pd.MultiIndex.from_arrays([sex, cohort.reshape(-1) * (name == varying)]).factorize(sort=True) for name in ("linf", "k", "t0")
+        name: pd.MultiIndex.from_arrays([sex, cohort.reshape(-1) * (name == varying)]).factorize(sort=True)
+        for name in ("linf", "k", "t0")
     }
     share, young, old, sd = _two_modes(classes)
     linf = np.mean(old - young * np.exp(-0.4)) / -np.expm1(-0.4)
-    first = {"linf": np.log(linf), "k": np.log(0.4), "t0": np.mean(ages[:, 0] + np.log1p(-np.minimum(young / linf, 0.95)) / 0.4)}
-    parts = [np.full(len(keys), first[name]) for name, (_, keys) in groups.items()] + [np.log(share / (1 - share)), np.log(np.repeat(sd, 2))]
+    first = {
+        "linf": np.log(linf),
+        "k": np.log(0.4),
+        "t0": np.mean(ages[:, 0] + np.log1p(-np.minimum(young / linf, 0.95)) / 0.4),
+    }
+    parts = [np.full(len(keys), first[name]) for name, (_, keys) in groups.items()] + [
+        np.log(share / (1 - share)),
+        np.log(np.repeat(sd, 2)),
+    ]
     cuts = np.cumsum([len(part) for part in parts])[:-1].tolist()
 
     def curve(point: Array) -> dict[str, Array]:
@@ -58,7 +74,9 @@ def fit_samples(frame: pd.DataFrame, by_sex: bool, varying: str | None) -> Growt
 
     def means(point: Array) -> Array:
         values = curve(point)
-        return von_bertalanffy(jnp.asarray(ages), *(values[name][codes].reshape(-1, 2) for name, (codes, _) in groups.items()))
+        return von_bertalanffy(
+            jnp.asarray(ages), *(values[name][codes].reshape(-1, 2) for name, (codes, _) in groups.items())
+        )
 
     def deviance(point: Array) -> Array:
         *_, logits, spreads = jnp.split(point, cuts)
@@ -73,4 +91,10 @@ def fit_samples(frame: pd.DataFrame, by_sex: bool, varying: str | None) -> Growt
         for i, (own_sex, own_cohort) in enumerate(keys)
     ]
     estimates = pd.DataFrame(rows, columns=["sex", "cohort", "parameter", "estimate", "se"])
-    return GrowthFit(best.aic, len(best.point), best.determined, estimates, (ages.reshape(-1), np.column_stack([young, old]).reshape(-1)))
+    return GrowthFit(
+        best.aic,
+        len(best.point),
+        best.determined,
+        estimates,
+        (ages.reshape(-1), np.column_stack([young, old]).reshape(-1)),
+    )

@@ -43,13 +43,21 @@ def _factor(table: Table, given: str) -> np.ndarray:
     return np.asarray(pd.factorize(np.floor(table.numbers(name, missing=True) / float(width)))[0])
 
 
-def _year_effects(where: object, terms: dict[str, np.ndarray], response: np.ndarray, family: glm.Family, notes: list[str]) -> Effects:
+def _year_effects(
+    where: object, terms: dict[str, np.ndarray], response: np.ndarray, family: glm.Family, notes: list[str]
+) -> Effects:
     model, years = glm.design(terms), np.unique(terms["year"])
     if model.matrix.shape[1] > min(limits.LEVELS, len(response) - 1):
         most = max(model.columns, key=lambda name: model.columns[name].stop - model.columns[name].start)
-        raise InputError(where, f'the factors have too many levels ({model.matrix.shape[1]:,}) for the records or the limit of {limits.LEVELS:,}. Leave out "{most}", or class it, as in {most}:25.')
+        raise InputError(
+            where,
+            f'the factors have too many levels ({model.matrix.shape[1]:,}) for the records or the limit of {limits.LEVELS:,}. Leave out "{most}", or class it, as in {most}:25.',
+        )
     if "year" in (tangled := glm.confounded(model)):
-        raise InputError(where, f"year is confounded with {' and '.join(tangled[1:])}: some years share no level with the rest. Leave that factor out.")
+        raise InputError(
+            where,
+            f"year is confounded with {' and '.join(tangled[1:])}: some years share no level with the rest. Leave that factor out.",
+        )
     if tangled:
         notes.append(f"Confounded, so their own effects cannot be told apart (the years' can): {', '.join(tangled)}.")
     fitted = glm.fit(model, response, family)
@@ -66,7 +74,11 @@ def _ratio(records: pd.DataFrame) -> Effects:
     totals, count = groups[["catch", "effort"]].sum(), groups.size()
     rate = totals["catch"] / totals["effort"]
     squares = ((records["catch"] - records["year"].map(rate) * records["effort"]) ** 2).groupby(records["year"]).sum()
-    return Effects(totals.index.to_numpy(), np.log(rate.to_numpy()), np.diag(squares * count / (count - 1).clip(lower=1) / totals["catch"] ** 2))
+    return Effects(
+        totals.index.to_numpy(),
+        np.log(rate.to_numpy()),
+        np.diag(squares * count / (count - 1).clip(lower=1) / totals["catch"] ** 2),
+    )
 
 
 def _effects(where: object, records: pd.DataFrame, factors: list[str], method: str, notes: list[str]) -> Effects:
@@ -76,14 +88,22 @@ def _effects(where: object, records: pd.DataFrame, factors: list[str], method: s
         totals = records.groupby(["year", "vessel"])[["catch", "effort"]].sum().query("catch > 0").reset_index()
         terms = {"year": totals["year"].to_numpy(), "log effort": np.log(totals["effort"].to_numpy())}
         return _year_effects(where, terms, np.log(totals["catch"].to_numpy()), "normal", notes)
-    terms, rate = {name.strip(): records[name].to_numpy() for name in ("year", *factors)}, (records["catch"] / records["effort"]).to_numpy()
+    terms, rate = (
+        {name.strip(): records[name].to_numpy() for name in ("year", *factors)},
+        (records["catch"] / records["effort"]).to_numpy(),
+    )
     caught, positive = {name: values[rate > 0] for name, values in terms.items()}, rate[rate > 0]
-    sizes = _year_effects(where, caught, *((positive, "gamma") if method == "gamma" else (np.log(positive), "normal")), notes)  # type: ignore[call-arg]
+    sizes = _year_effects(
+        where, caught, *((positive, "gamma") if method == "gamma" else (np.log(positive), "normal")), notes
+    )  # type: ignore[call-arg]
     if rate.all():
         return sizes
     chances = _year_effects(where, terms, (rate > 0) * 1.0, "binomial", notes)
     slope = special.expit(-chances.logs)
-    return sizes._replace(logs=sizes.logs + special.log_expit(chances.logs), covariance=sizes.covariance + chances.covariance * np.outer(slope, slope))
+    return sizes._replace(
+        logs=sizes.logs + special.log_expit(chances.logs),
+        covariance=sizes.covariance + chances.covariance * np.outer(slope, slope),
+    )
 
 
 def _index(effects: Effects) -> pd.DataFrame:
@@ -116,7 +136,10 @@ def _sensitivity(where: object, records: pd.DataFrame, factors: list[str], metho
             part = _effects(where, some, factors, method, [])
             logs = whole.logs[np.isin(whole.years, part.years)]
             gaps = part.logs - logs
-            row |= {"correlation": np.corrcoef(part.logs, logs)[0, 1], "largest_change": np.abs(np.expm1(gaps - gaps.mean())).max()}
+            row |= {
+                "correlation": np.corrcoef(part.logs, logs)[0, 1],
+                "largest_change": np.abs(np.expm1(gaps - gaps.mean())).max(),
+            }
         except InputError as error:
             row["problem"] = error.what
         rows.append(row)
@@ -126,40 +149,77 @@ def _sensitivity(where: object, records: pd.DataFrame, factors: list[str], metho
 def _panels(result: pd.DataFrame, nominal: pd.DataFrame, model: glm.Glm | None) -> list[Panel]:
     own = result.dropna(subset="index")
     band = (own["index"] * np.exp(z * own["cv"]) for z in (-1.96, 1.96))
-    marks = [Mark("line", own["year"], own["index"], *band, label="index, 95% interval"), Mark("points", nominal.index, nominal["index"], label="catch / effort", colour=10)]
+    marks = [
+        Mark("line", own["year"], own["index"], *band, label="index, 95% interval"),
+        Mark("points", nominal.index, nominal["index"], label="catch / effort", colour=10),
+    ]
     panels = [Panel("Index of abundance", "Year", "Relative to its mean", marks)]
     if model is not None:
         chances = (np.arange(200) + 0.5) / 200
-        points = Mark("points", stats.norm.ppf(chances), np.quantile(model.residuals / (model.residuals.std() or 1), chances))
-        panels.append(Panel("Residuals against a normal", "Normal quantile", "Standardised residual", [points, Mark("line", [-3, 3], [-3, 3], colour=None)], False))
+        points = Mark(
+            "points", stats.norm.ppf(chances), np.quantile(model.residuals / (model.residuals.std() or 1), chances)
+        )
+        panels.append(
+            Panel(
+                "Residuals against a normal",
+                "Normal quantile",
+                "Standardised residual",
+                [points, Mark("line", [-3, 3], [-3, 3], colour=None)],
+                False,
+            )
+        )
     return panels
 
 
 def estimate_cpue(
-    data: str | Path, *, method: str = "lognormal", factors: Sequence[str] | None = None, min_years: int = 1,
-    min_median_catch: float = 0.0, sensitivity: bool = False, reading: Reading | None = None,
-) -> Estimation:  # fmt: skip
+    data: str | Path,
+    *,
+    method: str = "lognormal",
+    factors: Sequence[str] | None = None,
+    min_years: int = 1,
+    min_median_catch: float = 0.0,
+    sensitivity: bool = False,
+    reading: Reading | None = None,
+) -> Estimation:
     """A yearly index from records of catch and effort. By default the factors are vessel, month and area, where present."""
     choose("--method", "method", method, METHODS)
     table = read_table(data, reading)
-    excluded, by_vessel = Exclusions(table), method == "regression" or sensitivity or min_years > 1 or min_median_catch > 0
+    excluded, by_vessel = (
+        Exclusions(table),
+        method == "regression" or sensitivity or min_years > 1 or min_median_catch > 0,
+    )
     if method in ("ratio", "regression") and factors:
         raise InputError("--factor", f"the {method} method takes no factors.")
     if factors is None and method not in ("ratio", "regression"):
         factors = [table.headers[table.column(role)].text for role in _USUAL_FACTORS if table.has(role)]
         factors += ["month"] * (not table.has("month") and table.has("date"))
-    levels = {f" {name}": _factor(table, name) for name in dict.fromkeys(factors or ()) if name.lower() not in ("year", "none")}
+    levels = {
+        f" {name}": _factor(table, name)
+        for name in dict.fromkeys(factors or ())
+        if name.lower() not in ("year", "none")
+    }
     catch, effort = (table.numbers(role, missing=True, low=0) for role in ("catch", "effort"))
     years = table.years()
-    everything = pd.DataFrame(dict(zip(_RECORD, (years, catch, effort, _factor(table, "vessel") if by_vessel else 0), strict=True)) | levels)
-    for bad, reason in ((np.isnan(catch), "no catch recorded"), (np.isnan(effort), "no effort recorded"), (effort == 0, "zero effort")):
+    everything = pd.DataFrame(
+        dict(zip(_RECORD, (years, catch, effort, _factor(table, "vessel") if by_vessel else 0), strict=True)) | levels
+    )
+    for bad, reason in (
+        (np.isnan(catch), "no catch recorded"),
+        (np.isnan(effort), "no effort recorded"),
+        (effort == 0, "zero effort"),
+    ):
         excluded.drop(bad, reason)
     for name in ("vessel", *levels):
         excluded.drop(everything[name].to_numpy() < 0, f"no {name.strip()}")
     excluded.drop((catch == 0) & (method in ("lognormal", "gamma")), "zero catch (--method two-part keeps them)")
     usable, vessels = excluded.kept.copy(), _vessels(everything[excluded.kept])
-    excluded.drop(everything["vessel"].map(vessels["size"]).to_numpy() < min_years, f"vessel fished fewer than {min_years} years")
-    excluded.drop(everything["vessel"].map(vessels["median"]).to_numpy() < min_median_catch, f"vessel's median yearly catch below {min_median_catch:g}")
+    excluded.drop(
+        everything["vessel"].map(vessels["size"]).to_numpy() < min_years, f"vessel fished fewer than {min_years} years"
+    )
+    excluded.drop(
+        everything["vessel"].map(vessels["median"]).to_numpy() < min_median_catch,
+        f"vessel's median yearly catch below {min_median_catch:g}",
+    )
     excluded.drop(~np.isin(years, years[excluded.kept & (catch > 0)]), "in a year with no catch at all")
     records, notes = everything[excluded.kept], excluded.notes
     if records["year"].nunique() < 2:
@@ -169,11 +229,38 @@ def estimate_cpue(
     if method == "ratio" and (counted == 1).any():
         notes.append(f"One record gives no variance, so the errors leave out {spans(counted.index[counted == 1])}.")
     heading = f"catch_{table.unit('catch')}".rstrip("_")
-    result = everything.groupby("year")[["catch"]].sum().rename(columns={"catch": heading}).join(_index(effects)).assign(records=counted).reset_index()
+    result = (
+        everything.groupby("year")[["catch"]]
+        .sum()
+        .rename(columns={"catch": heading})
+        .join(_index(effects))
+        .assign(records=counted)
+        .reset_index()
+    )
     if empty := result["year"][result["index"].isna()].tolist():
         notes.append(f"No usable record, so no index: {spans(empty)}.")
-    values = {"method": method, "factors": [name.strip() for name in levels], "records": len(records), "dropped": excluded.counts}
+    values = {
+        "method": method,
+        "factors": [name.strip() for name in levels],
+        "records": len(records),
+        "dropped": excluded.counts,
+    }
     if method == "regression" and effects.model is not None:
-        values |= {"effort_exponent": effects.model.coefficients[-1], "effort_exponent_se": effects.model.covariance[-1, -1] ** 0.5}
-    tables = {"sensitivity": _sensitivity(data, everything[usable & np.isin(years, effects.years)], list(levels), method)} if sensitivity else {}
-    return Estimation("cpue", result, _panels(result, _index(_ratio(records)), effects.model), values, tables, list(dict.fromkeys(notes)), "years")
+        values |= {
+            "effort_exponent": effects.model.coefficients[-1],
+            "effort_exponent_se": effects.model.covariance[-1, -1] ** 0.5,
+        }
+    tables = (
+        {"sensitivity": _sensitivity(data, everything[usable & np.isin(years, effects.years)], list(levels), method)}
+        if sensitivity
+        else {}
+    )
+    return Estimation(
+        "cpue",
+        result,
+        _panels(result, _index(_ratio(records)), effects.model),
+        values,
+        tables,
+        list(dict.fromkeys(notes)),
+        "years",
+    )

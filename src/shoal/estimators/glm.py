@@ -55,13 +55,19 @@ def confounded(model: Design) -> list[str]:
     values, vectors = linalg.eigh(_scaled(gram)[0])
     free = vectors[:, values < 1e-10] / np.sqrt(np.diag(gram))[:, None]
     free, (first, *_) = free / np.abs(free).max(axis=0, initial=1e-300), model.columns
-    return [name for name, own in model.columns.items() if np.abs(free[own] - (free[own][:1] if name == first else 0)).max(initial=0) > 1e-6]
+    return [
+        name
+        for name, own in model.columns.items()
+        if np.abs(free[own] - (free[own][:1] if name == first else 0)).max(initial=0) > 1e-6
+    ]
 
 
 def fit(model: Design, response: np.ndarray, family: Family) -> Glm:
     """Iteratively reweighted least squares. The gamma has a log link, and the binomial a logit."""
     matrix, weights, inverse = model.matrix, np.ones(len(response)), None
-    working = {"normal": response, "gamma": np.log(np.maximum(np.abs(response), 1e-300)), "binomial": 2 * response - 1}[family]
+    working = {"normal": response, "gamma": np.log(np.maximum(np.abs(response), 1e-300)), "binomial": 2 * response - 1}[
+        family
+    ]
     last, converged = np.inf, False
     for _ in range(_MOST_ITERATIONS):
         if inverse is None or family == "binomial":

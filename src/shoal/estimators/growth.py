@@ -26,17 +26,26 @@ def _fit_ages(frame: pd.DataFrame, by_sex: bool, varying: str | None) -> GrowthF
     """Least squares, which is maximum likelihood for one normal error."""
     age, length = frame["age"].to_numpy(), frame["length"].to_numpy()
     groups = {
-        name: pd.MultiIndex.from_arrays([frame["sex"].where(np.full(len(frame), by_sex), ""), frame["cohort"] * (name == varying)]).factorize(sort=True)
+        name: pd.MultiIndex.from_arrays(
+            [frame["sex"].where(np.full(len(frame), by_sex), ""), frame["cohort"] * (name == varying)]
+        ).factorize(sort=True)
         for name in ("linf", "k", "t0")
     }
     cuts = np.cumsum([len(keys) for _, keys in groups.values()])
 
     def gaps(point: np.ndarray) -> np.ndarray:
-        return length - _mean_length(age, *(part[codes] for part, (codes, _) in zip(np.split(point, cuts[:-1]), groups.values(), strict=True)))
+        return length - _mean_length(
+            age, *(part[codes] for part, (codes, _) in zip(np.split(point, cuts[:-1]), groups.values(), strict=True))
+        )
 
-    starts = [np.repeat([times * length.max(), 1.5 / times / age.max(), 0], np.diff(cuts, prepend=0)) for times in (0.8, 1.2, 3)]
+    starts = [
+        np.repeat([times * length.max(), 1.5 / times / age.max(), 0], np.diff(cuts, prepend=0))
+        for times in (0.8, 1.2, 3)
+    ]
     with np.errstate(over="ignore", invalid="ignore"):
-        best = min((optimize.least_squares(gaps, start, x_scale="jac") for start in starts), key=lambda found: found.cost)
+        best = min(
+            (optimize.least_squares(gaps, start, x_scale="jac") for start in starts), key=lambda found: found.cost
+        )
     variance = 2 * best.cost / max(len(age) - len(best.x), 1)
     norms = np.linalg.norm(best.jac, axis=0) + 1e-300
     _, singular, directions = np.linalg.svd(best.jac / norms, full_matrices=False)
@@ -44,21 +53,39 @@ def _fit_ages(frame: pd.DataFrame, by_sex: bool, varying: str | None) -> GrowthF
     labels = [(sex, cohort or None, name) for name, (_, keys) in groups.items() for sex, cohort in keys]
     estimates = pd.DataFrame(labels, columns=["sex", "cohort", "parameter"]).assign(estimate=best.x, se=errors)
     aic = len(age) * (np.log(2 * np.pi * max(2 * best.cost, 1e-300) / len(age)) + 1) + 2 * (len(best.x) + 1)
-    return GrowthFit(aic, len(best.x) + 1, bool(best.success and np.all(errors[: cuts[0]] < best.x[: cuts[0]])), estimates, (age, length))
+    return GrowthFit(
+        aic,
+        len(best.x) + 1,
+        bool(best.success and np.all(errors[: cuts[0]] < best.x[: cuts[0]])),
+        estimates,
+        (age, length),
+    )
 
 
-def _records(table: Table, excluded: Exclusions, first_age: int, settled_month: int) -> tuple[pd.DataFrame, Fitter, bool]:
+def _records(
+    table: Table, excluded: Exclusions, first_age: int, settled_month: int
+) -> tuple[pd.DataFrame, Fitter, bool]:
     """The records, how to fit them, and whether they tell cohorts apart."""
     if not table.has("age"):
         table.column("date")
         frame = read_lengths(table, excluded)
-        younger = table.numbers("younger_age", low=0) if table.has("younger_age") else first_age - (table.months() >= settled_month)
+        younger = (
+            table.numbers("younger_age", low=0)
+            if table.has("younger_age")
+            else first_age - (table.months() >= settled_month)
+        )
         if len(frame.groupby(["year", "day"])) < 2:
             raise InputError(table.path, 'growth needs samples from at least two dates, or an "age" column.')
         return frame.assign(younger=younger[excluded.kept].astype(int)), fit_samples, frame["year"].nunique() > 2
     age, length = table.numbers("age", missing=True, low=0), table.numbers("length", missing=True, positive=True)
     excluded.drop(np.isnan(age + length), "no age or length")
-    cohort = table.years("cohort") if table.has("cohort") else table.years() - np.nan_to_num(age).astype(int) if table.has("year") else 0
+    cohort = (
+        table.years("cohort")
+        if table.has("cohort")
+        else table.years() - np.nan_to_num(age).astype(int)
+        if table.has("year")
+        else 0
+    )
     sex = [label.lower() for label in table.text("sex", missing=True)] if table.has("sex") else ""
     frame = pd.DataFrame({"age": age, "length": length, "sex": sex, "cohort": cohort})[excluded.kept]
     if frame["age"].nunique() < 3 or len(frame) < 5:
@@ -66,7 +93,9 @@ def _records(table: Table, excluded: Exclusions, first_age: int, settled_month: 
     return frame, _fit_ages, 1 < frame["cohort"].nunique() < len(frame) / 5
 
 
-def estimate_growth(data: str | Path, *, first_age: int = 1, settled_month: int = 10, reading: Reading | None = None) -> Estimation:
+def estimate_growth(
+    data: str | Path, *, first_age: int = 1, settled_month: int = 10, reading: Reading | None = None
+) -> Estimation:
     """Compare constant growth, growth by sex, and t0 or K by cohort, by AIC. K and t0 are in years.
 
     Without ages, a sample's younger mode is `first_age`, or a year less from `settled_month` on.
@@ -77,21 +106,39 @@ def estimate_growth(data: str | Path, *, first_age: int = 1, settled_month: int 
     if sexed := len(set(frame["sex"]) - {""}) > 1:
         excluded.drop(table.text("sex", missing=True) == "", "no sex")
         frame = frame[frame["sex"] != ""]
-    models: dict[str, tuple[bool, str | None]] = {"constant": (False, None)} | ({"by sex": (True, None)} if sexed else {})
+    models: dict[str, tuple[bool, str | None]] = {"constant": (False, None)} | (
+        {"by sex": (True, None)} if sexed else {}
+    )
     models |= {f"{name} by cohort": (sexed, name) for name in ("t0", "k") if cohorts}
     with jax.enable_x64(True):
         fits = {name: fit(frame, *form) for name, form in models.items()}
-    compared = pd.DataFrame([(name, own.size, own.aic, own.determined) for name, own in fits.items()], columns=["model", "parameters", "aic", "determined"])
+    compared = pd.DataFrame(
+        [(name, own.size, own.aic, own.determined) for name, own in fits.items()],
+        columns=["model", "parameters", "aic", "determined"],
+    )
     compared["delta_aic"] = compared["aic"] - compared["aic"].min()
     best, (ages, sizes) = str(compared["model"][compared["aic"].argmin()]), fits["constant"].points
-    grid, marks = np.linspace(0.8 * ages.min(), 1.1 * ages.max(), 100), [Mark("points", ages[:5000], sizes[:5000], colour=None)]
+    grid, marks = (
+        np.linspace(0.8 * ages.min(), 1.1 * ages.max(), 100),
+        [Mark("points", ages[:5000], sizes[:5000], colour=None)],
+    )
     for i, (sex, own) in enumerate(fits["by sex" if sexed else "constant"].estimates.groupby("sex")):
         marks.append(Mark("line", grid, _mean_length(grid, *own["estimate"]), label=str(sex), colour=i))
     constant = fits["constant"].estimates.set_index("parameter")
-    values = {"best_model": best, "dropped": excluded.counts, **constant["estimate"].to_dict(), **constant["se"].add_suffix("_se").to_dict()}
+    values = {
+        "best_model": best,
+        "dropped": excluded.counts,
+        **constant["estimate"].to_dict(),
+        **constant["se"].add_suffix("_se").to_dict(),
+    }
     gaps = Mark("points", ages[:5000], (sizes - _mean_length(ages, *constant["estimate"]))[:5000])
-    panels = [Panel("Length at age", "Age (years)", "Length", marks), Panel("Residuals of constant growth", "Age (years)", "Length", [gaps, Mark("level", 0, 0, colour=None)], False)]
-    notes = excluded.notes + [f'The data do not determine every parameter of "{name}".' for name, own in fits.items() if not own.determined]
+    panels = [
+        Panel("Length at age", "Age (years)", "Length", marks),
+        Panel("Residuals of constant growth", "Age (years)", "Length", [gaps, Mark("level", 0, 0, colour=None)], False),
+    ]
+    notes = excluded.notes + [
+        f'The data do not determine every parameter of "{name}".' for name, own in fits.items() if not own.determined
+    ]
     estimates = pd.concat({name: own.estimates for name, own in fits.items()}, names=["model"]).reset_index("model")
     return Estimation("growth", estimates, panels, values, {"models": compared}, notes, "estimates")
 
@@ -110,11 +157,25 @@ def estimate_length_weight(data: str | Path, *, reading: Reading | None = None) 
     gaps = np.log(weight / (a * length**line.slope))
     variance = gaps @ gaps / (len(gaps) - 2)
     values = {
-        "a": a, "a_se": a * line.intercept_stderr, "b": line.slope, "b_se": line.stderr, "a_for_mean": a * np.exp(variance / 2),
-        "r_squared": line.rvalue**2, "n": len(gaps),
-    }  # fmt: skip
+        "a": a,
+        "a_se": a * line.intercept_stderr,
+        "b": line.slope,
+        "b_se": line.stderr,
+        "a_for_mean": a * np.exp(variance / 2),
+        "r_squared": line.rvalue**2,
+        "n": len(gaps),
+    }
     panels = [
-        Panel("Weight at length", "Length", "Weight", [Mark("points", length, weight, colour=None), Mark("line", grid, a * grid**line.slope)]),
-        Panel("Residuals", "Length", "Log scale", [Mark("points", length, gaps), Mark("level", 0, 0, colour=None)], False),
+        Panel(
+            "Weight at length",
+            "Length",
+            "Weight",
+            [Mark("points", length, weight, colour=None), Mark("line", grid, a * grid**line.slope)],
+        ),
+        Panel(
+            "Residuals", "Length", "Log scale", [Mark("points", length, gaps), Mark("level", 0, 0, colour=None)], False
+        ),
     ]
-    return Estimation("length_weight", pd.DataFrame([values]), panels, values | {"dropped": excluded.counts}, notes=excluded.notes)
+    return Estimation(
+        "length_weight", pd.DataFrame([values]), panels, values | {"dropped": excluded.counts}, notes=excluded.notes
+    )

@@ -41,7 +41,9 @@ def read_lengths(table: Table, excluded: Exclusions) -> pd.DataFrame:
         year=[date.year for date in dates] if dated else table.years() if table.has("year") else 0,
         day=[date.timetuple().tm_yday for date in dates] if dated else MID_YEAR,
         sex=[label.lower() for label in table.text("sex", missing=True)] if table.has("sex") else "",
-        high=table.numbers("upper_bound" if bounded else "length", missing=not bounded, positive=True, infinite=bounded),
+        high=table.numbers(
+            "upper_bound" if bounded else "length", missing=not bounded, positive=True, infinite=bounded
+        ),
         count=table.numbers("count", missing=True, low=0) if bounded or table.has("count") else 1.0,
     )
     excluded.drop(frame[["high", "count"]].isna().any(axis=1).to_numpy(), "no length or count")
@@ -77,7 +79,11 @@ def deviance(classes: Classes, shares: Array, means: Array, sds: Array) -> Array
     low, high = ((edge[..., None] - means) / sds for edge in classes[:2])
     # The upper tail is taken from the other side, where it does not round to zero.
     mass = jnp.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
-    logs = jnp.where((classes.low == classes.high)[..., None], -(low**2) / 2 - jnp.log(sds * (2 * np.pi) ** 0.5), jnp.log(mass + 1e-300))
+    logs = jnp.where(
+        (classes.low == classes.high)[..., None],
+        -(low**2) / 2 - jnp.log(sds * (2 * np.pi) ** 0.5),
+        jnp.log(mass + 1e-300),
+    )
     return -2 * jnp.sum(classes.count * logsumexp(jnp.log(shares) + logs, axis=-1))
 
 
@@ -97,7 +103,9 @@ class Optimum(NamedTuple):
     def errors(self, function: Callable[[Array], Any]) -> Any:
         """Standard errors of each result of a function of the point, by the delta method."""
         slopes = jax.jacfwd(function)(jnp.asarray(self.point))
-        return jax.tree.map(lambda slope: np.sqrt(np.abs(np.sum(np.asarray(slope) @ self.covariance * slope, axis=-1))), slopes)
+        return jax.tree.map(
+            lambda slope: np.sqrt(np.abs(np.sum(np.asarray(slope) @ self.covariance * slope, axis=-1))), slopes
+        )
 
 
 class Maximiser:
@@ -111,12 +119,17 @@ class Maximiser:
             value, slope = jax.device_get(self._both(point, *data))
             return (float(value), slope) if np.isfinite(value + slope.sum()) else (1e300, np.zeros_like(slope))
 
-        rough = min((optimize.minimize(both, start, jac=True, method="L-BFGS-B") for start in starts), key=lambda found: found.fun)
+        rough = min(
+            (optimize.minimize(both, start, jac=True, method="L-BFGS-B") for start in starts),
+            key=lambda found: found.fun,
+        )
         best = optimize.minimize(both, rough.x, jac=True, method="BFGS", options={"gtol": 1e-6})
         information = np.nan_to_num(np.asarray(self._curvature(best.x, *data))) / 2
         values, vectors = np.linalg.eigh(information)
         covariance = vectors / np.maximum(values, 1e-9) @ vectors.T
-        return Optimum(best.x, float(best.fun), covariance, bool(values[0] > 1e-3 and best.jac @ covariance @ best.jac < 0.04))
+        return Optimum(
+            best.x, float(best.fun), covariance, bool(values[0] > 1e-3 and best.jac @ covariance @ best.jac < 0.04)
+        )
 
 
 def mixture_panel(title: str, classes: Classes, shares: np.ndarray, means: np.ndarray, sds: np.ndarray) -> Panel:

@@ -31,7 +31,11 @@ class Life(NamedTuple):
 
     def age_at(self, length: float) -> float:
         """Never below the vulnerable age, and infinite from Linf on."""
-        return np.inf if length >= self.linf else max(float(self.t0 - np.log1p(-length / self.linf) / self.k), self.vulnerable_age)
+        return (
+            np.inf
+            if length >= self.linf
+            else max(float(self.t0 - np.log1p(-length / self.linf) / self.k), self.vulnerable_age)
+        )
 
     def per_recruit(self, f: float, size_limit: float) -> tuple[float, float, float]:
         """Yield, biomass and spawning biomass, from the integral of numbers x Winf (1 - exp(-K (t - t0)))^3 over each stage."""
@@ -39,7 +43,16 @@ class Life(NamedTuple):
         for start, end in itertools.pairwise(sorted({self.vulnerable_age, legal, mature, np.inf})):
             z = self.m + f * (1 if start >= legal else self.release_mortality)
             rates = z + self.k * np.arange(4)
-            biomass = alive * self.winf * np.sum(_CUBE * np.exp(-self.k * np.arange(4) * (start - self.t0)) * -np.expm1(-rates * (end - start)) / rates)
+            biomass = (
+                alive
+                * self.winf
+                * np.sum(
+                    _CUBE
+                    * np.exp(-self.k * np.arange(4) * (start - self.t0))
+                    * -np.expm1(-rates * (end - start))
+                    / rates
+                )
+            )
             totals += biomass * np.array([f * (start >= legal), 1, start >= mature])
             alive *= np.exp(-z * (end - start))
         return totals[0], totals[1], totals[2]
@@ -53,16 +66,35 @@ def _points(life: Life, limit: float) -> dict[str, float]:
         return (landed(f + 1e-6) - landed(f - 1e-6)) / 2e-6
 
     def where_slope_is(share: float) -> float:
-        return optimize.brentq(lambda f: slope(f) - share * slope(0), 0, LARGEST_F) if slope(LARGEST_F) < share * slope(0) else np.nan
+        return (
+            optimize.brentq(lambda f: slope(f) - share * slope(0), 0, LARGEST_F)
+            if slope(LARGEST_F) < share * slope(0)
+            else np.nan
+        )
 
     fmax, f01 = where_slope_is(0), where_slope_is(0.1)
-    return {"size_limit": limit, "age_at_limit": life.age_at(limit), "fmax": fmax, "yield_at_fmax": landed(fmax), "f01": f01, "yield_at_f01": landed(f01)}
+    return {
+        "size_limit": limit,
+        "age_at_limit": life.age_at(limit),
+        "fmax": fmax,
+        "yield_at_fmax": landed(fmax),
+        "f01": f01,
+        "yield_at_f01": landed(f01),
+    }
 
 
 def estimate_per_recruit(*, size_limits: Sequence[float] = (0, 80, 90, 100), **life_history: float) -> Estimation:
     """`life_history` takes the fields of `Life`. Fmax is missing where the yield still rises at F = 5."""
     life = Life(**life_history)
-    above_zero({"linf": life.linf, "k": life.k, "m": life.m, "winf": life.winf, "vulnerable-age": life.vulnerable_age - life.t0})
+    above_zero(
+        {
+            "linf": life.linf,
+            "k": life.k,
+            "m": life.m,
+            "winf": life.winf,
+            "vulnerable-age": life.vulnerable_age - life.t0,
+        }
+    )
     if not 0 <= life.release_mortality <= 1:
         raise InputError("--release-mortality", "it must be from 0 to 1.")
     if not all(0 <= length < life.linf for length in (*size_limits, life.maturity_length)):
@@ -72,10 +104,25 @@ def estimate_per_recruit(*, size_limits: Sequence[float] = (0, 80, 90, 100), **l
     curves = pd.DataFrame(rows, columns=["size_limit", "f", "yield", "biomass", "spawners"])
     curves["spawning_ratio"] = curves["spawners"] / life.per_recruit(0, 0)[2]
     panels = [
-        Panel(f"{name.capitalize()} per recruit", "F (a year)", "In the unit of Winf",
-              [Mark("line", own["f"], own[name], label=f"limit {limit:g}" if limit else "no limit", colour=i) for i, (limit, own) in enumerate(curves.groupby("size_limit"))])
+        Panel(
+            f"{name.capitalize()} per recruit",
+            "F (a year)",
+            "In the unit of Winf",
+            [
+                Mark("line", own["f"], own[name], label=f"limit {limit:g}" if limit else "no limit", colour=i)
+                for i, (limit, own) in enumerate(curves.groupby("size_limit"))
+            ],
+        )
         for name in ("yield", "biomass", "spawners")
-    ]  # fmt: skip
+    ]
     borrowed = [name for name in Life._fields[:-1] if name not in life_history]
     notes = [f"The painted lobster's values are assumed for {', '.join(borrowed)}."] * bool(borrowed)
-    return Estimation("per_recruit", pd.DataFrame([_points(life, limit) for limit in size_limits]), panels, life._asdict(), {"curves": curves}, notes, "size_limits")
+    return Estimation(
+        "per_recruit",
+        pd.DataFrame([_points(life, limit) for limit in size_limits]),
+        panels,
+        life._asdict(),
+        {"curves": curves},
+        notes,
+        "size_limits",
+    )

@@ -32,24 +32,40 @@ class Conditioning:
 
     def __init__(self, model: OperatingModel, given: Mapping[str, Any]) -> None:
         self.model, self.stock, parameters = model, model.stock, model.parameters
-        self.sources = tuple(source for source in model.stock.sources if np.isfinite(model.history.observed[source.name]).any())
+        self.sources = tuple(
+            source for source in model.stock.sources if np.isfinite(model.history.observed[source.name]).any()
+        )
         if model.history.catch is None or not self.sources or not given:
-            raise InputError(model.path, "conditioning needs [priors], a catch_file under [history], and an [[index]] with a file.")
+            raise InputError(
+                model.path, "conditioning needs [priors], a catch_file under [history], and an [[index]] with a file."
+            )
         self.catch = np.asarray(model.history.catch)
         if twice := sorted(set(given) & set(flatten(model.spec.parameters))):
             raise InputError(model.path, f'"{twice[0]}" is in both [parameters] and [priors]. Give it once.')
         for name, value in parameters.values.items():
             if isinstance(value, Distribution) and parameters.declared[name].shapes_history and name not in given:
-                raise InputError(model.path, f'"{name}" shapes the history, so its distribution belongs under [priors].')
+                raise InputError(
+                    model.path, f'"{name}" shapes the history, so its distribution belongs under [priors].'
+                )
         if missing := [name for name in parameters.missing() if name not in given]:
-            raise InputError(model.path, f'"{missing[0]}" ({parameters.declared[missing[0]].meaning}) needs a value or a prior.')
+            raise InputError(
+                model.path, f'"{missing[0]}" ({parameters.declared[missing[0]].meaning}) needs a value or a prior.'
+            )
         for source in self.sources:
-            if f"{source.name}.cv" not in given and parameters.is_zero(f"{source.name}.cv") and not model.sampling_variance[source.name].any():
-                raise InputError(model.path, f'the index "{source.name}" needs a cv, a cv_column, or a prior on {source.name}.cv.')
+            if (
+                f"{source.name}.cv" not in given
+                and parameters.is_zero(f"{source.name}.cv")
+                and not model.sampling_variance[source.name].any()
+            ):
+                raise InputError(
+                    model.path, f'the index "{source.name}" needs a cv, a cv_column, or a prior on {source.name}.cv.'
+                )
         errors = {
             name: model.stock.past_years
             for name, sd in _ERRORS.items()
-            if name in parameters.declared and name not in parameters.values and (sd in given or not parameters.is_zero(sd))
+            if name in parameters.declared
+            and name not in parameters.values
+            and (sd in given or not parameters.is_zero(sd))
         }
         self.priors: Priors = read_priors(given, parameters.declared, model.path, errors)
         self.fixed = model.medians
@@ -65,7 +81,9 @@ class Conditioning:
         known = self.fixed | values
         for name in self.priors.errors:
             rho = known["recruitment_autocorrelation"] if name == "past_recruitment" else 0.0
-            values[name] = likelihood.log_errors(values[name], known[_ERRORS[name]], float(rho) if isinstance(rho, float) else rho)
+            values[name] = likelihood.log_errors(
+                values[name], known[_ERRORS[name]], float(rho) if isinstance(rho, float) else rho
+            )
         if "past_recruitment" in values and "early_recruits" in known:
             # Those year classes are parameters of their own.
             values["past_recruitment"] *= np.arange(self.stock.past_years) >= np.size(known["early_recruits"])
@@ -77,11 +95,15 @@ class Conditioning:
         past = replay(self.stock, params, jnp.asarray(self.catch), noise, tuple(source.name for source in self.sources))
         total, fitted = likelihood.unsupplied(past.missing, self.catch.sum(axis=1)), {}
         for source in self.sources:
-            real = np.where(self.model.history.observed[source.name] > 0, self.model.history.observed[source.name], np.nan)
+            real = np.where(
+                self.model.history.observed[source.name] > 0, self.model.history.observed[source.name], np.nan
+            )
             linked = np.log(real / (1 - real) if source.measures == "proportion" else real)
             variance = source.sd(params[f"{source.name}.cv"]) ** 2 + self.model.sampling_variance[source.name] + 1e-8
             predicted = params[f"{source.name}.hyperstability"] * source.link(past.truth[source.name])
-            own, fitted[source.name] = likelihood.index_fit(linked, predicted - source.absolute * variance / 2, variance, source.absolute)
+            own, fitted[source.name] = likelihood.index_fit(
+                linked, predicted - source.absolute * variance / 2, variance, source.absolute
+            )
             total += own
         return total, past, fitted
 
@@ -94,7 +116,11 @@ class Conditioning:
         params = self.params(scores)
         _, past, fitted = self.history(params)
         points = reference_points(self.stock.population, params, self.stock.season(params))
-        derived = {"unfished_spawning_biomass": points.unfished, "final_depletion": past.spawning_biomass[-1] / points.unfished, "msy": points.msy}
+        derived = {
+            "unfished_spawning_biomass": points.unfished,
+            "final_depletion": past.spawning_biomass[-1] / points.unfished,
+            "msy": points.msy,
+        }
         return self.fitted_values(scores), derived, fitted, {"weight": past.landed / past.number}
 
 
@@ -104,24 +130,41 @@ def _mean_weights(model: OperatingModel, predicted: np.ndarray) -> dict[str, Any
     years, months, observed = table.years(), table.months(), table.numbers("mean_weight", positive=True)
     table.refuse(~np.isin(years, model.years), "year", "lies outside the catch history")
     steps = [step_of(month, model.stock.population.steps) for month in months]
-    row = series_row("mean weight landed (not fitted)", years + (months - 0.5) / 12, observed, predicted[:, years - model.years[0], steps])
+    row = series_row(
+        "mean weight landed (not fitted)",
+        years + (months - 0.5) / 12,
+        observed,
+        predicted[:, years - model.years[0], steps],
+    )
     return row | {"check": True, "predicted_over_observed": np.nanmean(row["fitted"][1] / observed)}
 
 
 def _condition(model: OperatingModel, given: Mapping[str, Any], sampler: Sampler, progress: bool) -> Fit:
     problem = Conditioning(model, given)
     posterior = nuts.sample(
-        lambda scores: problem.history(problem.params(scores))[0], np.zeros(problem.priors.size), sampler, model.path, progress
+        lambda scores: problem.history(problem.params(scores))[0],
+        np.zeros(problem.priors.size),
+        sampler,
+        model.path,
+        progress,
     )
-    draws, derived, fitted, landed = jax.device_get(jax.jit(functools.partial(jax.lax.map, problem.outputs))(posterior.scores))
+    draws, derived, fitted, landed = jax.device_get(
+        jax.jit(functools.partial(jax.lax.map, problem.outputs))(posterior.scores)
+    )
     series = []
     for source in problem.sources:
         share, values = source.measures == "proportion", np.exp(fitted[source.name])
-        series.append(series_row(source.name, model.years, model.history.observed[source.name], values / (1 + share * values), share))
+        series.append(
+            series_row(
+                source.name, model.years, model.history.observed[source.name], values / (1 + share * values), share
+            )
+        )
     if model.spec.history.mean_weight_file:
         series.append(_mean_weights(model, landed["weight"]))
     rows = parameter_rows({name: draws[name] for name in problem.priors.named} | derived, problem.priors)
-    record = new_record("NUTS", rows, series, posterior.problems, diagnostics=posterior.diagnostics, sampler=sampler.model_dump())
+    record = new_record(
+        "NUTS", rows, series, posterior.problems, diagnostics=posterior.diagnostics, sampler=sampler.model_dump()
+    )
     return Fit(record | {"fingerprint": model.fingerprint()}, draws)
 
 
@@ -133,5 +176,8 @@ def condition_model(model: OperatingModel, sampler: Sampler, sensitivity: bool =
     with jax.enable_x64(jax.default_backend() != "tpu"):
         for changes in others.values():
             Conditioning(model, given | flatten(changes))
-        refits = {name: functools.partial(_condition, model, given | flatten(own), sampler, progress) for name, own in others.items()}
+        refits = {
+            name: functools.partial(_condition, model, given | flatten(own), sampler, progress)
+            for name, own in others.items()
+        }
         return with_sensitivity(_condition(model, given, sampler, progress), refits)

@@ -25,7 +25,9 @@ MEMBERS, GENERATIONS, BATCH = 64, 160, 16
 Loss = Callable[[Any, Array], Scalar]
 
 
-def _evolve(loss: Loss, cpu: bool, data: Any, members: Array, bounds: Array, moves: tuple[Array, ...]) -> tuple[Array, Array]:
+def _evolve(
+    loss: Loss, cpu: bool, data: Any, members: Array, bounds: Array, moves: tuple[Array, ...]
+) -> tuple[Array, Array]:
     """Each problem's best point and loss. `members` is (problems, parameters, MEMBERS)."""
     mapped = over_draws(loss, stages=cpu)
 
@@ -34,7 +36,9 @@ def _evolve(loss: Loss, cpu: bool, data: Any, members: Array, bounds: Array, mov
             (points, losses), (shifts, scale, pull) = carry, move
             ring = jnp.concatenate([points, points], axis=1)
             first, second = (lax.dynamic_slice_in_dim(ring, shift, MEMBERS, 1) for shift in shifts)
-            trial = jnp.clip(points + pull * (best(points, losses)[:, None] - points) + scale * (first - second), *bounds[..., None])
+            trial = jnp.clip(
+                points + pull * (best(points, losses)[:, None] - points) + scale * (first - second), *bounds[..., None]
+            )
             tried = mapped(data, trial)
             return (jnp.where(tried <= losses, trial, points), jnp.where(tried <= losses, tried, losses)), None
 
@@ -49,7 +53,9 @@ def _evolve(loss: Loss, cpu: bool, data: Any, members: Array, bounds: Array, mov
     return jax.vmap(solve, (0, 0, None, None))(data, members, bounds, moves)
 
 
-def minimise(loss: Loss, data: Any, members: np.ndarray, bounds: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def minimise(
+    loss: Loss, data: Any, members: np.ndarray, bounds: np.ndarray, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Minimise `loss(data[i], point)` for each i, in float32, within `bounds` of shape (2, parameters)."""
     rng, device, count = np.random.default_rng(seed), jax.local_devices()[0], len(members)
     shifts = np.array([rng.choice(np.arange(1, MEMBERS), 2, replace=False) for _ in range(GENERATIONS)], np.int32)
@@ -63,8 +69,12 @@ def minimise(loss: Loss, data: Any, members: np.ndarray, bounds: np.ndarray, see
         rows = np.arange(first, first + size) % count
         args = (*jax.tree.map(lambda leaf: np.float32(leaf[rows]), (data, members)), np.float32(bounds), moves)
         with jax.enable_x64(False):
-            return jax.device_get(COMPILER.get(_evolve, (loss, device.platform == "cpu"), args, device).ready.result()(*args))
+            return jax.device_get(
+                COMPILER.get(_evolve, (loss, device.platform == "cpu"), args, device).ready.result()(*args)
+            )
 
     with ThreadPoolExecutor(cores()) as pool:
-        points, losses = map(functools.partial(np.concatenate, dtype=float), zip(*pool.map(batch, range(0, count, size)), strict=True))
+        points, losses = map(
+            functools.partial(np.concatenate, dtype=float), zip(*pool.map(batch, range(0, count, size)), strict=True)
+        )
     return points[:count], losses[:count]

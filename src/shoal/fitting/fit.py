@@ -66,7 +66,7 @@ def parameter_rows(values: Mapping[str, np.ndarray], priors: Priors | None = Non
     own = {label: (prior, priors.declared.get(name, ANY)) for label, name, prior in priors.scalars()} if priors else {}
     rows = []
     for label, draws in columns(values).items():
-        draws = draws[np.isfinite(draws)]  # noqa: PLW2901
+        draws = draws[np.isfinite(draws)]
         if not len(draws):
             continue
         samples = {"posterior": draws}
@@ -85,16 +85,27 @@ def parameter_rows(values: Mapping[str, np.ndarray], priors: Priors | None = Non
     return rows
 
 
-def series_row(name: str, time: Any, observed: np.ndarray, fitted: np.ndarray, proportion: bool = False) -> dict[str, Any]:
+def series_row(
+    name: str, time: Any, observed: np.ndarray, fitted: np.ndarray, proportion: bool = False
+) -> dict[str, Any]:
     """One series and its fit. `fitted` has the draw first. Residuals are on the log or logit scale."""
     band, present = np.quantile(fitted, CHANCES, axis=0), np.isfinite(observed) & (observed > 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         seen, middle = (np.log(values / (1 - values) if proportion else values) for values in (observed, band[1]))
         correlation = np.corrcoef(seen[present], middle[present])[0, 1] if present.sum() > 2 else np.nan
-    return {"name": name, "time": time, "observed": observed, "fitted": band, "residuals": seen - middle, "correlation": correlation}
+    return {
+        "name": name,
+        "time": time,
+        "observed": observed,
+        "fitted": band,
+        "residuals": seen - middle,
+        "correlation": correlation,
+    }
 
 
-def new_record(method: str, parameters: list[dict[str, Any]], series: list[dict[str, Any]], problems: list[str], **more: Any) -> dict[str, Any]:
+def new_record(
+    method: str, parameters: list[dict[str, Any]], series: list[dict[str, Any]], problems: list[str], **more: Any
+) -> dict[str, Any]:
     """Without "estimates" among `more`, they are the medians."""
     record = {
         "format_version": FORMAT_VERSION,
@@ -118,6 +129,12 @@ def with_sensitivity(base: Fit, variants: Mapping[str, Callable[[], Fit]]) -> Fi
     rows = []
     for name, refit in variants.items():
         other = refit()
-        change = {key: value / base.estimates[key] - 1 for key, value in other.estimates.items() if value is not None and base.estimates.get(key)}
-        rows.append({"name": name, "converged": other.converged, "estimates": other.estimates, "relative_change": change})
+        change = {
+            key: value / base.estimates[key] - 1
+            for key, value in other.estimates.items()
+            if value is not None and base.estimates.get(key)
+        }
+        rows.append(
+            {"name": name, "converged": other.converged, "estimates": other.estimates, "relative_change": change}
+        )
     return Fit(base.record | {"sensitivity": rows}, base.draws, base.model, base.tables)

@@ -40,15 +40,23 @@ def read_monthly(path: str | Path, reading: Reading | None = None) -> Monthly:
     order, first = np.argsort(clock), int(clock.min())
     if len(gaps := np.flatnonzero(np.diff(clock[order]) > 1)):
         year, month = divmod(int(clock[order][gaps[0]]) + 1, 12)
-        raise InputError(table.path, f"there is no row for month {month + 1} of {year}. Give every month, with 0 where nothing was caught.")
+        raise InputError(
+            table.path,
+            f"there is no row for month {month + 1} of {year}. Give every month, with 0 where nothing was caught.",
+        )
     whole = len(clock) // 12
     if not FEWEST_YEARS <= whole <= limits.YEARS:
-        raise InputError(table.path, f"there are too {'few' if whole < FEWEST_YEARS else 'many'} years: {whole}. A fit needs {FEWEST_YEARS} to {limits.YEARS:,}.")
+        raise InputError(
+            table.path,
+            f"there are too {'few' if whole < FEWEST_YEARS else 'many'} years: {whole}. A fit needs {FEWEST_YEARS} to {limits.YEARS:,}.",
+        )
     if first % 12:
         table.note(f"the data start in {MONTHS[first % 12]}, so that is month 1 of the model's year.")
     if len(clock) % 12:
         table.note(f"the last {len(clock) % 12} months do not make a year, and are left out.")
-    catch, index = (values[order][: 12 * whole].reshape(whole, 12) for values in (catch, np.where(index > 0, index, np.nan)))
+    catch, index = (
+        values[order][: 12 * whole].reshape(whole, 12) for values in (catch, np.where(index > 0, index, np.nan))
+    )
     if not catch.any() or np.isfinite(index).sum() < 24:
         raise InputError(table.path, "a fit needs some catch, and an index in at least 24 months.")
     check_contrast(table.path, "cpue", index)

@@ -45,7 +45,11 @@ def _potential(log_likelihood: Callable[[Array], Scalar]) -> Callable[[Array], S
 
 
 def sample(
-    log_likelihood: Callable[[Array], Scalar], start: np.ndarray, settings: Sampler, where: object, progress: bool = False
+    log_likelihood: Callable[[Array], Scalar],
+    start: np.ndarray,
+    settings: Sampler,
+    where: object,
+    progress: bool = False,
 ) -> Posterior:
     """Chains start close to `start`: random starts can collapse the stock, and leave no gradient."""
     begin, step = hmc(_potential(log_likelihood), algo="NUTS")
@@ -54,7 +58,15 @@ def sample(
 
     def first(key: Array, scores: Array) -> Any:
         accept = settings.target_accept
-        return begin(scores, settings.warmup, step_size=0.01, dense_mass=True, target_accept_prob=accept, max_tree_depth=(8, 10), rng_key=key)
+        return begin(
+            scores,
+            settings.warmup,
+            step_size=0.01,
+            dense_mass=True,
+            target_accept_prob=accept,
+            max_tree_depth=(8, 10),
+            rng_key=key,
+        )
 
     def onward(state: Any) -> tuple[Any, tuple[Array, Array]]:
         def once(state: Any, _: None) -> tuple[Any, tuple[Array, Array]]:
@@ -64,10 +76,15 @@ def sample(
         return lax.scan(once, state, None, length=_CHUNK)
 
     jitter = 0.1 * np.random.default_rng(settings.seed).standard_normal((settings.chains, len(start)))
-    keys, started = jax.random.split(jax.random.key(settings.seed), settings.chains), jax.jit(first, compiler_options=options)
+    keys, started = (
+        jax.random.split(jax.random.key(settings.seed), settings.chains),
+        jax.jit(first, compiler_options=options),
+    )
     states = [started(key, start + shift) for key, shift in zip(keys, jitter, strict=True)]
     if not all(np.isfinite(state.potential_energy) for state in states):
-        raise InputError(where, "the model gives no number at the priors' medians. Check the priors and the units of the data.")
+        raise InputError(
+            where, "the model gives no number at the priors' medians. Check the priors and the units of the data."
+        )
     compiled = jax.jit(onward).lower(states[0]).compile(options)
 
     with progress_bar("Sampling", settings.chains * total, progress) as advance, ThreadPoolExecutor(cores()) as pool:
@@ -81,7 +98,9 @@ def sample(
             states, part = zip(*pool.map(chunk, states), strict=True)  # type: ignore[assignment]
             parts.append([np.stack(field) for field in zip(*part, strict=True)])
             advance(settings.chains * _CHUNK)
-    scores, diverging = (np.concatenate(field, axis=1)[:, settings.warmup : total] for field in zip(*parts, strict=True))
+    scores, diverging = (
+        np.concatenate(field, axis=1)[:, settings.warmup : total] for field in zip(*parts, strict=True)
+    )
     return _diagnosed(scores, int(diverging.sum()))
 
 
@@ -99,6 +118,8 @@ def _diagnosed(scores: np.ndarray, divergences: int) -> Posterior:
     if not r_hat < MAX_R_HAT:
         problems.append(f"The chains disagree (R-hat {r_hat:.3f}, not below {MAX_R_HAT}). Raise warmup and samples.")
     if divergences >= MAX_DIVERGENT * chains * samples:
-        problems.append(f"{divergences} of {chains * samples} transitions diverged. Raise target_accept, or tighten the priors.")
+        problems.append(
+            f"{divergences} of {chains * samples} transitions diverged. Raise target_accept, or tighten the priors."
+        )
     # Interleaved, so that the first draws of a short run come from every chain.
     return Posterior(scores.swapaxes(0, 1).reshape(-1, size), diagnostics, problems)

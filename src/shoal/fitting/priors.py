@@ -69,21 +69,30 @@ class Priors:
         found: dict[str, list[Array]] = {}
         for position, (_, name, prior) in enumerate(self.scalars()):
             found.setdefault(name, []).append(_value(prior, self.declared.get(name, ANY), scores[position]))
-        values = {name: jnp.stack(own) if isinstance(self.named[name], tuple) else own[0] for name, own in found.items()}
+        values = {
+            name: jnp.stack(own) if isinstance(self.named[name], tuple) else own[0] for name, own in found.items()
+        }
         first = len(self.scalars())
         for name, count in self.errors.items():
             values[name], first = scores[first : first + count], first + count
         return values
 
 
-def read_priors(given: Mapping[str, Any], declared: Mapping[str, Parameter], where: object, errors: Mapping[str, int] | None = None) -> Priors:
+def read_priors(
+    given: Mapping[str, Any], declared: Mapping[str, Parameter], where: object, errors: Mapping[str, int] | None = None
+) -> Priors:
     """Check a table of priors against the parameters that can take one."""
     named: dict[str, Distribution | tuple[Distribution, ...]] = {}
     for name, prior in flatten(given).items():
         if name not in declared:
             raise InputError(where, f'there can be no prior on "{name}". {nearest(name, declared)}')
-        own = tuple(validate(Distribution, one, f'{where}, prior "{name}"') for one in (prior if isinstance(prior, list) else [prior]))
+        own = tuple(
+            validate(Distribution, one, f'{where}, prior "{name}"')
+            for one in (prior if isinstance(prior, list) else [prior])
+        )
         if not all(declared[name].low <= one.quantile(np.array([0.5]))[0] <= declared[name].high for one in own):
-            raise InputError(where, f'the prior on "{name}" does not suit it: it must be {declared[name].range_in_words()}.')
+            raise InputError(
+                where, f'the prior on "{name}" does not suit it: it must be {declared[name].range_in_words()}.'
+            )
         named[name] = own if isinstance(prior, list) else own[0]
     return Priors(named, declared, errors or {})

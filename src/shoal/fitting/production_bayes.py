@@ -39,14 +39,23 @@ def default_alternatives(data: Prepared) -> dict[str, dict[str, Any]]:
     }
 
 
-def fit_bayes(data: Prepared, population: Production, free_start: bool, changes: Mapping[str, Any], sampler: Sampler, progress: bool) -> Fit:
+def fit_bayes(
+    data: Prepared,
+    population: Production,
+    free_start: bool,
+    changes: Mapping[str, Any],
+    sampler: Sampler,
+    progress: bool,
+) -> Fit:
     """The yearly biomasses are sampled directly: errors that compound through a catch history make a far harder surface."""
     series, periods = data.series, int(data.period.max()) + 1
     given = default_priors(data, population, free_start)
     declared = {name: population.parameters().get(name, Parameter("", low=POSITIVE, high=10)) for name in given}
     priors = read_priors(given | flatten(changes), declared, "settings", {"log_status": len(series.years)})
     earlier = {f"r_period_{p}": priors.named["r"] for p in range(1, periods)}
-    priors = dataclasses.replace(priors, named={**priors.named, **earlier}, declared=declared | dict.fromkeys(earlier, declared["r"]))
+    priors = dataclasses.replace(
+        priors, named={**priors.named, **earlier}, declared=declared | dict.fromkeys(earlier, declared["r"])
+    )
 
     def evaluate(scores: Array) -> tuple[Scalar, dict[str, Array], dict[str, Array], dict[str, Array]]:
         params = priors.values(scores)
@@ -58,12 +67,16 @@ def fit_bayes(data: Prepared, population: Production, free_start: bool, changes:
         expected, missing = one_year(population, params, biomass[:-1], jnp.asarray(rates), jnp.asarray(series.catch))
         errors, sd = jnp.log(biomass[1:] / expected), params["process_sd"]
         # The first term takes back the standard normal density that the sampler gives every score.
-        total = jnp.sum(later**2 / 2 - (errors / sd + sd / 2) ** 2 / 2 - jnp.log(sd)) + likelihood.unsupplied(missing, series.catch)
+        total = jnp.sum(later**2 / 2 - (errors / sd + sd / 2) ** 2 / 2 - jnp.log(sd)) + likelihood.unsupplied(
+            missing, series.catch
+        )
         fitted = {}
         for name, index in series.indices.items():
             fitted[name] = jnp.zeros(len(index))
             for own in (data.period == p for p in set(data.period[np.isfinite(index)])):
-                part, values = likelihood.index_fit(np.log(np.where(own, index, np.nan)), status[:-1], jnp.log1p(params[f"{name}.cv"] ** 2))
+                part, values = likelihood.index_fit(
+                    np.log(np.where(own, index, np.nan)), status[:-1], jnp.log1p(params[f"{name}.cv"] ** 2)
+                )
                 total, fitted[name] = total + part, fitted[name] + own * jnp.exp(values)
         stored = params | {"past_process": errors} | ({"past_r": jnp.asarray(rates)} if periods > 1 else {})
         return total, stored, production_points.management_values(population, params, biomass[-1]), fitted
@@ -71,10 +84,22 @@ def fit_bayes(data: Prepared, population: Production, free_start: bool, changes:
     start = np.concatenate([np.zeros(len(priors.scalars())), np.full(len(series.years), -0.4)])
     posterior = nuts.sample(lambda scores: evaluate(scores)[0], start, sampler, series.source, progress)
     _, stored, derived, fitted = jax.device_get(jax.jit(jax.vmap(evaluate))(posterior.scores))
-    rows = [series_row(name, series.years, index, np.where(fitted[name] > 0, fitted[name], np.nan)) for name, index in series.indices.items()]
+    rows = [
+        series_row(name, series.years, index, np.where(fitted[name] > 0, fitted[name], np.nan))
+        for name, index in series.indices.items()
+    ]
     record = new_record(
-        METHOD, parameter_rows({name: stored[name] for name in priors.named} | derived, priors), rows, posterior.problems,
-        negative_log_likelihood=None, diagnostics=posterior.diagnostics, curves=[production_points.risk_curve(derived, series.unit)],
-    )  # fmt: skip
+        METHOD,
+        parameter_rows({name: stored[name] for name in priors.named} | derived, priors),
+        rows,
+        posterior.problems,
+        negative_log_likelihood=None,
+        diagnostics=posterior.diagnostics,
+        curves=[production_points.risk_curve(derived, series.unit)],
+    )
     assumed = {f"prior on {name}": prior.in_words() for name, _, prior in priors.scalars()}
-    return Fit(record, {name: own for name, own in stored.items() if name not in earlier}, *model_files(data, population.curve, METHOD, assumed))
+    return Fit(
+        record,
+        {name: own for name, own in stored.items() if name not in earlier},
+        *model_files(data, population.curve, METHOD, assumed),
+    )

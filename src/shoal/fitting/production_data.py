@@ -38,7 +38,10 @@ class Prepared(NamedTuple):
 def check_contrast(where: object, name: str, index: np.ndarray) -> None:
     """Refuse an index that hardly moves."""
     if np.nanstd(np.log(index)) < LEAST_CONTRAST:
-        raise InputError(where, f'the index "{name}" has no contrast: it hardly changes, so it cannot show how the stock responds to catch.')
+        raise InputError(
+            where,
+            f'the index "{name}" has no contrast: it hardly changes, so it cannot show how the stock responds to catch.',
+        )
 
 
 def _corrected(series: Series, under_reported: Mapping[str, float]) -> np.ndarray:
@@ -57,38 +60,60 @@ def prepare(series: Series, breaks: Sequence[int] = (), under_reported: Mapping[
     """Check that the data can support a fit. A new period starts in each year of `breaks`."""
     where, indices = series.source, {}
     if len(series.years) < FEWEST_YEARS:
-        raise InputError(where, f"there are too few years: {len(series.years)}, and a fit needs at least {FEWEST_YEARS}.")
+        raise InputError(
+            where, f"there are too few years: {len(series.years)}, and a fit needs at least {FEWEST_YEARS}."
+        )
     if not series.catch.any():
         raise InputError(where, "every catch is zero, so nothing gives the stock a scale.")
     if not series.indices:
-        raise InputError(where, 'there is no index. Call its column "cpue" or "index", name it with --column index=NAME, or give effort.')
+        raise InputError(
+            where,
+            'there is no index. Call its column "cpue" or "index", name it with --column index=NAME, or give effort.',
+        )
     for name, index in series.indices.items():
         if np.isfinite(index).sum() < FEWEST_VALUES:
             log.warning('%s: "%s" has fewer than %d values, and is left out.', where, name, FEWEST_VALUES)
             continue
         check_contrast(where, name, index)
-        indices[f"{name[:40]}_index" if name in ("catch", "indices", "fleet", "fleets", "year") or len(name) > 50 else name] = index
+        indices[
+            f"{name[:40]}_index" if name in ("catch", "indices", "fleet", "fleets", "year") or len(name) > 50 else name
+        ] = index
     period = np.searchsorted(sorted(set(breaks)), series.years, side="right")
     seen = sum(np.isfinite(index) for index in indices.values()) + np.zeros(len(period))
     for number in range(len(set(breaks)) + 1):
         if (count := np.count_nonzero(seen[period == number])) < (needed := 4 if breaks else 6):
             place = f" in period {number + 1}" if breaks else ""
-            raise InputError(where, f"there are too few years with an index{place}: {count}, and a fit needs at least {needed}.")
+            raise InputError(
+                where, f"there are too few years with an index{place}: {count}, and a fit needs at least {needed}."
+            )
     return Prepared(series._replace(catch=_corrected(series, under_reported or {}), indices=indices), period)
 
 
-def model_files(data: Prepared, curve: str, method: str, assumed: dict[str, str]) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+def model_files(
+    data: Prepared, curve: str, method: str, assumed: dict[str, str]
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """The projection continues the last period, so each index keeps only its values of the last period that has any."""
     series = data.series
     latest = {
-        name: np.where(data.period == data.period[np.isfinite(index)].max(), index, np.nan) for name, index in series.indices.items()
+        name: np.where(data.period == data.period[np.isfinite(index)].max(), index, np.nan)
+        for name, index in series.indices.items()
     }
-    main = max(latest, key=lambda name: (series.years[np.isfinite(latest[name])].max(), np.isfinite(latest[name]).sum()))
+    main = max(
+        latest, key=lambda name: (series.years[np.isfinite(latest[name])].max(), np.isfinite(latest[name]).sum())
+    )
     model = fitted_model(
-        "production", series.source, method, assumed=assumed, units={"catch": series.unit or "t"}, structure={"curve": curve},
-        history={"catch_file": "data.csv"}, management={"main_index": main},
+        "production",
+        series.source,
+        method,
+        assumed=assumed,
+        units={"catch": series.unit or "t"},
+        structure={"curve": curve},
+        history={"catch_file": "data.csv"},
+        management={"main_index": main},
         index=[{"name": name, "file": "data.csv", "column": name} for name in latest],
-    )  # fmt: skip
+    )
     if not series.unit:
-        model["assumed"] = assumed | {"unit of catch": "The data name none, so it is shown as t. Change it under [units]."}
+        model["assumed"] = assumed | {
+            "unit of catch": "The data name none, so it is shown as t. Change it under [units]."
+        }
     return model, {"data.csv": pd.DataFrame({"year": series.years, "catch": series.catch, **latest})}

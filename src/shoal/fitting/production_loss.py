@@ -38,7 +38,9 @@ def median(values: Array) -> Scalar:
     """By counting ranks: a sort cannot be compiled into one vectorised kernel."""
     ranks = lax.scan(lambda ranks, value: (ranks + (value <= values), None), jnp.zeros_like(values), values)[0]
     middles = {(len(values) + 1) // 2, len(values) // 2 + 1}
-    return sum(jnp.min(jnp.where(ranks >= rank, values, jnp.inf)) for rank in middles) / jnp.asarray(len(middles), float)
+    return sum(jnp.min(jnp.where(ranks >= rank, values, jnp.inf)) for rank in middles) / jnp.asarray(
+        len(middles), float
+    )
 
 
 @dataclass(frozen=True)
@@ -56,19 +58,29 @@ class ProductionLoss:
     def groups(self) -> list[np.ndarray]:
         """For each catchability, the (years, indices) that share it: one index in one period."""
         present, period = np.array(self.present), np.array(self.period)[:, None]
-        masks = [present & (period == p) & (np.arange(present.shape[1]) == i) for i in range(present.shape[1]) for p in set(self.period)]
+        masks = [
+            present & (period == p) & (np.arange(present.shape[1]) == i)
+            for i in range(present.shape[1])
+            for p in set(self.period)
+        ]
         return [mask for mask in masks if mask.any()]
 
     @property
     def names(self) -> list[str]:
         """The parameter at each place of a point."""
         names = ["r"] * len(set(self.period)) + ["K"] + ["depletion"] * self.free_start
-        return names + ["shape"] * (self.population.curve == "pella_tomlinson") + ["offset"] * (self.robust * len(self.groups))
+        return (
+            names
+            + ["shape"] * (self.population.curve == "pella_tomlinson")
+            + ["offset"] * (self.robust * len(self.groups))
+        )
 
     def unpack(self, point: Any) -> tuple[dict[str, Any], Any]:
         """The parameters, with r of the last period, and each year's r."""
         values = {name: jnp.exp(point[place]) for place, name in enumerate(self.names) if name != "offset"}
-        return {"depletion": jnp.ones(())} | values, sum(jnp.exp(point[p]) * (np.array(self.period) == p) for p in set(self.period))
+        return {"depletion": jnp.ones(())} | values, sum(
+            jnp.exp(point[p]) * (np.array(self.period) == p) for p in set(self.period)
+        )
 
     def predict(self, data: Observed, point: Array) -> tuple[ByYear, Array, Scalar]:
         """Biomass on each 1 January and the next, the residuals, and the penalty on catch that was not there."""
@@ -78,7 +90,9 @@ class ProductionLoss:
             following, missing = one_year(self.population, params, carry[0], *given)
             return (following, carry[1] + missing), carry[0]
 
-        (last, missing), biomass = lax.scan(advance, (params["depletion"] * params["K"], jnp.zeros(())), (rates, data.catch))
+        (last, missing), biomass = lax.scan(
+            advance, (params["depletion"] * params["K"], jnp.zeros(())), (rates, data.catch)
+        )
         gaps, residuals = data.logs - jnp.log(biomass / params["K"])[:, None], jnp.zeros_like(data.logs)
         for place, mask in enumerate(self.groups, len(self.names) - len(self.groups)):
             level = jnp.sum(gaps * mask) / mask.sum() + (point[place] if self.robust else 0)
@@ -95,4 +109,6 @@ class ProductionLoss:
             squares = residuals.reshape(-1) ** 2 + 1e9 * np.isin(np.arange(present.size), absent[::2])
             return median(jnp.append(squares, jnp.zeros(len(absent) % 2))) + penalty
         counts = present.sum(axis=0)
-        return jnp.sum(counts / 2 * (jnp.log(2 * np.pi * (jnp.sum(residuals**2, axis=0) / counts + 1e-10)) + 1)) + penalty
+        return (
+            jnp.sum(counts / 2 * (jnp.log(2 * np.pi * (jnp.sum(residuals**2, axis=0) / counts + 1e-10)) + 1)) + penalty
+        )

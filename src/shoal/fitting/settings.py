@@ -21,7 +21,9 @@ class FitSettings(Settings):
     sampler: Sampler = Sampler(samples=2000, target_accept=0.97)
 
 
-def read_settings(source: str | Path | Mapping[str, Any] | None, seed: int | None = None, **tables: Mapping[str, Any] | None) -> FitSettings:
+def read_settings(
+    source: str | Path | Mapping[str, Any] | None, seed: int | None = None, **tables: Mapping[str, Any] | None
+) -> FitSettings:
     """From a file or a dictionary. `tables` add to the tables of the same name."""
     content = dict(read_toml(Path(source)) if isinstance(source, str | Path) else source or {})
     where = source if isinstance(source, str | Path) else "settings"
@@ -34,4 +36,9 @@ def read_settings(source: str | Path | Mapping[str, Any] | None, seed: int | Non
 def fitted_model(kind: str, source: str, method: str, **more: Any) -> dict[str, Any]:
     """The top of a model.toml."""
     name = Path(source).name
-    return {"kind": kind, "name": f"{kind.replace('_', '-').capitalize()} model of {name}"[:200], "source": f"Fitted to {name} by {method}.", **more}
+    return {
+        "kind": kind,
+        "name": f"{kind.replace('_', '-').capitalize()} model of {name}"[:200],
+        "source": f"Fitted to {name} by {method}.",
+        **more,
+    }

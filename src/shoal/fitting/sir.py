@@ -50,7 +50,9 @@ def _propose(proposal: Proposal, seed: Array, number: Array, adaptive: bool) -> 
     z = normal[:size] / jnp.sqrt(jnp.where(proposal.heavy > 0, jnp.mean(normal[size:] ** 2), 1))
     scores, squared = proposal.centre + proposal.factor @ z, jnp.sum(z**2)
     constant = math.lgamma((_FREEDOM + size) / 2) - math.lgamma(_FREEDOM / 2) - size / 2 * math.log(_FREEDOM / 2)
-    density = jnp.where(proposal.heavy > 0, constant - (_FREEDOM + size) / 2 * jnp.log1p(squared / _FREEDOM), -squared / 2)
+    density = jnp.where(
+        proposal.heavy > 0, constant - (_FREEDOM + size) / 2 * jnp.log1p(squared / _FREEDOM), -squared / 2
+    )
     return scores, -jnp.sum(scores**2) / 2 - density + jnp.sum(jnp.log(jnp.sum(proposal.factor * np.eye(size), axis=0)))
 
 
@@ -65,7 +67,9 @@ def block_program(log_likelihood: Callable[[Array], Scalar], adaptive: bool, cpu
         if not cpu:
             return over_draws(one)((proposal, seed), numbers)
         tile = one_kernel(over_draws(one, stages=True))
-        return jax.tree.map(jnp.ravel, lax.map(lambda some: tile((proposal, seed), some), numbers.reshape(-1, CPU_TILE)))
+        return jax.tree.map(
+            jnp.ravel, lax.map(lambda some: tile((proposal, seed), some), numbers.reshape(-1, CPU_TILE))
+        )
 
     return block
 
@@ -77,13 +81,17 @@ def _effective(log_weights: np.ndarray) -> float:
 class Importance:
     """One likelihood, compiled in float32."""
 
-    def __init__(self, log_likelihood: Callable[[Array], Scalar], size: int, adaptive: bool, seed: int, where: object) -> None:
+    def __init__(
+        self, log_likelihood: Callable[[Array], Scalar], size: int, adaptive: bool, seed: int, where: object
+    ) -> None:
         self.seed, self.where, self.used = np.uint32(seed), where, 0
         self.proposal = Proposal(np.zeros(size, np.float32), np.eye(size, dtype=np.float32), np.float32(0))
         cpu = jax.default_backend() == "cpu"
         with jax.enable_x64(False):
             args = (self.proposal, self.seed, np.zeros(BLOCK, np.uint32))
-            self._block = jax.jit(block_program(log_likelihood, adaptive, cpu)).lower(*args).compile(CPU_OPTIONS if cpu else None)
+            self._block = (
+                jax.jit(block_program(log_likelihood, adaptive, cpu)).lower(*args).compile(CPU_OPTIONS if cpu else None)
+            )
         self._scores = jax.jit(over_draws(lambda shared, number: _propose(*shared, number, adaptive)[0]))
 
     def scores(self, numbers: np.ndarray) -> np.ndarray:
@@ -97,7 +105,9 @@ class Importance:
         def one(first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             numbers, count = np.arange(first, first + BLOCK, dtype=np.uint32), end - first
             with jax.enable_x64(False):
-                fit, ratio = (np.asarray(part, float)[:count] for part in self._block(self.proposal, self.seed, numbers))
+                fit, ratio = (
+                    np.asarray(part, float)[:count] for part in self._block(self.proposal, self.seed, numbers)
+                )
             return numbers[:count], np.where(np.isfinite(fit), fit, -np.inf), ratio
 
         firsts, end = range(self.used, self.used + draws, BLOCK), self.used + draws
@@ -123,8 +133,13 @@ class Importance:
                 power = 1.0 if spare(1.0) > 0 else optimize.brentq(spare, power, 1.0, xtol=1e-12, rtol=1e-3)
             # Clipping the largest weights keeps a few draws from shrinking the proposal to themselves.
             logs = power * fit + ratio
-            weights, scores = special.softmax(np.minimum(logs, np.sort(logs)[-wanted // 10])), self.scores(numbers)[usable]
-            factor = np.linalg.cholesky(np.atleast_2d(np.cov(scores.T, aweights=weights)) + 1e-10 * np.eye(scores.shape[1]))
+            weights, scores = (
+                special.softmax(np.minimum(logs, np.sort(logs)[-wanted // 10])),
+                self.scores(numbers)[usable],
+            )
+            factor = np.linalg.cholesky(
+                np.atleast_2d(np.cov(scores.T, aweights=weights)) + 1e-10 * np.eye(scores.shape[1])
+            )
             self.proposal = Proposal(np.float32(weights @ scores), np.float32(factor), np.float32(1))
             if (settled := settled + (power == 1)) == 4:
                 break
@@ -141,18 +156,30 @@ class Importance:
                     continue
                 weights = np.exp(np.maximum(fit + ratio - top, -300))
                 own = top + np.log(weights.sum())
-                total, squares, largest = np.logaddexp(total, own), np.logaddexp(squares, 2 * top + np.log(np.sum(weights**2))), max(largest, top)
+                total, squares, largest = (
+                    np.logaddexp(total, own),
+                    np.logaddexp(squares, 2 * top + np.log(np.sum(weights**2))),
+                    max(largest, top),
+                )
                 if (taken := rng.random(RESAMPLE) < np.exp(own - total)).any():
                     kept[taken] = rng.choice(numbers, taken.sum(), p=weights / weights.sum())
         if total == -np.inf:
-            raise InputError(self.where, "no draw from the priors can explain the data. Check the priors and the units.")
+            raise InputError(
+                self.where, "no draw from the priors can explain the data. Check the priors and the units."
+            )
         effective, mir = float(np.exp(2 * total - squares)), float(np.exp(largest - total))
         diagnostics = {
-            "importance_draws": draws, "mir": mir, "cv_aiw": math.sqrt(max(1 / effective - 1 / draws, 0)),
-            "effective_draws": effective, "distinct_draws": len(set(kept.tolist())), "log_evidence": total - math.log(draws),
-        }  # fmt: skip
+            "importance_draws": draws,
+            "mir": mir,
+            "cv_aiw": math.sqrt(max(1 / effective - 1 / draws, 0)),
+            "effective_draws": effective,
+            "distinct_draws": len(set(kept.tolist())),
+            "log_evidence": total - math.log(draws),
+        }
         problems = []
         if max(mir, diagnostics["cv_aiw"]) >= ACCEPTABLE or effective < FEWEST_EFFECTIVE:
             advice = "Use more --draws, or --method " + ("nuts." if self.proposal.heavy else "adaptive.")
-            problems.append(f"A few draws hold the weight: MIR is {mir:.3f}, and the effective sample is {effective:.0f}. {advice}")
+            problems.append(
+                f"A few draws hold the weight: MIR is {mir:.3f}, and the effective sample is {effective:.0f}. {advice}"
+            )
         return Posterior(self.scores(kept), diagnostics, problems)

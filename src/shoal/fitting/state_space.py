@@ -46,10 +46,14 @@ def read_at_age(path: str | Path, index_file: str | Path | None = None, reading:
     prefix = "catch" if table.has("catch_age1") or not table.has("number_age1") else "number"
     catch = [table.numbers(f"{prefix}_age{age}", low=0) for age in (1, 2)]
     years, survey = catch_years(table, catch[0]), table if index_file is None else read_yearly(index_file, reading)
-    index = np.column_stack([on_years(survey, survey.numbers(f"index_age{age}", missing=True, low=0), years) for age in (1, 2)])
+    index = np.column_stack(
+        [on_years(survey, survey.numbers(f"index_age{age}", missing=True, low=0), years) for age in (1, 2)]
+    )
     index = np.where(index > 0, index, np.nan)
     if min(len(years), np.isfinite(index).sum() // 2 + 2) < FEWEST_YEARS or not np.any(catch):
-        raise InputError(path, f"there are too few years: a fit needs {FEWEST_YEARS} with catch, and most of them with an index.")
+        raise InputError(
+            path, f"there are too few years: a fit needs {FEWEST_YEARS} with catch, and most of them with an index."
+        )
     check_contrast(survey.path, "index_age1 and index_age2", index / np.nanmean(index, axis=0))
     return AtAge(years, np.column_stack([on_years(table, own, years) for own in catch]) / 1e6, index, str(path))
 
@@ -76,7 +80,10 @@ def default_priors(data: AtAge) -> dict[str, Any]:
 
 def default_alternatives() -> dict[str, dict[str, Any]]:
     """Lower mortality, and noisier recruitment."""
-    return {"Lower M": {"natural_mortality": lognormal(0.5, 5**-0.5)}, "Noisier recruitment": {"sigma_recruitment": lognormal(0.45, 0.5)}}
+    return {
+        "Lower M": {"natural_mortality": lognormal(0.5, 5**-0.5)},
+        "Noisier recruitment": {"sigma_recruitment": lognormal(0.45, 0.5)},
+    }
 
 
 class Run(NamedTuple):
@@ -102,10 +109,17 @@ def run(params: Params, catch: Array, errors: Array, recruits: Array | None = No
         error = error if number is None else jnp.log(number / state.pending)
         state = state._replace(natural_mortality=mortality, year_class=jnp.exp(error))
         share = caught / two_age.at_mid_season(state)
-        f = -jnp.log1p(-jnp.minimum(share, _MOST_CAUGHT)) / two_age.SEASON
+        f = -jnp.log1p(-jnp.minimum(share, _MOST_CAUGHT)) / np.array(two_age.SEASON)
         following = two_age.advance(params, state, f)
-        surveyed = jnp.log(state.numbers) - two_age.SURVEY_TIME * (mortality + two_age.SEASON * f)
-        return following, (state.numbers, following.spawning_biomass, f, surveyed, jnp.log(jnp.maximum(share / _MOST_CAUGHT, 1)), error)
+        surveyed = jnp.log(state.numbers) - two_age.SURVEY_TIME * (mortality + np.array(two_age.SEASON) * f)
+        return following, (
+            state.numbers,
+            following.spawning_biomass,
+            f,
+            surveyed,
+            jnp.log(jnp.maximum(share / _MOST_CAUGHT, 1)),
+            error,
+        )
 
     first = two_age.State(params["initial_numbers"], params["early_recruits"], *jnp.zeros(4))
     later = None if recruits is None else jnp.append(params["early_recruits"], recruits)
@@ -119,10 +133,16 @@ def _priors(data: AtAge, changes: Mapping[str, Any]) -> Priors:
     given |= flatten(changes)
     if not isinstance(given["natural_mortality"], list):
         given["natural_mortality"] = [given["natural_mortality"]] * len(data.years)
-    for name, length in (dict.fromkeys(declared, 0) | {"natural_mortality": len(data.years), "initial_numbers": 2, "sigma_catch": 2}).items():
+    for name, length in (
+        dict.fromkeys(declared, 0) | {"natural_mortality": len(data.years), "initial_numbers": 2, "sigma_catch": 2}
+    ).items():
         if (len(given[name]) if isinstance(given[name], list) else 0) != length:
-            raise InputError("settings", f'the prior on "{name}" must be {f"a list of {length}" if length else "one distribution"}.')
-    return read_priors(given, declared, "settings", {"log_recruits": len(data.years) - 1, "catch_errors": data.catch.size})
+            raise InputError(
+                "settings", f'the prior on "{name}" must be {f"a list of {length}" if length else "one distribution"}.'
+            )
+    return read_priors(
+        given, declared, "settings", {"log_recruits": len(data.years) - 1, "catch_errors": data.catch.size}
+    )
 
 
 def fit_two_age(data: AtAge, changes: Mapping[str, Any], sampler: Sampler, progress: bool) -> Fit:
@@ -132,7 +152,10 @@ def fit_two_age(data: AtAge, changes: Mapping[str, Any], sampler: Sampler, progr
     Alpha is sampled along the ridge on which the curve gives the usual recruits from the usual spawners.
     """
     priors, grid = _priors(data, changes), np.linspace(-4.5, 4.5, 181)
-    values, place = jax.vmap(priors.values)(grid[:, None] * np.ones(priors.size)), {label: i for i, (label, *_) in enumerate(priors.scalars())}
+    values, place = (
+        jax.vmap(priors.values)(grid[:, None] * np.ones(priors.size)),
+        {label: i for i, (label, *_) in enumerate(priors.scalars())},
+    )
     recruits = float(np.median(values["early_recruits"]))
     spawners = float(two_age.spawners(recruits / 2, jnp.asarray(0.9)))
     slope = float(np.diff(np.log(np.quantile(values["alpha"], [0.4, 0.6])))[0] / 1.8)
@@ -140,12 +163,24 @@ def fit_two_age(data: AtAge, changes: Mapping[str, Any], sampler: Sampler, progr
     def evaluate(point: Array) -> tuple[Scalar, dict[str, Array], Run, Array]:
         scores = point + (np.arange(priors.size) == place["alpha"]) * priors.values(point)["beta"] * spawners / slope
         params = priors.values(scores)
-        catch, logs = data.catch + params["sigma_catch"] * params.pop("catch_errors").reshape(-1, 2), params.pop("log_recruits")
+        catch, logs = (
+            data.catch + params["sigma_catch"] * params.pop("catch_errors").reshape(-1, 2),
+            params.pop("log_recruits"),
+        )
         years, sd = run(params, catch, 0 * logs, recruits * jnp.exp(logs)), params["sigma_recruitment"]
-        fit, fitted = likelihood.index_fit(np.log(data.index).reshape(-1), years.surveyed.reshape(-1), params["sigma_index"] ** 2)
+        fit, fitted = likelihood.index_fit(
+            np.log(data.index).reshape(-1), years.surveyed.reshape(-1), params["sigma_index"] ** 2
+        )
         # The sampler gives each element of the point a standard normal density, which this exchanges for the right one.
-        prior = jnp.sum(point**2 - scores**2) / 2 + jnp.sum(logs**2 / 2 - (years.errors[1:] / sd) ** 2 / 2 - jnp.log(sd))
-        return fit + prior - jnp.sum((years.excess / likelihood.CATCH_TOLERANCE) ** 2) / 2, params, years, fitted.reshape(-1, 2)
+        prior = jnp.sum(point**2 - scores**2) / 2 + jnp.sum(
+            logs**2 / 2 - (years.errors[1:] / sd) ** 2 / 2 - jnp.log(sd)
+        )
+        return (
+            fit + prior - jnp.sum((years.excess / likelihood.CATCH_TOLERANCE) ** 2) / 2,
+            params,
+            years,
+            fitted.reshape(-1, 2),
+        )
 
     start = np.zeros(priors.size)
     for name, wanted in (("alpha", recruits / spawners), ("beta", 1 / spawners)):  # the median beta collapses the stock
@@ -155,30 +190,50 @@ def fit_two_age(data: AtAge, changes: Mapping[str, Any], sampler: Sampler, progr
     mortality = params["natural_mortality"]
     draws = {
         # The loop's errors have mean 1, where the paper's have median 1.
-        "alpha": params["alpha"] * np.exp(params["sigma_recruitment"] ** 2 / 2), "beta": params["beta"],
-        "natural_mortality": mortality.mean(axis=1), "mortality_sd": np.log(mortality).std(axis=1, ddof=1),
-        "recruitment_sd": params["sigma_recruitment"], "initial_numbers": years.last.numbers, "early_recruits": years.last.pending,
-        "initial_f": np.maximum(years.f[:, -5:, 1].mean(axis=1), 0), "survey.cv": np.sqrt(np.expm1(params["sigma_index"] ** 2)),
-    }  # fmt: skip
-    yields = two_age_yield.analyse({"alpha": params["alpha"], "beta": params["beta"], "natural_mortality": draws["natural_mortality"]})
+        "alpha": params["alpha"] * np.exp(params["sigma_recruitment"] ** 2 / 2),
+        "beta": params["beta"],
+        "natural_mortality": mortality.mean(axis=1),
+        "mortality_sd": np.log(mortality).std(axis=1, ddof=1),
+        "recruitment_sd": params["sigma_recruitment"],
+        "initial_numbers": years.last.numbers,
+        "early_recruits": years.last.pending,
+        "initial_f": np.maximum(years.f[:, -5:, 1].mean(axis=1), 0),
+        "survey.cv": np.sqrt(np.expm1(params["sigma_index"] ** 2)),
+    }
+    yields = two_age_yield.analyse(
+        {"alpha": params["alpha"], "beta": params["beta"], "natural_mortality": draws["natural_mortality"]}
+    )
     derived = {"mean_natural_mortality": draws["natural_mortality"], "msy": yields.msy, "fmsy": yields.fmsy}
     by_year = [
-        dict(zip(("low", "y", "high"), np.quantile(values, CHANCES, axis=0), strict=True)) | {"x": data.years, "label": label}
+        dict(zip(("low", "y", "high"), np.quantile(values, CHANCES, axis=0), strict=True))
+        | {"x": data.years, "label": label}
         for label, values in (("F, age 1", years.f[..., 0]), ("F, age 2", years.f[..., 1]), ("M", mortality))
     ]
     curves = [{"title": "In-season F, and M", "x_label": "Year", "y_label": "A year", "lines": by_year}]
     curves += [two_age_yield.recruitment_curve(params, years.spawners[:, :-2], years.numbers[:, 2:, 0]), yields.curve]
     shown = {name: params[name] for name in priors.named if name != "natural_mortality"}
     record = new_record(
-        METHOD, parameter_rows(shown | derived, priors),
-        [series_row(f"index_age{a + 1}", data.years, data.index[:, a], np.exp(fitted[..., a])) for a in (0, 1)], posterior.problems,
-        diagnostics=posterior.diagnostics | {"draws_without_equilibrium": np.sum(~yields.viable)}, curves=curves,
-        years=data.years, f_by_year=np.median(years.f, axis=0), m_by_year=np.median(mortality, axis=0),
-        deterministic=yields.deterministic, yield_uncertainty_shares=yields.shares,
-        notes=["Shares of the yield's uncertainty: " + ", ".join(f"{name} {share:.0%}" for name, share in yields.shares.items()) + "."],
-    )  # fmt: skip
+        METHOD,
+        parameter_rows(shown | derived, priors),
+        [series_row(f"index_age{a + 1}", data.years, data.index[:, a], np.exp(fitted[..., a])) for a in (0, 1)],
+        posterior.problems,
+        diagnostics=posterior.diagnostics | {"draws_without_equilibrium": np.sum(~yields.viable)},
+        curves=curves,
+        years=data.years,
+        f_by_year=np.median(years.f, axis=0),
+        m_by_year=np.median(mortality, axis=0),
+        deterministic=yields.deterministic,
+        yield_uncertainty_shares=yields.shares,
+        notes=[
+            "Shares of the yield's uncertainty: "
+            + ", ".join(f"{name} {share:.0%}" for name, share in yields.shares.items())
+            + "."
+        ],
+    )
     assumed = {"growth and seasons": "Those of the Torres Strait rock lobster. Catch is tail weight."}
     assumed["draws"] = f"{np.sum(~yields.viable)} draws with no unfished equilibrium were left out."
     index = [{"name": "survey", "measures": "numbers"}]
-    model = fitted_model("two_age", data.source, METHOD, assumed=assumed, history={"last_year": int(data.years[-1])}, index=index)
+    model = fitted_model(
+        "two_age", data.source, METHOD, assumed=assumed, history={"last_year": int(data.years[-1])}, index=index
+    )
     return Fit(record, {name: values[yields.viable] for name, values in draws.items()}, model)

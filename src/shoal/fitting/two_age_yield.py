@@ -29,7 +29,7 @@ class Yields(NamedTuple):
 @jax.jit
 @jax.vmap
 def _yields(params: dict[str, Any]) -> Any:
-    return jax.vmap(lambda f: TwoAge().equilibrium(params, f, jnp.ones(1)))(RATES)
+    return jax.vmap(lambda f: TwoAge().equilibrium(params, f, jnp.ones(1)))(RATES.copy())
 
 
 def _band(x: np.ndarray, values: np.ndarray, label: str) -> dict[str, Any]:
@@ -47,8 +47,14 @@ def analyse(draws: Mapping[str, np.ndarray]) -> Yields:
     medians = {name: np.full_like(values, np.median(values)) for name, values in draws.items()}
     typical = np.asarray(_yields(medians)[0][0])
     peak = int(np.argmax(typical))
-    alone = {name: float(stats.iqr(np.asarray(_yields(medians | {name: values})[0])[viable, peak]) ** 2) for name, values in draws.items()}
-    lines = [_band(RATES, landings[viable], "stochastic: median and 90% of draws"), {"x": RATES, "y": typical, "label": "deterministic"}]
+    alone = {
+        name: float(stats.iqr(np.asarray(_yields(medians | {name: values})[0])[viable, peak]) ** 2)
+        for name, values in draws.items()
+    }
+    lines = [
+        _band(RATES, landings[viable], "stochastic: median and 90% of draws"),
+        {"x": RATES, "y": typical, "label": "deterministic"},
+    ]
     return Yields(
         viable=viable,
         msy=np.where(viable, landings.max(axis=1), np.nan),
@@ -63,6 +69,16 @@ def recruitment_curve(params: Mapping[str, np.ndarray], spawners: np.ndarray, re
     """The Ricker curve's band, with each year's median spawners and the recruits that they gave."""
     seen = np.median(spawners, axis=0)
     grid = np.linspace(0, 1.3 * seen.max(), 60)
-    expected = np.asarray(ricker({name: jnp.asarray(params[name][:, None]) for name in ("alpha", "beta")}, jnp.asarray(grid)))
-    lines = [_band(grid, expected, "Ricker curve"), {"kind": "points", "x": seen, "y": np.median(recruits, axis=0), "label": "estimated years"}]
-    return {"title": "Stock and recruitment", "x_label": "Spawners (t of tails)", "y_label": "Recruits (millions)", "lines": lines}
+    expected = np.asarray(
+        ricker({name: jnp.asarray(params[name][:, None]) for name in ("alpha", "beta")}, jnp.asarray(grid))
+    )
+    lines = [
+        _band(grid, expected, "Ricker curve"),
+        {"kind": "points", "x": seen, "y": np.median(recruits, axis=0), "label": "estimated years"},
+    ]
+    return {
+        "title": "Stock and recruitment",
+        "x_label": "Spawners (t of tails)",
+        "y_label": "Recruits (millions)",
+        "lines": lines,
+    }

@@ -20,10 +20,11 @@ from shoal.population.model import Fishing, Population, Removal, Year
 ALPHA_FROM_PAPER = 1e-3
 BETA_FROM_PAPER = 0.1
 
+# These are tuples because JAX keeps a long-lived NumPy array in the precision in which it first met it.
 #: For ages 1 and 2: the share of the year that the season lasts, and the time of its middle.
-SEASON = np.array([0.33, 0.67])
-MID_SEASON = np.array([0.835, 0.335])
-BREEDING = np.array([9, 10, 11]) / 12
+SEASON = (0.33, 0.67)
+MID_SEASON = (0.835, 0.335)
+BREEDING = (9 / 12, 10 / 12, 11 / 12)
 SURVEY_TIME = 0.5
 
 
@@ -33,7 +34,7 @@ def tail_weight(age: np.ndarray) -> np.ndarray:
     return 1.244e-3 * ((carapace - 1.089) / 1.433) ** 2.955
 
 
-CATCH_WEIGHT = tail_weight(np.array([1, 2]) + MID_SEASON)
+CATCH_WEIGHT = tuple(tail_weight(np.array([1, 2]) + MID_SEASON))
 
 
 class State(NamedTuple):
@@ -55,24 +56,24 @@ def ricker(params: Params, spawners: Number) -> Scalar:
 
 def at_mid_season(state: State) -> ByAge:
     """The numbers that the pulse of fishing meets."""
-    return state.numbers * jnp.exp(-state.natural_mortality * MID_SEASON)
+    return state.numbers * jnp.exp(-state.natural_mortality * np.array(MID_SEASON))
 
 
 def spawners(older: Number, total_mortality: Scalar) -> Scalar:
     """Mean biomass of age 2 in the breeding months, by log interpolation through the year."""
-    return jnp.mean(older * jnp.exp(-total_mortality * BREEDING) * tail_weight(2 + BREEDING))
+    return jnp.mean(older * jnp.exp(-total_mortality * np.array(BREEDING)) * tail_weight(2 + np.array(BREEDING)))
 
 
 def advance(params: Params, state: State, in_season_f: ByAge) -> State:
     """A year on: N' = N exp(-M - T F), which is the cohort equation with a pulse at mid-season."""
-    total = state.natural_mortality + SEASON * in_season_f
+    total = state.natural_mortality + np.array(SEASON) * in_season_f
     spawned = spawners(state.numbers[1], total[1])
     numbers = jnp.stack([state.pending * state.year_class, state.numbers[0] * jnp.exp(-total[0])])
     return state._replace(numbers=numbers, pending=ricker(params, spawned), spawning_biomass=spawned)
 
 
 def _landed_numbers(state: State, f: Scalar) -> ByAge:
-    return at_mid_season(state) * -jnp.expm1(-SEASON * f)
+    return at_mid_season(state) * -jnp.expm1(-np.array(SEASON) * f)
 
 
 @dataclass(frozen=True)
@@ -117,17 +118,21 @@ class TwoAge(Population):
     def step(self, params: Params, state: State, schedule: None, step: int, fishing: Fishing) -> tuple[State, Removal]:
         f = jnp.zeros(()) if fishing.catch is None and fishing.f is None else params["largest_f"]
         f = f if fishing.f is None else jnp.minimum(fishing.f, f)
-        weight = at_mid_season(state) * CATCH_WEIGHT
+        weight = at_mid_season(state) * np.array(CATCH_WEIGHT)
         if (catch := fishing.catch) is not None:
             ceiling = f
 
             def newton(f: Scalar, _: None) -> tuple[Scalar, None]:
-                gap = catch + jnp.sum(weight * jnp.expm1(-SEASON * f))
-                return jnp.clip(f + gap / (jnp.sum(weight * SEASON * jnp.exp(-SEASON * f)) + TINY), 0, ceiling), None
+                gap = catch + jnp.sum(weight * jnp.expm1(-np.array(SEASON) * f))
+                return jnp.clip(
+                    f + gap / (jnp.sum(weight * np.array(SEASON) * jnp.exp(-np.array(SEASON) * f)) + TINY), 0, ceiling
+                ), None
 
             f, _ = lax.scan(newton, jnp.zeros_like(f), None, length=7)
         caught = _landed_numbers(state, f)
-        removal = Removal(jnp.sum(caught * CATCH_WEIGHT), jnp.exp(-f), jnp.sum(weight * SEASON), jnp.sum(caught))
+        removal = Removal(
+            jnp.sum(caught * np.array(CATCH_WEIGHT)), jnp.exp(-f), jnp.sum(weight * np.array(SEASON)), jnp.sum(caught)
+        )
         return advance(params, state, jnp.full(2, f)), removal
 
     def measure(
@@ -142,12 +147,12 @@ class TwoAge(Population):
         return state.spawning_biomass
 
     def outlook(self, params: Params, state: State, schedule: None, season: Array) -> tuple[Scalar, Scalar]:
-        exploitable = jnp.sum(at_mid_season(state) * CATCH_WEIGHT * SEASON)
+        exploitable = jnp.sum(at_mid_season(state) * np.array(CATCH_WEIGHT) * np.array(SEASON))
         return exploitable, spawners(state.numbers[1], state.natural_mortality)
 
     def equilibrium(self, params: Params, f: Scalar, season: Array) -> tuple[Scalar, Scalar]:
         state = self._settled(params, f)
-        return jnp.sum(_landed_numbers(state, f) * CATCH_WEIGHT), state.spawning_biomass
+        return jnp.sum(_landed_numbers(state, f) * np.array(CATCH_WEIGHT)), state.spawning_biomass
 
     def _settled(self, params: Params, f: Scalar) -> State:
         mortality = params["natural_mortality"]

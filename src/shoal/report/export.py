@@ -30,16 +30,25 @@ def tables(results: Results) -> dict[str, pd.DataFrame]:
     units = [model["units"] for model in record["models"]]
     return {
         "about": pd.DataFrame(facts.items(), columns=["item", "value"]),
-        "decision_table": pd.concat({name: results.decision_table(name) for name in results.scenarios}, names=["scenario"]).reset_index(),
+        "decision_table": pd.concat(
+            {name: results.decision_table(name) for name in results.scenarios}, names=["scenario"]
+        ).reset_index(),
         "metrics": results.metrics,
         "ranking": compare.ranking(results),
         "robustness": compare.robustness(results),
-        "paired_differences": pd.concat([compare.paired_differences(results, m, baseline) for m in (metric, "p_below_limit")]),
-        "drivers": pd.concat([compare.drivers(results, m, s) for s in results.scenarios for m in (metric, "mean_depletion")]),
+        "paired_differences": pd.concat(
+            [compare.paired_differences(results, m, baseline) for m in (metric, "p_below_limit")]
+        ),
+        "drivers": pd.concat(
+            [compare.drivers(results, m, s) for s in results.scenarios for m in (metric, "mean_depletion")]
+        ),
         "rules": pd.DataFrame(record["rules"])[["name", "description", "reference"]],
         "scenarios": pd.DataFrame(record["scenarios"])[["name", "description", "role", "weight", "limit", "target"]],
         "metric_definitions": pd.DataFrame(
-            [(name, m["label"], " or ".join(dict.fromkeys(u.get(m["unit"], m["unit"]) for u in units))) for name, m in record["metrics"].items()],
+            [
+                (name, m["label"], " or ".join(dict.fromkeys(u.get(m["unit"], m["unit"]) for u in units)))
+                for name, m in record["metrics"].items()
+            ],
             columns=["metric", "label", "unit"],
         ),
     }
@@ -72,8 +81,12 @@ def _slick(results: Results, folder: Path) -> None:
         frame = chosen.to_dataarray("indicator").to_dataframe("value").reset_index().rename(columns=names)
         order = [column for column in ("sim", "OM", "MP", "indicator", "time", "value") if column in frame]
         write_csv(frame.assign(sim=frame["sim"] + 1)[order], folder / f"{name}.csv")
-    places = pd.MultiIndex.from_product([data["scenario"].values, data["rule"].values, list(results.record["metrics"])], names=["OM", "MP", "indicator"])
-    write_csv(pd.DataFrame({"value": results.statistics[..., 0].reshape(-1)}, places).reset_index(), folder / "summary.csv")
+    places = pd.MultiIndex.from_product(
+        [data["scenario"].values, data["rule"].values, list(results.record["metrics"])], names=["OM", "MP", "indicator"]
+    )
+    write_csv(
+        pd.DataFrame({"value": results.statistics[..., 0].reshape(-1)}, places).reset_index(), folder / "summary.csv"
+    )
     write_csv(pd.DataFrame({"name": results.scenarios, "first_year": data["first_year"].values}), folder / "oms.csv")
     write_csv(pd.DataFrame({"name": results.rules}), folder / "mps.csv")
     (folder / "slick.R").write_text(asset("slick.R"), encoding="utf-8")

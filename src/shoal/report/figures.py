@@ -56,11 +56,15 @@ def figure(panels: Sequence[Panel], note: str = "") -> Figure:
         axes.set(xlabel=_text(panel.x_label), ylabel=_text(panel.y_label))
         axes.spines[["top", "right"]].set_visible(False)
         whole = panel.x_label in ("Year", "Strategy", "Occasion")
-        axes.xaxis.set_major_locator(MaxNLocator(20 if panel.x_label == "Strategy" else 6, integer=whole, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(
+            MaxNLocator(20 if panel.x_label == "Strategy" else 6, integer=whole, steps=[1, 2, 5, 10])
+        )
         if panel.from_zero and axes.dataLim.y0 >= 0:
             axes.set_ylim(0, 1.08 * axes.dataLim.y1 or 1)
         if labels := sum(bool(mark.label) for mark in panel.marks):
-            place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1 + labels // 30} if len(panels) == 1 else {}
+            place: dict[str, Any] = (
+                {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1 + labels // 30} if len(panels) == 1 else {}
+            )
             axes.legend(fontsize=8, frameon=False, **place)
     if note:
         sheet.supxlabel(textwrap.fill(_text(note), int(72 * columns * scale)), fontsize=8, color="#4d5d69")

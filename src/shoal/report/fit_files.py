@@ -26,11 +26,22 @@ def _fit_panels(record: dict[str, Any]) -> list[Panel]:
     panels = []
     for own in record["series"]:
         time, (low, middle, high) = own["time"], own["fitted"]
-        marks = [Mark("line", time, middle, low, high, "fit, 90% interval"), Mark("points", time, own["observed"], label="data", colour=10)]
+        marks = [
+            Mark("line", time, middle, low, high, "fit, 90% interval"),
+            Mark("points", time, own["observed"], label="data", colour=10),
+        ]
         residuals = [Mark("level", 0, 0, colour=None), Mark("points", time, own["residuals"])]
-        panels += [Panel(own["name"], "Year", "", marks), Panel(f"Residuals: {own['name']}", "Year", "Log or logit scale", residuals, False)]
+        panels += [
+            Panel(own["name"], "Year", "", marks),
+            Panel(f"Residuals: {own['name']}", "Year", "Log or logit scale", residuals, False),
+        ]
     curves = [
-        Panel(own["title"], own["x_label"], own["y_label"], [Mark(**{"kind": "line", "colour": i} | line) for i, line in enumerate(own["lines"])])
+        Panel(
+            own["title"],
+            own["x_label"],
+            own["y_label"],
+            [Mark(**{"kind": "line", "colour": i} | line) for i, line in enumerate(own["lines"])],
+        )
         for own in record.get("curves", ())
     ]
     return panels[::2] + panels[1::2] + curves

@@ -64,20 +64,34 @@ class Room:
         pinned, values = body.get("pinned", []), self.what_if.checked(body.get("settings", {}))
         if not isinstance(pinned, list) or len(pinned) > MOST_PINNED:
             raise InputError("pinned", f"it must be a list of at most {MOST_PINNED} sets of settings.")
-        rules = [self.what_if.rule(self.what_if.checked(own), f"Pinned {number}") for number, own in enumerate(pinned, 1)] + [self.what_if.rule(values)]
+        rules = [
+            self.what_if.rule(self.what_if.checked(own), f"Pinned {number}") for number, own in enumerate(pinned, 1)
+        ] + [self.what_if.rule(values)]
         earlier = [rule for rule in self.what_if.own_rules if rule.name not in {new.name for new in rules}]
         return as_toml(self.what_if.as_experiment([*earlier, *rules], values))
 
     def page(self) -> str:
         """Running each rule once also compiles it."""
         what_if, spec = self.what_if, self.what_if.experiment.spec
-        first, model = [self.outcome({"rule": own}) for own in (None, *range(len(what_if.own_rules)))], what_if.scenario.model
+        first, model = (
+            [self.outcome({"rule": own}) for own in (None, *range(len(what_if.own_rules)))],
+            what_if.scenario.model,
+        )
         data = {
-            "palette": PALETTE, "controls": [control._asdict() for control in what_if.controls], "rules": [rule.name for rule in what_if.own_rules],
-            "metrics": first[0]["metrics"], "units": model.spec.units.model_dump(), "levels": what_if.scenario.levels._asdict(),
-            "objectives": [objective.model_dump(exclude_none=True) for objective in spec.objective], "most_pinned": MOST_PINNED,
-        }  # fmt: skip
-        text = {"title": spec.name or what_if.experiment.label, "notices": filter(None, [model.spec.notice]), "spec": spec}
+            "palette": PALETTE,
+            "controls": [control._asdict() for control in what_if.controls],
+            "rules": [rule.name for rule in what_if.own_rules],
+            "metrics": first[0]["metrics"],
+            "units": model.spec.units.model_dump(),
+            "levels": what_if.scenario.levels._asdict(),
+            "objectives": [objective.model_dump(exclude_none=True) for objective in spec.objective],
+            "most_pinned": MOST_PINNED,
+        }
+        text = {
+            "title": spec.name or what_if.experiment.label,
+            "notices": filter(None, [model.spec.notice]),
+            "spec": spec,
+        }
         return render("live.html", ("live.js",), plain(data), scenario=what_if.scenario.name, **text)
 
 
@@ -104,7 +118,11 @@ def application(room: Room, hosts: set[str]) -> Starlette:
     async def guard(request: Request, onward: RequestResponseEndpoint) -> Response:
         host = request.headers.get("host", "")
         foreign = request.headers.get("origin", f"http://{host}") != f"http://{host}"
-        response = JSONResponse({"error": "Only this page may ask."}, 403) if host not in hosts or foreign else await onward(request)
+        response = (
+            JSONResponse({"error": "Only this page may ask."}, 403)
+            if host not in hosts or foreign
+            else await onward(request)
+        )
         response.headers.update(_HEADERS)
         return response
 
@@ -121,4 +139,8 @@ def application(room: Room, hosts: set[str]) -> Starlette:
         return JSONResponse({"error": str(error)}, 400)
 
     routes = [Route("/", home), Route("/run", run, methods=["POST"]), Route("/save", save, methods=["POST"])]
-    return Starlette(routes=routes, middleware=[Middleware(BaseHTTPMiddleware, dispatch=guard)], exception_handlers={InputError: refuse})
+    return Starlette(
+        routes=routes,
+        middleware=[Middleware(BaseHTTPMiddleware, dispatch=guard)],
+        exception_handlers={InputError: refuse},
+    )

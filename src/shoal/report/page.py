@@ -23,7 +23,9 @@ def asset(name: str) -> str:
 
 def render(template: str, scripts: tuple[str, ...], data: Mapping[str, Any], **text: Any) -> str:
     """`text` is escaped by the template. In `data` no "<" survives, so no name can end the script."""
-    environment = jinja2.Environment(loader=jinja2.FunctionLoader(asset), autoescape=True, undefined=jinja2.StrictUndefined)
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(asset), autoescape=True, undefined=jinja2.StrictUndefined
+    )
     return environment.get_template(template).render(
         style=asset("style.css"),
         plotly=(importlib.resources.files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
@@ -36,7 +38,14 @@ def render(template: str, scripts: tuple[str, ...], data: Mapping[str, Any], **t
 def report_html(results: Results) -> str:
     """The whole report."""
     record = results.record
-    return render("report.html", _REPORT, payload(results), title=record["name"], notices=dict.fromkeys(results.notices), record=record)
+    return render(
+        "report.html",
+        _REPORT,
+        payload(results),
+        title=record["name"],
+        notices=dict.fromkeys(results.notices),
+        record=record,
+    )
 
 
 def write_report(results: Results, path: Path) -> Path:

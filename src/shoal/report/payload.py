@@ -9,7 +9,20 @@ from shoal.study.results import QUANTILES, Results
 from shoal.tables.writing import plain
 
 #: Okabe and Ito's colours, then Tol's. Past twelve rules they repeat, and a rule's number tells it apart.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255", "#117733", "#999933", "#555555", "#AA4499")
+PALETTE = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#332288",
+    "#882255",
+    "#117733",
+    "#999933",
+    "#555555",
+    "#AA4499",
+)
 
 SINGLE_FUTURES, TAC_PAIRS = 3, 150
 #: Past this many scenarios x rules x years the page has no fans, so that it stays small enough to open.
@@ -32,7 +45,11 @@ def fan(values: np.ndarray) -> np.ndarray:
 
 def fans(results: Results, scenario: int) -> dict[str, np.ndarray]:
     """The past and each rule's future, for the stock and the catch."""
-    data = {name: variable[scenario] for name, variable in results.dataset.variables.items() if variable.dims[0] == "scenario"}
+    data = {
+        name: variable[scenario]
+        for name, variable in results.dataset.variables.items()
+        if variable.dims[0] == "scenario"
+    }
     past = data["past_spawning_biomass"].values
     known, first = np.isfinite(past[:, 0]), int(data["first_year"].values)
     return {
@@ -50,7 +67,10 @@ def _tac_pairs(results: Results, scenario: int) -> list[Any]:
     both = np.stack([results.dataset.variables[name][scenario].values for name in ("preliminary_tac", "tac")], axis=1)
     both = both.reshape(len(both), 2, -1)
     chosen = np.random.default_rng(0).permutation(both.shape[-1])[:TAC_PAIRS]
-    return [rounded(own[:, chosen], 3) if rule["preliminary"] else None for own, rule in zip(both, results.record["rules"], strict=True)]
+    return [
+        rounded(own[:, chosen], 3) if rule["preliminary"] else None
+        for own, rule in zip(both, results.record["rules"], strict=True)
+    ]
 
 
 def _difference_errors(results: Results, scenario: str | None) -> Any:
@@ -63,10 +83,17 @@ def _difference_errors(results: Results, scenario: str | None) -> Any:
 
 
 def _convergence(results: Results) -> dict[str, Any]:
-    counts = np.unique(np.geomspace(min(20, results.dataset.sizes["draw"]), min(results.dataset.sizes["draw"], _MOST_DRAWS), 16).round().astype(int))
+    counts = np.unique(
+        np.geomspace(min(20, results.dataset.sizes["draw"]), min(results.dataset.sizes["draw"], _MOST_DRAWS), 16)
+        .round()
+        .astype(int)
+    )
     found = {"draws": counts.tolist()}
     for metric in ("mean_catch", "p_below_limit"):
-        found[metric] = rounded(np.cumsum(compare.per_draw(results, metric, results.scenarios[0], counts[-1]), axis=1)[:, counts - 1] / counts)
+        found[metric] = rounded(
+            np.cumsum(compare.per_draw(results, metric, results.scenarios[0], counts[-1]), axis=1)[:, counts - 1]
+            / counts
+        )
     return found
 
 
@@ -74,7 +101,9 @@ def _drivers(results: Results) -> dict[str, Any]:
     found = {}
     for metric in ("mean_catch", "mean_depletion"):
         frame = compare.drivers(results, metric, results.scenarios[0]).groupby("rule").head(3)
-        found[metric] = {rule: plain(own[["parameter", "rank_correlation"]].round(2)) for rule, own in frame.groupby("rule")}
+        found[metric] = {
+            rule: plain(own[["parameter", "rank_correlation"]].round(2)) for rule, own in frame.groupby("rule")
+        }
     return {metric: [own.get(rule, []) for rule in results.rules] for metric, own in found.items()}
 
 
@@ -92,9 +121,16 @@ def payload(results: Results) -> dict[str, Any]:
         "means": rounded(statistics[..., 0], 7),
         "errors": rounded(statistics[..., 1], 2),
         "quantiles": rounded(statistics[..., 2:], 3),
-        "fans": [{name: rounded(values, 4 if "years" in name else 3) for name, values in fans(results, s).items()} for s in scenarios] if drawn else None,
+        "fans": [
+            {name: rounded(values, 4 if "years" in name else 3) for name, values in fans(results, s).items()}
+            for s in scenarios
+        ]
+        if drawn
+        else None,
         "tac_pairs": [_tac_pairs(results, s) for s in scenarios] if drawn else None,
-        "difference_errors": [_difference_errors(results, name) for name in (None, *results.scenarios)] if rules <= _MOST_PAIRED_RULES else None,
+        "difference_errors": [_difference_errors(results, name) for name in (None, *results.scenarios)]
+        if rules <= _MOST_PAIRED_RULES
+        else None,
         "dominated_by": compare.dominated_by(results, [compare.yield_metric(results), "p_below_limit"]),
         "convergence": _convergence(results),
         "drivers": _drivers(results),

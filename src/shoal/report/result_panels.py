@@ -34,7 +34,14 @@ class Charts:
         x, y = self._statistics(across), self._statistics(up)
         marks = [Mark("points", [x[r, centre]], [y[r, centre]], label=self._name(r), colour=r) for r in self.rules]
         marks += [Mark("line", x[r, [centre, centre]], y[r, [3, 5]], colour=r) for r in self.rules]
-        return [Panel(f"{title}: {self.about['name']} (bars hold half of the futures)", self._title(across), self._title(up), marks + more)]
+        return [
+            Panel(
+                f"{title}: {self.about['name']} (bars hold half of the futures)",
+                self._title(across),
+                self._title(up),
+                marks + more,
+            )
+        ]
 
     def tradeoff(self) -> list[Panel]:
         """Catch against stock."""
@@ -48,8 +55,18 @@ class Charts:
 
     def boxes(self) -> list[Panel]:
         """The spread of the average catch between futures."""
-        marks = [Mark("boxes", r + 1, self._statistics("mean_catch")[r, 2:], label=self._name(r), colour=r) for r in self.rules]
-        return [Panel(f"Half, and nine in ten, of the futures: {self.about['name']}", "Strategy", self._title("mean_catch"), marks)]
+        marks = [
+            Mark("boxes", r + 1, self._statistics("mean_catch")[r, 2:], label=self._name(r), colour=r)
+            for r in self.rules
+        ]
+        return [
+            Panel(
+                f"Half, and nine in ten, of the futures: {self.about['name']}",
+                "Strategy",
+                self._title("mean_catch"),
+                marks,
+            )
+        ]
 
     def _fans(self, variable: str, label: str, levels: list[Mark]) -> list[Panel]:
         drawn, panels = fans(self.results, self.scenario), []
@@ -65,7 +82,10 @@ class Charts:
 
     def stock(self) -> list[Panel]:
         """Past and future spawning biomass under each rule."""
-        levels = [Mark("level", 0, self.about[name], label=name, colour=colour) for name, colour in (("target", 8), ("limit", 7))]
+        levels = [
+            Mark("level", 0, self.about[name], label=name, colour=colour)
+            for name, colour in (("target", 8), ("limit", 7))
+        ]
         return self._fans("depletion", "Stock, of unfished", levels)
 
     def catch(self) -> list[Panel]:
@@ -74,9 +94,18 @@ class Charts:
 
     def note(self) -> str:
         """What stands under every figure."""
-        return " ".join([f"Simulated; scenario: {self.about['name']}.", self.results.record["models"][self.about["model"]]["notice"]])
+        return " ".join(
+            [
+                f"Simulated; scenario: {self.about['name']}.",
+                self.results.record["models"][self.about["model"]]["notice"],
+            ]
+        )
 
 
 CHARTS: dict[str, Callable[[Charts], list[Panel]]] = {
-    "tradeoff": Charts.tradeoff, "kobe": Charts.kobe, "boxes": Charts.boxes, "stock": Charts.stock, "catch": Charts.catch,
-}  # fmt: skip
+    "tradeoff": Charts.tradeoff,
+    "kobe": Charts.kobe,
+    "boxes": Charts.boxes,
+    "stock": Charts.stock,
+    "catch": Charts.catch,
+}

@@ -69,7 +69,9 @@ class ChangeLimits(Wrapper):
         advice, state = self.rule.update(state, seen)
         tac = jnp.asarray(advice.tac)
         lowest = None if self.decrease is None else seen.last_tac * (1 - self.decrease)
-        highest = None if self.increase is None else jnp.where(seen.last_tac > 0, seen.last_tac * (1 + self.increase), tac)
+        highest = (
+            None if self.increase is None else jnp.where(seen.last_tac > 0, seen.last_tac * (1 + self.increase), tac)
+        )
         return _with(advice, _valid(tac, jnp.clip(tac, lowest, highest)), "before_change_limits"), state
 
     def describe(self, unit: str) -> str:

@@ -37,9 +37,13 @@ class Program(NamedTuple):
 def _spelled(value: Any) -> str:
     """Text that is the same in every process. A user's function shows its address, and so is never stored."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return type(value).__qualname__ + _spelled(tuple(getattr(value, field.name) for field in dataclasses.fields(value)))
+        return type(value).__qualname__ + _spelled(
+            tuple(getattr(value, field.name) for field in dataclasses.fields(value))
+        )
     if isinstance(value, tuple | frozenset):
-        return f"{type(value).__name__}({','.join(map(_spelled, value if isinstance(value, tuple) else sorted(value)))})"
+        return (
+            f"{type(value).__name__}({','.join(map(_spelled, value if isinstance(value, tuple) else sorted(value)))})"
+        )
     return next((name for name, metric in METRICS.items() if metric.compute is value), repr(value))
 
 
@@ -65,7 +69,9 @@ class Compiler:
         self._lock = threading.Lock()
         self._pool = ThreadPoolExecutor(min(cores(), 8), "shoal-compile")
 
-    def get(self, function: Callable[..., Any], structure: tuple[Any, ...], args: Any, device: Any, small: bool = False) -> Program:
+    def get(
+        self, function: Callable[..., Any], structure: tuple[Any, ...], args: Any, device: Any, small: bool = False
+    ) -> Program:
         """`function(*structure, *args)` as a program that takes `args`."""
         leaves, tree = jax.tree.flatten(args)
         forms = (tuple((leaf.shape, str(leaf.dtype)) for leaf in leaves), jax.config.jax_enable_x64)  # type: ignore[attr-defined]

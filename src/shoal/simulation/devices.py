@@ -39,7 +39,9 @@ def find_devices(platform: str | None = None, count: int | None = None) -> Devic
         present = list(jax.local_devices(backend=platform))
     except RuntimeError as error:
         advice = f"Install its driver, then run `{_INSTALL.get(platform, 'pip install jax')}` in shoal's folder"
-        raise InputError(f"--device {platform}", f"JAX finds no {platform.upper()}. {advice}, or use --device cpu.") from error
+        raise InputError(
+            f"--device {platform}", f"JAX finds no {platform.upper()}. {advice}, or use --device cpu."
+        ) from error
     if platform == "cpu":
         present = present[:1] * max(cores(), min(count or 0, 256))
     if count is not None and not 1 <= count <= len(present):
@@ -47,7 +49,9 @@ def find_devices(platform: str | None = None, count: int | None = None) -> Devic
     return Devices(platform, tuple(present[: count or (cores() if platform == "cpu" else None)]))
 
 
-def layout_for(devices: Devices, block: int | None, draws: int, rules: int, keep: int, heavy: bool, draw_bytes: int) -> Layout:
+def layout_for(
+    devices: Devices, block: int | None, draws: int, rules: int, keep: int, heavy: bool, draw_bytes: int
+) -> Layout:
     """`draw_bytes` is about what one draw under one rule takes on the device."""
     rules_a_call = RULES_A_CALL if devices.platform == "cpu" else min(rules, RULES_A_CALL)
     if devices.platform == "cpu":

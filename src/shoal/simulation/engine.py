@@ -1,10 +1,8 @@
 """Runs blocks of draws: groups rules by structure, compiles each structure once, and gathers results."""
 
-import functools
-import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 import jax
@@ -107,7 +105,9 @@ class Engine:
         ids = np.arange(first, first + layout.draws, dtype=np.uint32)
 
         def tiled(values: np.ndarray) -> np.ndarray:
-            return np.ascontiguousarray(np.moveaxis(values.reshape(layout.tiles, layout.tile, *values.shape[1:]), 1, -1))
+            return np.ascontiguousarray(
+                np.moveaxis(values.reshape(layout.tiles, layout.tile, *values.shape[1:]), 1, -1)
+            )
 
         own = {name: tiled(values) for name, values in floats(self.job.own(ids)).items()}
         return Draws(self.shared, own, tiled(ids), np.asarray(count, np.int32), np.asarray(keep, np.int32))
@@ -115,7 +115,9 @@ class Engine:
     def calls(self) -> list[tuple[Callable[..., Any], tuple[Any, ...], tuple[Any, ...]]]:
         """Each program's function, structure and arguments; a world is left as None."""
         job, draws = self.job, self.draws(0, 1)
-        found: list[Any] = [(prepare_block, (job.stock, job.years, sources_of(job), self.layout), (draws, self.history, self.seed))]
+        found: list[Any] = [
+            (prepare_block, (job.stock, job.years, sources_of(job), self.layout), (draws, self.history, self.seed))
+        ]
         for members, stack in self.stacks:
             args = (stack, np.asarray(len(members), np.int32), draws, None, self.levels)
             found.append((run_block, (job.stock, job.metrics, self.layout), args))
@@ -128,8 +130,12 @@ class Engine:
             program, worlds = COMPILER.get(*preparing, device)
             self.programs[device] = [program]
             for function, structure, (stack, count, draws, _, levels) in running:
-                self.programs[device].append(COMPILER.get(function, structure, (stack, count, draws, worlds, levels), device).ready)
-            self.resident[device] = jax.device_put((self.shared, self.history, self.levels, [s for _, s in self.stacks]), device)
+                self.programs[device].append(
+                    COMPILER.get(function, structure, (stack, count, draws, worlds, levels), device).ready
+                )
+            self.resident[device] = jax.device_put(
+                (self.shared, self.history, self.levels, [s for _, s in self.stacks]), device
+            )
 
     def wait(self) -> None:
         """Return when every program is compiled."""

@@ -9,7 +9,7 @@ from jax import Array
 from jaxtyping import Float
 
 from shoal.core.calendar import Calendar, overlap
-from shoal.core.parameters import POSITIVE, Parameter, future
+from shoal.core.parameters import POSITIVE, future
 from shoal.core.regulations import Regulations
 from shoal.core.types import TINY, Number, Params, Scalar
 from shoal.population.variation import lognormal
@@ -58,7 +58,12 @@ def shares(fleets: tuple[Fleet, ...], params: Params) -> Array:
 def errors(fleets: tuple[Fleet, ...], params: Params, noise: Params) -> Array:
     """Each fleet's catch sought over its allowance, from the noise of those that have any."""
     names = [f"{fleet.name}.implementation" for fleet in fleets]
-    return jnp.stack([params[f"{name}_bias"] * (lognormal(params[f"{name}_sd"], noise[name]) if name in noise else 1) for name in names])
+    return jnp.stack(
+        [
+            params[f"{name}_bias"] * (lognormal(params[f"{name}_sd"], noise[name]) if name in noise else 1)
+            for name in names
+        ]
+    )
 
 
 def plan(

@@ -17,9 +17,16 @@ from shoal.simulation.world import World
 
 
 def gradient_block(
-    stock: Stock, metrics: tuple[Callable[[Trajectory, Levels], Scalar], ...], layout: Layout, moving: tuple[int, ...],
-    procedure: Procedure, directions: list[Array], draws: Draws, worlds: World, levels: Levels,
-) -> tuple[Array, Array, Array]:  # fmt: skip
+    stock: Stock,
+    metrics: tuple[Callable[[Trajectory, Levels], Scalar], ...],
+    layout: Layout,
+    moving: tuple[int, ...],
+    procedure: Procedure,
+    directions: list[Array],
+    draws: Draws,
+    worlds: World,
+    levels: Levels,
+) -> tuple[Array, Array, Array]:
     """Sums over a block's draws of the metrics, then of each year's chance of being below the limit: exact, blurred, and the slopes of the blurred.
 
     `directions` give, for each leaf of `procedure` that is `moving`, its derivative by each tuned setting, on a first axis.
@@ -32,7 +39,12 @@ def gradient_block(
 
         def measured(moved: list[Array]) -> tuple[Array, Array]:
             changed = dict(zip(moving, moved, strict=True))
-            years = project(stock, tree.unflatten([changed.get(i, leaf) for i, leaf in enumerate(leaves)]), {**params, **own[0]}, own[1])
+            years = project(
+                stock,
+                tree.unflatten([changed.get(i, leaf) for i, leaf in enumerate(leaves)]),
+                {**params, **own[0]},
+                own[1],
+            )
             blurred, exact = (
                 jnp.concatenate([jnp.stack([compute(years, at) for compute in metrics]), below_limit(years, at)])
                 for at in (levels, levels._replace(blur=None))
@@ -47,7 +59,9 @@ def gradient_block(
     def sums(i: Array) -> Any:
         real = i * layout.tile + jnp.arange(layout.tile) < draws.count
         own = one_tile((draws.own, worlds), i)
-        exact, blurred, slopes = lax.map(lambda direction: tile((procedure, direction, draws.shared, levels), own), directions)
+        exact, blurred, slopes = lax.map(
+            lambda direction: tile((procedure, direction, draws.shared, levels), own), directions
+        )
         found = (exact[0], blurred[0], slopes)
         return jax.tree.map(lambda values: jnp.sum(jnp.where(real & jnp.isfinite(values), values, 0), axis=-1), found)
 

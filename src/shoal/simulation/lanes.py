@@ -163,7 +163,9 @@ class _Mapper:
         if name in ELEMENTWISE:
             plain = name not in ("select_n", "clamp")
             keep = [plain and not value.mapped and jnp.ndim(value.array) == 0 for value in values]
-            return _bind(equation, *(v.array if k else self.spread(v, shape) for v, k in zip(values, keep, strict=True)))
+            return _bind(
+                equation, *(v.array if k else self.spread(v, shape) for v, k in zip(values, keep, strict=True))
+            )
         if name == "broadcast_in_dim":
             return [lax.broadcast_in_dim(array, (*shape, self.draws), (*params["broadcast_dimensions"], len(shape)))]
         if name == "squeeze" or (name == "reshape" and params["dimensions"] is None):
@@ -185,7 +187,10 @@ class _Mapper:
             return [_fold(_REDUCTIONS[name], lambda i: _row(rows, i), length)]
         if name == "dot_general" and len(params["dimension_numbers"][0][0]) == 1:
             flags = [value.mapped for value in values]
-            return self.apart(lambda *arrays: [self.dot(params["dimension_numbers"], list(map(Value, arrays, flags)), shape)], *(v.array for v in values))
+            return self.apart(
+                lambda *arrays: [self.dot(params["dimension_numbers"], list(map(Value, arrays, flags)), shape)],
+                *(v.array for v in values),
+            )
         axes = [-1 if value.mapped else None for value in values]
         return jax.vmap(functools.partial(_bind, equation), axes, -1)(*(value.array for value in values))
 

@@ -81,7 +81,9 @@ class Desk:
         unknown = years_behind(self.stock.known(name), self.first_date) - self.sampled_age(name)
         return self.needs.memory + self.settled + max(unknown, 0)
 
-    def view(self, series: dict[str, Any], fresh: set[str], date: int, whole: bool = False, **rest: Any) -> Observations:
+    def view(
+        self, series: dict[str, Any], fresh: set[str], date: int, whole: bool = False, **rest: Any
+    ) -> Observations:
         """What is known on `date`. The series in `fresh` have had a sample since the season opened."""
         ages = {name: years_behind(self.stock.known(name), date) for name in self.names}
         known = {}
@@ -129,7 +131,10 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
 
         opening, rule_state = procedure.opening(carry.rule_state, seen(desk.first_date))
         opening, failed = _usable(opening, carry)
-        final, season = opening, Season(stock, params, opening, fleets.errors(stock.fleets, params, given[1].implementation), unit_f)
+        final, season = (
+            opening,
+            Season(stock, params, opening, fleets.errors(stock.fleets, params, given[1].implementation), unit_f),
+        )
         walk = Walk(stock, params, carry.state, carry.sampled)
         schedule = population.schedule(params, carry.state, opening)
         for position, step in enumerate(season_steps(stock)):

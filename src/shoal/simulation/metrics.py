@@ -48,7 +48,9 @@ MAX_RISK = "max_p_below_limit"
 MAX_RISK_METRIC = Metric(lambda years, levels: jnp.nan + levels.limit, "Risk in the worst year", "chance", -1)
 
 
-def _add(name: str, label: str, unit: Unit, better: int, compute: Callable[[Trajectory, Levels], Scalar], needs: str = "") -> None:
+def _add(
+    name: str, label: str, unit: Unit, better: int, compute: Callable[[Trajectory, Levels], Scalar], needs: str = ""
+) -> None:
     METRICS[name] = Metric(compute, label, unit, better, needs)
 
 
@@ -81,7 +83,9 @@ def _good_yield(span: slice) -> Callable[[Trajectory, Levels], Scalar]:
 
 def _preliminary_above_final(years: Trajectory, levels: Levels) -> Scalar:
     # The margin keeps two equal TACs from differing by rounding; NaN (no TAC) counts as not above.
-    return jnp.mean(levels.below(jnp.nan_to_num(years.tac, nan=1.0) * (1 + 1e-5), jnp.nan_to_num(years.preliminary_tac)))
+    return jnp.mean(
+        levels.below(jnp.nan_to_num(years.tac, nan=1.0) * (1 + 1e-5), jnp.nan_to_num(years.preliminary_tac))
+    )
 
 
 def _over_estimates(values: Callable[[Trajectory], Array]) -> Callable[[Trajectory, Levels], Scalar]:
@@ -95,7 +99,6 @@ def _over_estimates(values: Callable[[Trajectory], Array]) -> Callable[[Trajecto
 #: The half-width of a 75% normal interval.
 _Z75 = 1.150349
 
-# fmt: off
 _add("mean_catch", "Average catch", "catch", 1, lambda y, _: jnp.mean(y.catch))
 _add("relative_yield", "Average catch, of MSY", "share", 1, lambda y, _: jnp.mean(y.catch) / (y.points.msy + TINY))
 _add("catch_variability", "Change in catch from year to year", "share", -1, _catch_variability)
@@ -103,18 +106,33 @@ _add("mean_depletion", "Average stock, of unfished", "share", 1, lambda y, _: jn
 _add("final_depletion", "Final stock, of unfished", "share", 1, lambda y, _: y.depletion[-1])
 _add("dynamic_depletion", "Average stock, of never fished", "share", 1, lambda y, _: jnp.mean(y.dynamic_depletion))
 _add("p_below_limit", "Years below the limit", "chance", -1, lambda y, at: jnp.mean(below_limit(y, at)))
-_add("p_ever_below_limit", "Chance of ever being below the limit", "chance", -1,
-     lambda y, at: at.below(jnp.min(y.depletion), at.limit))
-_add("p_above_target", "Years above the target", "chance", 1,
-     lambda y, at: 1 - jnp.mean(at.below(y.depletion, at.target)))
+_add(
+    "p_ever_below_limit",
+    "Chance of ever being below the limit",
+    "chance",
+    -1,
+    lambda y, at: at.below(jnp.min(y.depletion), at.limit),
+)
+_add(
+    "p_above_target",
+    "Years above the target",
+    "chance",
+    1,
+    lambda y, at: 1 - jnp.mean(at.below(y.depletion, at.target)),
+)
 _add("p_closed", "Years closed", "chance", -1, lambda y, _: jnp.mean(y.closed))
 _add("mean_cpue", "Catch rate, as legal biomass met", "catch", 1, lambda y, _: jnp.mean(y.legal_biomass))
 _add("mean_weight", "Average weight landed", "weight", 1, _mean_weight, "numbers")
 _add("mean_shortfall", "TAC that could not be caught", "catch", -1, lambda y, _: jnp.mean(y.shortfall))
 _add("mean_discards", "Released animals that died", "catch", -1, lambda y, _: jnp.mean(y.discards), "discards")
 _add("mean_unreported", "Unreported catch", "catch", -1, lambda y, _: jnp.mean(y.unreported), "unreported")
-_add("p_preliminary_above_final", "Years with the preliminary TAC above the final", "chance", -1,
-     _preliminary_above_final)
+_add(
+    "p_preliminary_above_final",
+    "Years with the preliminary TAC above the final",
+    "chance",
+    -1,
+    _preliminary_above_final,
+)
 _add("mean_overshoot", "Catch beyond the final TAC before it was set", "catch", -1, lambda y, _: jnp.mean(y.overshoot))
 _add("f_over_fmsy", "Fishing pressure, F/FMSY", "ratio", 0, lambda y, _: jnp.mean(y.f) / (y.points.fmsy + TINY))
 _add("b_over_bmsy", "Stock, B/BMSY", "ratio", 1, lambda y, _: jnp.mean(y.spawning_biomass) / (y.points.bmsy + TINY))
@@ -127,15 +145,38 @@ _add("sty", "First ten years with catch above half of MSY", "chance", 1, _good_y
 _add("lty", "Last ten years with catch above half of MSY", "chance", 1, _good_yield(slice(-10, None)))
 _add("p_rule_failed", "Years when the rule gave no usable value", "chance", -1, lambda y, _: jnp.mean(y.rule_failed))
 _add("p_fit_failed", "Years when the assessment failed", "chance", -1, lambda y, _: jnp.mean(y.fit_failed), "estimate")
-_add("p_exceptional", "Years of exceptional circumstances", "chance", -1, lambda y, _: jnp.mean(y.exceptional),
-     "exceptional")
-_add("estimation_bias", "Mean log error of the estimate", "ratio", 0, _over_estimates(lambda y: y.estimation_error),
-     "estimate")
-_add("estimation_error", "Mean absolute log error of the estimate", "ratio", -1,
-     _over_estimates(lambda y: jnp.abs(y.estimation_error)), "estimate")
-_add("interval_coverage", "Years when the 75% interval held the truth", "chance", 0,
-     _over_estimates(lambda y: (jnp.abs(y.estimation_error) <= _Z75 * y.estimate_sd).astype(float)), "estimate")
-# fmt: on
+_add(
+    "p_exceptional",
+    "Years of exceptional circumstances",
+    "chance",
+    -1,
+    lambda y, _: jnp.mean(y.exceptional),
+    "exceptional",
+)
+_add(
+    "estimation_bias",
+    "Mean log error of the estimate",
+    "ratio",
+    0,
+    _over_estimates(lambda y: y.estimation_error),
+    "estimate",
+)
+_add(
+    "estimation_error",
+    "Mean absolute log error of the estimate",
+    "ratio",
+    -1,
+    _over_estimates(lambda y: jnp.abs(y.estimation_error)),
+    "estimate",
+)
+_add(
+    "interval_coverage",
+    "Years when the 75% interval held the truth",
+    "chance",
+    0,
+    _over_estimates(lambda y: (jnp.abs(y.estimation_error) <= _Z75 * y.estimate_sd).astype(float)),
+    "estimate",
+)
 
 
 class FleetCatch(NamedTuple):

@@ -142,7 +142,9 @@ def run_block(
         def one_rule(r: Array, outcome: Outcome) -> Outcome:
             values, below, kept = run(one_tile(procedures, r))
             # A loop of no passes or one stands for a condition: it updates in place, where `cond` would copy.
-            sample = lax.fori_loop(zero, zero + (i * layout.tile < draws.keep), lambda _, s: _put(s, jnp.stack(kept), r, i), outcome.kept)
+            sample = lax.fori_loop(
+                zero, zero + (i * layout.tile < draws.keep), lambda _, s: _put(s, jnp.stack(kept), r, i), outcome.kept
+            )
             filled = lax.dynamic_update_slice(outcome.metrics, values[None, :, None], (r, zero, i, zero))
             return Outcome(filled, _put(outcome.below, one_tile(outcome.below, r) + below, r), sample)
 

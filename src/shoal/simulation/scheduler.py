@@ -39,7 +39,9 @@ def split(scenarios: int, draws: int, size: int) -> list[Task]:
 def join(blocks: Sequence[Block]) -> Block:
     """Consecutive blocks as one."""
     counts = {name: sum(getattr(block, name) for block in blocks) for name in ("below", "unsupported")}
-    arrays = {name: np.concatenate([getattr(b, name) for b in blocks], -1) for name in Block._fields if name not in counts}
+    arrays = {
+        name: np.concatenate([getattr(b, name) for b in blocks], -1) for name in Block._fields if name not in counts
+    }
     return Block(**arrays, **counts)
 
 
@@ -63,7 +65,9 @@ def _run(engines: list[Engine], device: Any, task: Task, keep: int) -> Block:
             engines[task.scenario] = smaller
 
 
-def execute(engines: list[Engine], devices: Devices, tasks: Sequence[Task], keep: int) -> Generator[tuple[Task, Block], None, None]:
+def execute(
+    engines: list[Engine], devices: Devices, tasks: Sequence[Task], keep: int
+) -> Generator[tuple[Task, Block], None, None]:
     """Yield each block as it is finished. Workers wait for the consumer, so memory stays flat."""
     waiting: queue.SimpleQueue[Task] = queue.SimpleQueue()
     finished: queue.Queue[tuple[Task, Block | Exception]] = queue.Queue(2 * len(devices.workers))

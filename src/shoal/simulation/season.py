@@ -68,7 +68,9 @@ class Season:
         self.counted = self.counted + self.reported * (removal.landed if removal.counted is None else removal.counted)
         self.removals.append(removal)
         months = overlap(self.steps)[step]
-        self.shares.append(jnp.sum(self.plan.monthly * months) / len(self.plan.monthly) if (months * self.possible).any() else 0.0)
+        self.shares.append(
+            jnp.sum(self.plan.monthly * months) / len(self.plan.monthly) if (months * self.possible).any() else 0.0
+        )
 
     def total(self, field: str) -> Scalar:
         """The season's sum of a field of `Removal`, reported or not."""

@@ -116,7 +116,9 @@ def prepare(
         calibration[name] = monitoring.calibrate(source, params, truth, real)
         error = monitoring.error(source, params, stream(f"{name}.error", past=True))
         made = monitoring.observe(source, params, calibration[name], truth, error)
-        series[name] = jnp.where(history.simulated[name] > 0, made, real)[: -1 if pending_at_opening(stock, name) else None]
+        series[name] = jnp.where(history.simulated[name] > 0, made, real)[
+            : -1 if pending_at_opening(stock, name) else None
+        ]
         zeros = f"{name}.zero"
         chance = None if zeros in stock.quiet else noise.uniform(seed, noise.stream_key(zeros), draw, ahead)
         errors[name] = monitoring.projected_error(source, params, stream(f"{name}.error"), chance)
@@ -134,5 +136,7 @@ def prepare(
         points=points,
         dynamic_unfished=_dynamic_unfished(stock, params, history, past_noise, future_years),
         future=Future({name: own for name, own in future_noise.items() if name in drawn}, implementation, errors),
-        past=Past(replayed.spawning_biomass, landed, replayed.f, replayed.missing / (landed + replayed.missing + 1e-30)),
+        past=Past(
+            replayed.spawning_biomass, landed, replayed.f, replayed.missing / (landed + replayed.missing + 1e-30)
+        ),
     )

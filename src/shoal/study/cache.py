@@ -22,7 +22,17 @@ from shoal.tables.writing import replacing
 
 #: The least recently used programs go when the folder passes this size.
 MOST_BYTES = 2**30
-_TRACED = ("fitting", "core", "population", "monitoring", "rules", "simulation", "study/knowledge.py", "study/curves.py", "study/procedures.py")
+_TRACED = (
+    "fitting",
+    "core",
+    "population",
+    "monitoring",
+    "rules",
+    "simulation",
+    "study/knowledge.py",
+    "study/curves.py",
+    "study/procedures.py",
+)
 
 
 def cache_folder() -> Path | None:
@@ -61,11 +71,15 @@ class DiskStore:
             if hashlib.sha256(content[32:]).digest() == content[:32]:
                 path.touch()
                 parts = pickle.loads(content[32:])
-                return serialize_executable.deserialize_and_load(*parts, backend=device.client, execution_devices=[device])
+                return serialize_executable.deserialize_and_load(
+                    *parts, backend=device.client, execution_devices=[device]
+                )
         return None
 
     def save(self, name: str, device: Any, program: Any) -> None:
-        with contextlib.suppress(OSError, ValueError, NotImplementedError, pickle.PicklingError, jax.errors.JaxRuntimeError):
+        with contextlib.suppress(
+            OSError, ValueError, NotImplementedError, pickle.PicklingError, jax.errors.JaxRuntimeError
+        ):
             content = pickle.dumps(serialize_executable.serialize(program))
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             with replacing(self._path(name, device)) as draft:

@@ -36,7 +36,9 @@ def locate(shelf: Shelf, name: str | Path, beside: Path | None = None, where: ob
         pass  # not a possible path, so it can only be a name
     if found := entries(shelf).get(str(name).replace("_", "-").lower()):
         return found
-    raise InputError(where, f'"{name}" is neither a file nor a catalogue {_NOUNS[shelf]}. {nearest(name, entries(shelf))}')
+    raise InputError(
+        where, f'"{name}" is neither a file nor a catalogue {_NOUNS[shelf]}. {nearest(name, entries(shelf))}'
+    )
 
 
 def list_catalogue() -> dict[str, list[dict[str, str]]]:

@@ -36,7 +36,9 @@ class Checkpoints:
         try:
             lock.acquire(timeout=0)
         except filelock.Timeout:
-            raise InputError(self.out, "another run is writing to this folder. Wait for it, or give another with --out.") from None
+            raise InputError(
+                self.out, "another run is writing to this folder. Wait for it, or give another with --out."
+            ) from None
         try:
             yield
         finally:
@@ -54,7 +56,9 @@ class Checkpoints:
                 raise InputError(self.out, f"{what} Undo the change, or start again with --overwrite.")
             return
         if any(self.folder.glob("*.block")) and not overwrite:
-            raise InputError(self.out, "an unfinished run is here. Finish it with --resume, or start again with --overwrite.")
+            raise InputError(
+                self.out, "an unfinished run is here. Finish it with --resume, or start again with --overwrite."
+            )
         self.discard()
         with replacing(state) as draft:
             write_json({"identity": identity, "block": block}, draft)

@@ -8,7 +8,7 @@ from shoal.core.errors import InputError, RunError
 
 #: How long the others wait for the slowest process, in seconds. A dead one is noticed far sooner, by its heartbeat.
 _PATIENCE = 7 * 24 * 3600
-_HEARTBEAT = 30
+_HEARTBEAT = 20
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,19 @@ class Cluster:
             raise RunError("Another process of this run was lost. Finish the run with --resume.") from error
 
 
-def join_cluster(coordinator: str | None = None, processes: int | None = None, process_id: int | None = None) -> Cluster:
+def join_cluster(
+    coordinator: str | None = None, processes: int | None = None, process_id: int | None = None
+) -> Cluster:
     """Call this before any other use of JAX. Under Slurm or Open MPI it needs no arguments."""
     if processes is not None and not 0 <= (process_id if process_id is not None else -1) < processes:
         raise InputError("--process-id", f"it must be from 0 to {processes - 1}.")
     try:
         jax.distributed.initialize(
-            coordinator, processes, process_id, heartbeat_timeout_seconds=_HEARTBEAT, coordinator_bind_address=coordinator
+            coordinator,
+            processes,
+            process_id,
+            heartbeat_timeout_seconds=_HEARTBEAT,
+            coordinator_bind_address=coordinator,
         )
     except ValueError as error:
         advice = "Outside Slurm, give --coordinator HOST:PORT, --processes and --process-id."

@@ -23,11 +23,15 @@ def _direction(results: Results, metric: str) -> int:
 def per_draw(results: Results, metric: str, scenario: str | None = None, most: int | None = None) -> np.ndarray:
     """(rules, draws): the weighted mean over the reference scenarios, or the values in one."""
     weights = results.weights(scenario)
-    variable = results.dataset.variables[choose("results", "metric", metric, set(results.record["metrics"]) - {MAX_RISK})]
+    variable = results.dataset.variables[
+        choose("results", "metric", metric, set(results.record["metrics"]) - {MAX_RISK})
+    ]
     return np.asarray(sum(weights[s] * variable[s, :, :most].values.astype(float) for s in np.flatnonzero(weights)))
 
 
-def paired_differences(results: Results, metric: str = "mean_catch", baseline: str | None = None, scenario: str | None = None) -> pd.DataFrame:
+def paired_differences(
+    results: Results, metric: str = "mean_catch", baseline: str | None = None, scenario: str | None = None
+) -> pd.DataFrame:
     """Each rule less the baseline, or every pair. Both met the same futures, so the error is that of the difference."""
     values, rules = per_draw(results, metric, scenario), results.rules
     pairs = list(itertools.combinations(range(len(rules)), 2))
@@ -73,11 +77,19 @@ def ranking(results: Results) -> pd.DataFrame:
     """In each scenario: rules that meet the objectives there, by yield, then the rest by how far they miss."""
     metric, frames = yield_metric(results), []
     for position, scenario in enumerate(results.scenarios):
-        misses = [np.maximum(o.excess(results.values(o.metric)[position]), 0) / (abs(o.excess(0.0)) or 1) for o in results.objectives]
+        misses = [
+            np.maximum(o.excess(results.values(o.metric)[position]), 0) / (abs(o.excess(0.0)) or 1)
+            for o in results.objectives
+        ]
         frame = pd.DataFrame({"scenario": scenario, "rule": results.rules, metric: results.values(metric)[position]})
-        frame = frame.assign(p_below_limit=results.values("p_below_limit")[position], miss=np.nansum([*misses, 0 * frame[metric]], axis=0))
+        frame = frame.assign(
+            p_below_limit=results.values("p_below_limit")[position],
+            miss=np.nansum([*misses, 0 * frame[metric]], axis=0),
+        )
         frame = frame.dropna(subset=metric).sort_values(["miss", metric], ascending=[True, False], kind="stable")
-        frames.append(frame.assign(meets_objectives=frame["miss"] == 0, rank=np.arange(len(frame)) + 1).drop(columns="miss"))
+        frames.append(
+            frame.assign(meets_objectives=frame["miss"] == 0, rank=np.arange(len(frame)) + 1).drop(columns="miss")
+        )
     return pd.concat(frames, ignore_index=True)
 
 
@@ -94,6 +106,8 @@ def drivers(results: Results, metric: str = "mean_catch", scenario: str | None =
     outcomes = per_draw(results, metric, results.scenarios[position], parameters.shape[1])
     correlations = _standard_ranks(outcomes) @ _standard_ranks(parameters).T / parameters.shape[1]
     names = (results.rules, results.dataset["parameter"].values)
-    frame = pd.DataFrame({"rank_correlation": correlations.reshape(-1)}, pd.MultiIndex.from_product(names, names=["rule", "parameter"]))
+    frame = pd.DataFrame(
+        {"rank_correlation": correlations.reshape(-1)}, pd.MultiIndex.from_product(names, names=["rule", "parameter"])
+    )
     frame = frame.dropna().reset_index().assign(scenario=results.scenarios[position], metric=metric)
     return frame.sort_values("rank_correlation", key=np.abs, ascending=False, ignore_index=True)

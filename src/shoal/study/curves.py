@@ -1,7 +1,6 @@
 """Each rule as a curve: its advice against the one thing that it responds to, all else as in the recent past."""
 
 import dataclasses
-import functools
 from typing import Any
 
 import jax
@@ -46,7 +45,7 @@ def _advice(stock: Stock, procedure: Procedure, levels: dict[str, Array], unfish
         advice = first_decision(stock, procedure, past, now, last_tac=levels[CATCH], truth=truth)[0]
         return advice.tac, advice.effort
 
-    return jax.vmap(at)(_STATUS, _RELATIVE)
+    return jax.vmap(at)(_STATUS.copy(), _RELATIVE.copy())
 
 
 def curve(model: OperatingModel, procedure: Procedure, settings: dict[str, Any], recent_catch: float) -> dict[str, Any]:
@@ -61,7 +60,9 @@ def curve(model: OperatingModel, procedure: Procedure, settings: dict[str, Any],
         if source.measures == "mean_length" and "linf" in settings:
             level = 0.75 * settings["first_capture_length"] + 0.25 * settings["linf"]
         levels[source.name] = level
-    tac, effort = _advice(model.stock, *floats((Procedure(rule=rule), levels, known.unfished_biomass if known else 1.0)))
+    tac, effort = _advice(
+        model.stock, *floats((Procedure(rule=rule), levels, known.unfished_biomass if known else 1.0))
+    )
     by_index = not assessed and bool(rule.needs().series)
     return {
         "against": "index" if by_index else "status",

@@ -34,11 +34,18 @@ def _layout(study: Study) -> tuple[dict[str, np.ndarray], dict[str, tuple[str, .
     """The coordinates, and each variable's axes. Year 1 is the first projected one, and year 0 the last of the past."""
     spec, past = study.experiment.spec, max(trial.stock.past_years for trial in study.trials)
     parameters = list(dict.fromkeys(name for own in _sampled_parameters(study) for name in own)) or ["none"]
-    names = {"scenario": [t.scenario.name for t in study.trials], "rule": [r.name for r in study.rules], "parameter": parameters}
+    names = {
+        "scenario": [t.scenario.name for t in study.trials],
+        "rule": [r.name for r in study.rules],
+        "parameter": parameters,
+    }
     counts = {"draw": spec.draws, "kept_draw": study.keep, "sampled_draw": min(spec.draws, SAMPLED_DRAWS)}
     coordinates = {name: np.array(values, object) for name, values in names.items()}
     coordinates |= {name: np.arange(count, dtype=np.int32) for name, count in counts.items()}
-    coordinates |= {"year": np.arange(1, spec.years + 1, dtype=np.int32), "past_year": np.arange(1 - past, 1, dtype=np.int32)}
+    coordinates |= {
+        "year": np.arange(1, spec.years + 1, dtype=np.int32),
+        "past_year": np.arange(1 - past, 1, dtype=np.int32),
+    }
     axes: dict[str, tuple[str, ...]] = {name: ("scenario", "rule", "draw") for t in study.trials for name in t.metrics}
     axes |= dict.fromkeys(KEPT, ("scenario", "rule", "year", "kept_draw"))
     axes |= dict.fromkeys(ReferencePoints._fields, ("scenario", "draw"))
@@ -51,7 +58,11 @@ def _fill(study: Study, blocks: Blocks, variable: Callable[[str], Any], paramete
     spec, rules = study.experiment.spec, len(study.rules)
     below = np.zeros((len(study.trials), rules, spec.years))
     for (position, first, size), block in blocks:
-        trial, span, kept = study.trials[position], slice(first, first + size), slice(first, first + block.kept.shape[-1])
+        trial, span, kept = (
+            study.trials[position],
+            slice(first, first + size),
+            slice(first, first + block.kept.shape[-1]),
+        )
 
         def by_rule(values: np.ndarray, applied: list[int] = list(trial.procedures)) -> np.ndarray:  # noqa: B006
             if len(applied) == rules:
@@ -80,15 +91,24 @@ def _fill(study: Study, blocks: Blocks, variable: Callable[[str], Any], paramete
 def _attributes(study: Study) -> dict[str, Any]:
     notices = dict.fromkeys(trial.scenario.model.spec.notice for trial in study.trials)
     title = study.experiment.spec.name or study.experiment.label
-    return {"format_version": FORMAT_VERSION, "title": title, "notice": " ".join(["Simulated.", *filter(None, notices)])}
+    return {
+        "format_version": FORMAT_VERSION,
+        "title": title,
+        "notice": " ".join(["Simulated.", *filter(None, notices)]),
+    }
 
 
 def in_memory(study: Study, blocks: Blocks) -> xarray.Dataset:
     """The results as arrays."""
     coordinates, axes = _layout(study)
-    arrays = {n: np.full([len(coordinates[a]) for a in own], np.nan, study.experiment.spec.precision) for n, own in axes.items()}
+    arrays = {
+        n: np.full([len(coordinates[a]) for a in own], np.nan, study.experiment.spec.precision)
+        for n, own in axes.items()
+    }
     _fill(study, blocks, arrays.__getitem__, list(coordinates["parameter"]))
-    return xarray.Dataset({name: (axes[name], array) for name, array in arrays.items()}, coordinates, _attributes(study))
+    return xarray.Dataset(
+        {name: (axes[name], array) for name, array in arrays.items()}, coordinates, _attributes(study)
+    )
 
 
 def write(study: Study, blocks: Blocks, path: Path) -> None:
@@ -98,7 +118,9 @@ def write(study: Study, blocks: Blocks, path: Path) -> None:
         file.attrs.update(_attributes(study))
         for name, values in coordinates.items():
             file.dimensions[name] = len(values)
-            file.create_variable(name, (name,), h5py.string_dtype() if values.dtype == object else values.dtype, data=values)
+            file.create_variable(
+                name, (name,), h5py.string_dtype() if values.dtype == object else values.dtype, data=values
+            )
         for name, own in axes.items():
             created = file.create_variable(name, own, study.experiment.spec.precision, fillvalue=np.nan)
             if name in metrics:

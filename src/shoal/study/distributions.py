@@ -56,7 +56,10 @@ class Distribution(Settings):
 
     def bounds(self, low: float = -math.inf, high: float = math.inf) -> tuple[float, float]:
         """On its own scale, within the range that the parameter allows."""
-        low, high = max(low, -math.inf if self.low is None else self.low), min(high, math.inf if self.high is None else self.high)
+        low, high = (
+            max(low, -math.inf if self.low is None else self.low),
+            min(high, math.inf if self.high is None else self.high),
+        )
         if self.logarithmic:
             return math.log(low) if low > 0 else -math.inf, math.log(high) if high > 0 else -math.inf
         return low, high
@@ -69,7 +72,9 @@ class Distribution(Settings):
         else:
             mean, sd = self.normal
             first, last = special.ndtr((np.array([bottom, top]) - mean) / max(sd, 1e-300))
-            value = np.clip(mean + sd * special.ndtri(np.clip(first + chance * (last - first), 1e-16, 1 - 1e-16)), bottom, top)
+            value = np.clip(
+                mean + sd * special.ndtri(np.clip(first + chance * (last - first), 1e-16, 1 - 1e-16)), bottom, top
+            )
         return np.clip(np.exp(value) if self.logarithmic else value, low, high)
 
     def in_words(self) -> str:

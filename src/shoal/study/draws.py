@@ -41,7 +41,10 @@ def _from_table(path: Path, known: Collection[str] | None) -> StoredDraws:
             columns[name][place] = table.numbers(position)
     if any(unused):
         table.note(f"not parameters of this model, so not used: {', '.join(filter(None, unused))}.")
-    values = {name: parts[0] if list(parts) == [0] else np.stack([parts[i] for i in sorted(parts)], 1) for name, parts in columns.items()}
+    values = {
+        name: parts[0] if list(parts) == [0] else np.stack([parts[i] for i in sorted(parts)], 1)
+        for name, parts in columns.items()
+    }
     return StoredDraws(values, {})
 
 
@@ -75,7 +78,9 @@ def read_draws(path: Path, known: Collection[str] | None = None) -> StoredDraws:
     netcdf = start.startswith((b"CDF", b"\x89HDF")) or path.suffix == ".nc"
     stored = _from_netcdf(path, known, start.startswith(b"CDF")) if netcdf else _from_table(path, known)
     if len({len(array) for array in stored.values.values()} - {0}) != 1:
-        raise InputError(path, "it must give at least one of the model's parameters, and each for the same number of draws.")
+        raise InputError(
+            path, "it must give at least one of the model's parameters, and each for the same number of draws."
+        )
     return stored
 
 

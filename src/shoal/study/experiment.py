@@ -134,8 +134,12 @@ class Experiment:
 
     def with_rules(self, entries: list[RuleEntry], **settings: Any) -> "Experiment":
         """These rules in place of its own. A rule's file is named in full, since a preset's lies elsewhere."""
-        files = [{"file": (e.folder / e.given["file"]).resolve().as_posix()} if "file" in e.given else {} for e in entries]
-        return self.changed(rule=[{"name": e.name, **e.given, **file} for e, file in zip(entries, files, strict=True)], **settings)
+        files = [
+            {"file": (e.folder / e.given["file"]).resolve().as_posix()} if "file" in e.given else {} for e in entries
+        ]
+        return self.changed(
+            rule=[{"name": e.name, **e.given, **file} for e, file in zip(entries, files, strict=True)], **settings
+        )
 
     def rules(self) -> list[RuleEntry]:
         """Every rule, with presets filled in and grids spread out."""
@@ -163,7 +167,12 @@ def _with_tuned_settings(where: str, given: dict[str, Any]) -> dict[str, Any]:
         return given
     given = copy.deepcopy(given) | {"tune": flatten(given["tune"])}
     for name, ends in given["tune"].items():
-        if not (isinstance(ends, list) and len(ends) == 2 and all(type(end) in (int, float) for end in ends) and ends[0] < ends[1]):
+        if not (
+            isinstance(ends, list)
+            and len(ends) == 2
+            and all(type(end) in (int, float) for end in ends)
+            and ends[0] < ends[1]
+        ):
             raise InputError(where, f'"tune.{name}" must be a lowest and a highest value, as in [0.1, 0.5].')
         if name not in flatten(given):
             middle = sum(ends) / 2

@@ -35,5 +35,7 @@ def population_of(spec: model_schema.ModelSpec, path: Path, names: tuple[str, ..
         if population.lag == 0 and population.spawning_step > 0:
             raise InputError(where, "recruits join on 1 January, so a lag of 0 needs spawning_month = 1.")
         if population.growth == "schedules" and (population.per_age > 1 or population.maturity_by == "length"):
-            raise InputError(where, 'growth = "schedules" has no lengths: it takes one sex, one growth group and maturity by age.')
+            raise InputError(
+                where, 'growth = "schedules" has no lengths: it takes one sex, one growth group and maturity by age.'
+            )
     return population

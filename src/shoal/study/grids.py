@@ -42,13 +42,18 @@ def _spellings(place: Place) -> set[str]:
     return {".".join(whole[start:]) for start in range(len(whole))}
 
 
-def _named(where: str, name: str, cell: Mapping[str, Any]) -> str:
-    values = {key: value for place, value in sorted(_leaves(cell), key=lambda leaf: -len(leaf[0])) for key in _spellings(place)}
+def _named(where: str, name: str, cell: Mapping[str, Any], in_grid: bool) -> str:
+    """Outside a grid, braces that name no key are only text."""
+    values = {
+        key: value
+        for place, value in sorted(_leaves(cell), key=lambda leaf: -len(leaf[0]))
+        for key in _spellings(place)
+    }
 
     def fill(found: re.Match[str]) -> str:
-        if found[1] not in values:
+        if found[1] not in values and in_grid:
             raise InputError(where, f"the name asks for {found[0]}, which is not set here. {nearest(found[1], values)}")
-        return _shown(values[found[1]])
+        return _shown(values.get(found[1], found[0]))
 
     return _PLACEHOLDER.sub(fill, name)
 
@@ -74,7 +79,7 @@ def expand(
         for place, value in zip(axes, values, strict=True):
             put(cell, place, value)
         varied = (f"{place[-1]} {_shown(value)}" for place, value in zip(axes, values, strict=True))
-        cells.append((", ".join([stem, *varied]) if name is None else _named(where, name, cell), cell))
+        cells.append((", ".join([stem, *varied]) if name is None else _named(where, name, cell, bool(axes)), cell))
     return cells
 
 
@@ -88,5 +93,7 @@ def refuse_repeats(where: object, noun: str, names: list[str]) -> None:
     seen: set[str] = set()
     for name in names:
         if name in seen:
-            raise InputError(where, f'the {noun} name "{name}" is repeated. In a grid, put each varied {{key}} in the name.')
+            raise InputError(
+                where, f'the {noun} name "{name}" is repeated. In a grid, put each varied {{key}} in the name.'
+            )
         seen.add(name)

@@ -1,7 +1,7 @@
 """What an assessor is taken to know of a stock: the medians and spreads of its draws, never one draw's truth."""
 
-from dataclasses import replace
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -44,9 +44,13 @@ class Yardsticks(NamedTuple):
     first_depletion: Scalar
 
 
-def typical(model: OperatingModel, assumed: Mapping[str, Any] | None = None, where: object = "") -> dict[str, np.ndarray]:
+def typical(
+    model: OperatingModel, assumed: Mapping[str, Any] | None = None, where: object = ""
+) -> dict[str, np.ndarray]:
     """Each parameter's median, or the value that the assessor assumes in its place."""
-    return floats(replace(model, parameters=model.parameters.with_values(assumed, where)).medians if assumed else model.medians)
+    return floats(
+        replace(model, parameters=model.parameters.with_values(assumed, where)).medians if assumed else model.medians
+    )
 
 
 @small_program(1)
@@ -82,7 +86,8 @@ def _tables(
     def view(weights: Array) -> View:
         """`weights` is (steps + 1, classes), the last row being next 1 January."""
         total, timed, exposed = (
-            jnp.sum((weights * factor).reshape(steps + 1, population.ages, -1), axis=(0, 2)) for factor in (1, times, lost)
+            jnp.sum((weights * factor).reshape(steps + 1, population.ages, -1), axis=(0, 2))
+            for factor in (1, times, lost)
         )
         return View(total / population.per_age, timed / (total + TINY), exposed / (total + TINY))
 
@@ -115,11 +120,15 @@ def _tables(
 def _cohorts(stock: Stock, names: tuple[str, ...], params: Params, limit: Array) -> tuple[Tables, Cohorts]:
     population, season = stock.population, stock.season(params)
     assert isinstance(population, AgeStructured)
-    tables = jax.vmap(lambda limit: _tables(population, stock.named(names), params, season, Regulations(size_limit=limit)))
+    tables = jax.vmap(
+        lambda limit: _tables(population, stock.named(names), params, season, Regulations(size_limit=limit))
+    )
     state = population.start(params, season)
     numbers = jnp.sum(state.numbers.reshape(population.ages, -1), axis=1)
     pending = jnp.array(state.pending[: max(population.lag - 1, 0)], float)
-    start = Cohorts(jnp.log(numbers + TINY), jnp.log(pending + TINY), jnp.log(params["unfished_recruits"]), jnp.zeros(()))
+    start = Cohorts(
+        jnp.log(numbers + TINY), jnp.log(pending + TINY), jnp.log(params["unfished_recruits"]), jnp.zeros(())
+    )
     past = params.get("past_size_limit", jnp.full(stock.past_years, params.get("size_limit", 0.0)))
     return tables(jnp.append(past, limit)), start
 

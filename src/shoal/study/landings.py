@@ -46,7 +46,9 @@ def by_month(table: Table, unit: str) -> tuple[np.ndarray, dict[str, np.ndarray]
 
 def _span(table: Table, years: np.ndarray) -> np.ndarray:
     """Every year from the first to the last."""
-    table.refuse(years - years.min() > 1000, "year" if table.has("year") else "date", "is over 1,000 years after the first")
+    table.refuse(
+        years - years.min() > 1000, "year" if table.has("year") else "date", "is over 1,000 years after the first"
+    )
     return np.arange(years.min(), years.max() + 1)
 
 
@@ -60,17 +62,26 @@ def pattern(months: np.ndarray) -> np.ndarray:
 
 
 def read_landings(
-    annual: Path | None, monthly: Path | None, unit: str, season: np.ndarray, pattern_fleet: str | None = None, reading: Reading | None = None
+    annual: Path | None,
+    monthly: Path | None,
+    unit: str,
+    season: np.ndarray,
+    pattern_fleet: str | None = None,
+    reading: Reading | None = None,
 ) -> Landings:
     """Yearly totals, monthly records, or both. What has no months follows the pattern fleet, or else `season`."""
     reading = reading or Reading()
     fleets: dict[str, np.ndarray] = {}
     if monthly is not None:
-        own = Reading({k: v for k, v in reading.columns.items() if k != "catch" or annual is None}, reading.sheet, reading.decimal)
+        own = Reading(
+            {k: v for k, v in reading.columns.items() if k != "catch" or annual is None}, reading.sheet, reading.decimal
+        )
         years, fleets = by_month(read_table(monthly, own), unit)
     if annual is None:
         if gaps := years[np.all([np.isnan(grid[:, 0]) for grid in fleets.values()], axis=0)].tolist():
-            raise InputError(monthly, f"there is no catch for {spans(gaps)}. Give every year, with 0 where nothing was caught.")
+            raise InputError(
+                monthly, f"there is no catch for {spans(gaps)}. Give every year, with 0 where nothing was caught."
+            )
         return Landings(years, fleets, np.nansum(list(fleets.values()), axis=0))
     table = read_yearly(annual, reading)
     catch, given = catch_of(table)
@@ -85,6 +96,9 @@ def read_landings(
     known = np.nansum(list(fleets.values()), axis=0)
     rest = totals - known.sum(axis=1)
     if over := span[rest < -0.02 * totals].tolist():
-        raise InputError(monthly, f"the months of {spans(over)} add up to more than the totals in {annual.name}. Are the units in the headers right?")
+        raise InputError(
+            monthly,
+            f"the months of {spans(over)} add up to more than the totals in {annual.name}. Are the units in the headers right?",
+        )
     guide = fleets[choose(monthly, "pattern fleet", pattern_fleet, fleets)] if pattern_fleet else known
     return Landings(span, fleets, known + np.maximum(rest, 0)[:, None] * pattern(guide))

@@ -74,16 +74,30 @@ class OperatingModel:
         parts = {
             "the landings": [self.years, self.history.catch],
             "the indices": {
-                index.name: [index.measures, index.ages, index.months, index.absolute, index.cv, index.hyperstability,
-                             self.history.observed[index.name], self.sampling_variance[index.name]]
+                index.name: [
+                    index.measures,
+                    index.ages,
+                    index.months,
+                    index.absolute,
+                    index.cv,
+                    index.hyperstability,
+                    self.history.observed[index.name],
+                    self.sampling_variance[index.name],
+                ]
                 for index in real
             },
             "[structure]": [spec.kind, spec.structure],
-            "[parameters]": [{k: v for k, v in fixed.items() if k != "size_limit" or not spec.history.size_limits},
-                             spec.history.size_limits, _at_age(self.path, spec, None)],
+            "[parameters]": [
+                {k: v for k, v in fixed.items() if k != "size_limit" or not spec.history.size_limits},
+                spec.history.size_limits,
+                _at_age(self.path, spec, None),
+            ],
             "[priors]": flatten(spec.priors),
-        }  # fmt: skip
-        return {name: hashlib.sha256(json.dumps(_canonical(part), sort_keys=True).encode()).hexdigest()[:16] for name, part in parts.items()}
+        }
+        return {
+            name: hashlib.sha256(json.dumps(_canonical(part), sort_keys=True).encode()).hexdigest()[:16]
+            for name, part in parts.items()
+        }
 
 
 def _canonical(value: Any) -> Any:
@@ -99,7 +113,10 @@ def _canonical(value: Any) -> Any:
 def calendar_of(management: Management, population: Population, where: object) -> Calendar:
     """The season must open as a step begins."""
     if (management.season_opens - 1) * population.steps % 12:
-        raise InputError(where, f'"season_opens" = {management.season_opens} falls inside one of the model\'s {population.steps} steps a year.')
+        raise InputError(
+            where,
+            f'"season_opens" = {management.season_opens} falls inside one of the model\'s {population.steps} steps a year.',
+        )
     return Calendar(management.season_opens, management.preliminary_month, management.final_month)
 
 
@@ -108,17 +125,28 @@ def _at_age(path: Path, spec: ModelSpec, known: list[str] | None) -> dict[str, n
     if spec.at_age_file is None:
         return {}
     usual = {
-        "m": "natural_mortality", "mat": "maturity", "stock_wt": "stock_weight", "weight": "stock_weight",
-        "landings_wt": "landed_weight", "discards_wt": "discard_weight", "landings_sel": "selectivity",
-        "sel": "selectivity", "discards_sel": "discard_selectivity", "numbers": "initial_numbers",
-    }  # fmt: skip
+        "m": "natural_mortality",
+        "mat": "maturity",
+        "stock_wt": "stock_weight",
+        "weight": "stock_weight",
+        "landings_wt": "landed_weight",
+        "discards_wt": "discard_weight",
+        "landings_sel": "selectivity",
+        "sel": "selectivity",
+        "discards_sel": "discard_selectivity",
+        "numbers": "initial_numbers",
+    }
     table = read_table(path.parent / spec.at_age_file)
     ages = np.array([float(age.rstrip("+")) if age.rstrip("+").isdigit() else np.nan for age in table.text("age")])
     table.refuse(np.isnan(ages), "age", "is not a whole age")
     first = spec.structure.get("first_age", 1)
     if sorted(ages) != list(range(first, first + spec.structure.get("ages", 0))):
-        raise InputError(table.path, f"its ages ({spans(ages)}) must be those of [structure] (ages and first_age), each once.")
-    names = {i: usual.get(header.name, header.name) for i, header in enumerate(table.headers) if i != table.column("age")}
+        raise InputError(
+            table.path, f"its ages ({spans(ages)}) must be those of [structure] (ages and first_age), each once."
+        )
+    names = {
+        i: usual.get(header.name, header.name) for i, header in enumerate(table.headers) if i != table.column("age")
+    }
     for name in names.values() if known is not None else ():
         choose(table.path, "column", name, [*(known or ()), *usual])
     return {name: table.numbers(i)[np.argsort(ages)] for i, name in names.items()}
@@ -165,21 +193,35 @@ def _sources(path: Path, specs: list[IndexSpec], population: Population) -> tupl
         if spec.measures == "proportion" and not 0 < len(set(spec.ages)) < ages:
             raise InputError(where, 'a proportion needs "ages", and not all of them.')
     return tuple(
-        sources.Source(s.name, s.measures, tuple(s.ages), tuple(s.months), s.lag_months, s.group, s.absolute or s.measures in ("mean_length", "mean_weight"))
+        sources.Source(
+            s.name,
+            s.measures,
+            tuple(s.ages),
+            tuple(s.months),
+            s.lag_months,
+            s.group,
+            s.absolute or s.measures in ("mean_length", "mean_weight"),
+        )
         for s in specs
-    )  # fmt: skip
+    )
 
 
-def _history(path: Path, spec: ModelSpec, fleets: tuple[Fleet, ...], steps: int) -> tuple[np.ndarray, np.ndarray | None]:
+def _history(
+    path: Path, spec: ModelSpec, fleets: tuple[Fleet, ...], steps: int
+) -> tuple[np.ndarray, np.ndarray | None]:
     """The years, and the landings in each step."""
     history = spec.history
     if history.catch_file is None and history.monthly_file is None:
         return np.arange(history.last_year - history.years + 1, history.last_year + 1), None
-    annual, monthly = (None if name is None else path.parent / name for name in (history.catch_file, history.monthly_file))
+    annual, monthly = (
+        None if name is None else path.parent / name for name in (history.catch_file, history.monthly_file)
+    )
     season = np.sum([np.array(fleet.season) / sum(fleet.season) for fleet in fleets], axis=0)
     season[[month - 1 for month in spec.management.closed_months]] = 0
     reading = Reading({"catch": history.catch_column} if history.catch_column else {})
-    landings = read_landings(annual, monthly, spec.units.catch, season if season.any() else np.ones(12), history.pattern_fleet, reading)
+    landings = read_landings(
+        annual, monthly, spec.units.catch, season if season.any() else np.ones(12), history.pattern_fleet, reading
+    )
     return landings.years, landings.total @ overlap(steps).T
 
 
@@ -190,7 +232,11 @@ def _parameters(path: Path, spec: ModelSpec, stock: Stock, years: np.ndarray, pa
         for key, parameter in (FLEET_PARAMETERS if isinstance(part, FleetSpec) else sources.PARAMETERS).items():
             declared[f"{part.name}.{key}"] = parameter
             given |= {} if getattr(part, key) is None else {f"{part.name}.{key}": getattr(part, key)}
-    groups = {s.group: tuple(other.name for other in stock.sources if other.group == s.group) for s in stock.sources if s.group}
+    groups = {
+        s.group: tuple(other.name for other in stock.sources if other.group == s.group)
+        for s in stock.sources
+        if s.group
+    }
     groups |= {"indices": tuple(s.name for s in stock.sources), "fleets": tuple(fleet.name for fleet in stock.fleets)}
     defaults = {name: np.asarray(p.default, float) for name, p in declared.items() if p.default is not None}
     parameters = Parameters(declared, {**population.axes(), "year": len(years)}, groups, defaults)
@@ -199,7 +245,13 @@ def _parameters(path: Path, spec: ModelSpec, stock: Stock, years: np.ndarray, pa
     return parameters.with_values(_at_age(path, spec, list(declared)), path).with_values(given, path)
 
 
-def load_model(name: str | Path, beside: Path | None = None, where: object = "", with_draws: bool = True, structure: dict[str, Any] | None = None) -> OperatingModel:
+def load_model(
+    name: str | Path,
+    beside: Path | None = None,
+    where: object = "",
+    with_draws: bool = True,
+    structure: dict[str, Any] | None = None,
+) -> OperatingModel:
     """Read a model by path or catalogue name. Without draws it may be incomplete, as conditioning needs it.
 
     `structure` changes keys of [structure] for a scenario, under the draws as they were fitted.
@@ -211,7 +263,9 @@ def load_model(name: str | Path, beside: Path | None = None, where: object = "",
         raise InputError(draws_path, f'the model has no draws yet. Make them with: shoal condition "{path}"')
     own = [*spec.parameters, *spec.priors, *(read_draws(draws_path).values if draws_path and spec.file else ())]
     changed = spec.model_copy(update={"structure": spec.structure | (structure or {})})
-    population = population_of(changed, path, tuple(sorted({name for name in own if name.isidentifier()} - set(FISHERY_PARAMETERS))))
+    population = population_of(
+        changed, path, tuple(sorted({name for name in own if name.isidentifier()} - set(FISHERY_PARAMETERS)))
+    )
     fleet_specs, index_specs = spec.fleet or [FleetSpec(name="fleet")], spec.index or [IndexSpec(name="index")]
     names = [CATCH, "indices", "fleets", *(part.name for part in (*fleet_specs, *index_specs))]
     if repeated := next((name for name in names if names.count(name) > 1), None):
@@ -219,19 +273,36 @@ def load_model(name: str | Path, beside: Path | None = None, where: object = "",
     fleets = _fleets(path, fleet_specs)
     years, catch = _history(path, spec, fleets, population.steps)
     stock = Stock(
-        population, fleets, _sources(path, index_specs, population), calendar_of(spec.management, population, path),
-        tuple(spec.management.closed_months), len(years), spec.management.catch_lag_months,
-    )  # fmt: skip
+        population,
+        fleets,
+        _sources(path, index_specs, population),
+        calendar_of(spec.management, population, path),
+        tuple(spec.management.closed_months),
+        len(years),
+        spec.management.catch_lag_months,
+    )
     real = {index.name: _real_series(path, index, years) for index in index_specs}
-    simulated = {i.name: np.isin(years, years if i.past_years is None else i.past_years) * float(i.file is None) for i in index_specs}
+    simulated = {
+        i.name: np.isin(years, years if i.past_years is None else i.past_years) * float(i.file is None)
+        for i in index_specs
+    }
     parameters = _parameters(path, spec, stock, years, [*fleet_specs, *index_specs])
     stored = StoredDraws({}, {}) if draws_path is None else read_draws(draws_path, parameters.declared)
     if twice := sorted(set(stored.values) & set(flatten(spec.parameters))):
         raise InputError(path, f'"{twice[0]}" is in both [parameters] and {spec.draws_file}. Give it once.')
-    named = (spec.file, spec.at_age_file, spec.history.catch_file, spec.history.monthly_file, spec.history.mean_weight_file, *(i.file for i in index_specs))
+    named = (
+        spec.file,
+        spec.at_age_file,
+        spec.history.catch_file,
+        spec.history.monthly_file,
+        spec.history.mean_weight_file,
+        *(i.file for i in index_specs),
+    )
     files = (path, *dict.fromkeys(path.parent / file for file in named if file), *([draws_path] if draws_path else []))
     history = History(catch, {name: values for name, (values, _) in real.items()}, simulated)
-    model = OperatingModel(path, spec, stock, history, years, parameters, {n: v for n, (_, v) in real.items()}, stored.fit, files)
+    model = OperatingModel(
+        path, spec, stock, history, years, parameters, {n: v for n, (_, v) in real.items()}, stored.fit, files
+    )
     choose(path, "main index", model.main_index, [source.name for source in stock.sources])
     if not with_draws:
         return model
@@ -242,17 +313,25 @@ def load_model(name: str | Path, beside: Path | None = None, where: object = "",
     if "bag_limit" in parameters.values and "catch_per_trip" not in parameters.values:
         raise InputError(path, 'a bag limit needs the parameter "catch_per_trip".')
     if isinstance(population, UserModel):
-        user_code.check_model(path.parent / str(spec.file), population, {k: v[0] for k, v in parameters.ensemble().items()})
+        user_code.check_model(
+            path.parent / str(spec.file), population, {k: v[0] for k, v in parameters.ensemble().items()}
+        )
     return replace(model, parameters=parameters)
 
 
 def _check_fresh(model: OperatingModel, draws_path: Path | None) -> None:
     if problems := " ".join(model.fit.get("problems", ())):
         if not model.spec.accept_poor_fit:
-            raise InputError(draws_path, f"these draws come from a poor fit. {problems} To use them even so, put accept_poor_fit = true at the top of {model.path.name}.")
+            raise InputError(
+                draws_path,
+                f"these draws come from a poor fit. {problems} To use them even so, put accept_poor_fit = true at the top of {model.path.name}.",
+            )
         log.warning("%s: the draws come from a poor fit. %s", model.path, problems)
     if made_from := model.fit.get("fingerprint"):
         now = model.fingerprint()
         if changed := [part for part, digest in made_from.items() if now.get(part) != digest]:
             command = model.fit.get("refresh") or f'shoal condition "{model.path}"'
-            raise InputError(draws_path, f"these draws were fitted before a change to {' and '.join(changed)}. Refresh them with: {command}")
+            raise InputError(
+                draws_path,
+                f"these draws were fitted before a change to {' and '.join(changed)}. Refresh them with: {command}",
+            )

@@ -42,7 +42,12 @@ class Parameters:
         group, _, setting = key.rpartition(".")
         names = [key] if key in self.declared else [f"{name}.{setting}" for name in self.groups.get(group, ())]
         if not names or names[0] not in self.declared:
-            grouped = [f"{group}.{name.rpartition('.')[2]}" for group, members in self.groups.items() for name in self.declared if name.startswith(f"{members[0]}.")]
+            grouped = [
+                f"{group}.{name.rpartition('.')[2]}"
+                for group, members in self.groups.items()
+                for name in self.declared
+                if name.startswith(f"{members[0]}.")
+            ]
             raise InputError(where, f'unknown parameter "{key}". {nearest(key, [*self.declared, *grouped])}')
         return names
 
@@ -50,13 +55,23 @@ class Parameters:
         """A value from a file, in its working form."""
         declared = self.declared[name]
         if isinstance(given, dict | Distribution):
-            distribution = given if isinstance(given, Distribution) else validate(Distribution, given, f'{where}, "{name}"')
+            distribution = (
+                given if isinstance(given, Distribution) else validate(Distribution, given, f'{where}, "{name}"')
+            )
             centre = distribution.quantile(np.array([0.5]))
             if declared.axis in ("year", "lag") or not declared.low <= centre[0] <= declared.high:
-                raise InputError(where, f'the distribution of "{name}" does not suit it: it must be {declared.range_in_words()}.')
+                raise InputError(
+                    where, f'the distribution of "{name}" does not suit it: it must be {declared.range_in_words()}.'
+                )
             return distribution
-        if not (isinstance(given, Column | np.ndarray) or all(map(_is_number, given if isinstance(given, list) else [given]))):
-            raise InputError(where, f'"{name}" must be a number{", a list of numbers" * bool(declared.axis)} or a distribution, not {given!r}.')
+        if not (
+            isinstance(given, Column | np.ndarray)
+            or all(map(_is_number, given if isinstance(given, list) else [given]))
+        ):
+            raise InputError(
+                where,
+                f'"{name}" must be a number{", a list of numbers" * bool(declared.axis)} or a distribution, not {given!r}.',
+            )
         array = given.rows if isinstance(given, Column) else np.asarray(given, float)
         shape = array.shape[1:] if isinstance(given, Column) else array.shape
         length = self.axes.get(declared.axis or "")
@@ -67,7 +82,10 @@ class Parameters:
             raise InputError(where, f'"{name}" must be {wanted}, and it has {int(np.prod(shape))}.')
         if (bad := ~(np.isfinite(array) & (array >= declared.low) & (array <= declared.high))).any():
             row = f" in draw {np.argwhere(bad)[0][0] + 1}" if isinstance(given, Column) else ""
-            raise InputError(where, f'"{name}" ({declared.meaning}) is {array[bad].flat[0]:g}{row}. It must be {declared.range_in_words()}.')
+            raise InputError(
+                where,
+                f'"{name}" ({declared.meaning}) is {array[bad].flat[0]:g}{row}. It must be {declared.range_in_words()}.',
+            )
         return Column(array) if isinstance(given, Column) else array
 
     def with_values(self, given: Mapping[str, Any], where: object) -> "Parameters":
@@ -96,15 +114,21 @@ class Parameters:
                 found[name] = value.rows[draws % len(value.rows)]
             elif isinstance(value, Distribution):
                 declared = self.declared[name]
-                found[name] = value.quantile(host_uniform(seed, f"parameter:{name}", draws), declared.low, declared.high)
+                found[name] = value.quantile(
+                    host_uniform(seed, f"parameter:{name}", draws), declared.low, declared.high
+                )
         return found
 
     def ensemble(self) -> dict[str, np.ndarray]:
         """A fixed sample of every parameter, with the draw first: what an assessor could know of them."""
         draws = np.arange(4000)
-        return {name: np.broadcast_to(value, (1, *value.shape)) for name, value in self.shared().items()} | self.own(0, draws)
+        return {name: np.broadcast_to(value, (1, *value.shape)) for name, value in self.shared().items()} | self.own(
+            0, draws
+        )
 
     def is_zero(self, name: str) -> bool:
         """Whether a parameter is absent, or 0 in every draw."""
         value = self.values.get(name)
-        return value is None or (not isinstance(value, Distribution) and not np.any(value.rows if isinstance(value, Column) else value))
+        return value is None or (
+            not isinstance(value, Distribution) and not np.any(value.rows if isinstance(value, Column) else value)
+        )

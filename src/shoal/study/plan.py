@@ -28,9 +28,26 @@ from shoal.study.scenarios import Scenario, scenarios_of
 from shoal.tables.cells import log
 from shoal.tables.headers import key_of
 
-_TAKEN_NAMES = {*METRICS, MAX_RISK, *KEPT, *ReferencePoints._fields, "scenario", "rule", "draw", "year", "parameter",
-                "kept_draw", "sampled_draw", "past_year", "yearly_risk", "parameter_value", "first_year",
-                "past_spawning_biomass", "past_catch", "past_f"}  # fmt: skip
+_TAKEN_NAMES = {
+    *METRICS,
+    MAX_RISK,
+    *KEPT,
+    *ReferencePoints._fields,
+    "scenario",
+    "rule",
+    "draw",
+    "year",
+    "parameter",
+    "kept_draw",
+    "sampled_draw",
+    "past_year",
+    "yearly_risk",
+    "parameter_value",
+    "first_year",
+    "past_spawning_biomass",
+    "past_catch",
+    "past_f",
+}
 
 
 @dataclass(frozen=True)
@@ -81,7 +98,11 @@ class Study:
     @property
     def replicate_years(self) -> int:
         """Scenarios x rules x draws x years, without the rules that were left out."""
-        return sum(len(trial.procedures) for trial in self.trials) * self.experiment.spec.draws * self.experiment.spec.years
+        return (
+            sum(len(trial.procedures) for trial in self.trials)
+            * self.experiment.spec.draws
+            * self.experiment.spec.years
+        )
 
     def inputs(self) -> dict[str, str]:
         """The SHA-256 of each file that the experiment names, by its folder and name."""
@@ -115,10 +136,14 @@ def _digest(path: Path) -> str:
 def _quiet(scenarios: list[Scenario]) -> frozenset[str]:
     """The streams that are scaled by zero in each of one model's scenarios."""
     stock = scenarios[0].model.stock
-    scales = stock.population.streams() | {f"{f.name}.implementation": f"{f.name}.implementation_sd" for f in stock.fleets}
+    scales = stock.population.streams() | {
+        f"{f.name}.implementation": f"{f.name}.implementation_sd" for f in stock.fleets
+    }
     for source in stock.sources:
         scales |= {f"{source.name}.error": f"{source.name}.cv", f"{source.name}.zero": f"{source.name}.zero_chance"}
-    return frozenset(name for name, scale in scales.items() if scale and all(s.parameters.is_zero(scale) for s in scenarios))
+    return frozenset(
+        name for name, scale in scales.items() if scale and all(s.parameters.is_zero(scale) for s in scenarios)
+    )
 
 
 def _user_metrics(experiment: Experiment) -> dict[str, Metric]:
@@ -136,7 +161,9 @@ def _user_metrics(experiment: Experiment) -> dict[str, Metric]:
 
         with user_code.explained(path):
             user_code.one_number(path, f"the result of {spec.name}", jax.eval_shape(once))
-        found[spec.name] = Metric(compute, spec.label or spec.name, spec.unit, {"higher": 1, "lower": -1}.get(spec.better, 0))
+        found[spec.name] = Metric(
+            compute, spec.label or spec.name, spec.unit, {"higher": 1, "lower": -1}.get(spec.better, 0)
+        )
     return found
 
 
@@ -154,11 +181,15 @@ def _metrics(scenarios: list[Scenario], settings: list[dict[str, Any]]) -> dict[
     metrics = {name: metric for name, metric in METRICS.items() if features[metric.needs]}
     for position, fleet in enumerate(stock.fleets if len(stock.fleets) > 1 else ()):
         name = f"mean_catch_{key_of(fleet.name)}"
-        metrics[name if name not in metrics else f"{name}_{position}"] = Metric(FleetCatch(position), f"Average catch, {fleet.name}", "catch", 1)
+        metrics[name if name not in metrics else f"{name}_{position}"] = Metric(
+            FleetCatch(position), f"Average catch, {fleet.name}", "catch", 1
+        )
     return metrics
 
 
-def _trials(experiment: Experiment, rules: list[RuleEntry], scenarios: list[Scenario], skipped: list[dict[str, str]]) -> list[Trial]:
+def _trials(
+    experiment: Experiment, rules: list[RuleEntry], scenarios: list[Scenario], skipped: list[dict[str, str]]
+) -> list[Trial]:
     """The trials of one model."""
     model, built, settings = scenarios[0].model, {}, {}
     for position, rule in enumerate(rules):
@@ -198,5 +229,7 @@ def plan(experiment: Experiment) -> Study:
     if experiment.expected_inputs:
         now = study.inputs()
         if changed := [name for name, digest in experiment.expected_inputs.items() if digest not in now.values()]:
-            raise InputError(experiment.where, f"the run cannot be repeated, because {', '.join(changed)} changed since.")
+            raise InputError(
+                experiment.where, f"the run cannot be repeated, because {', '.join(changed)} changed since."
+            )
     return study

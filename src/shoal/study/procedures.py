@@ -53,9 +53,15 @@ def _user_functions(entry: RuleEntry) -> tuple[Any, Any, dict[str, Any], str]:
     module = user_code.load(entry.folder / entry.given["file"])
     update = user_code.function(module, "update", ("state", "seen"))
     init = user_code.function(module, "init", ("seen",)) if hasattr(module, "init") else None
-    own = [p for p in list(inspect.signature(update).parameters.values())[2:] if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+    own = [
+        p
+        for p in list(inspect.signature(update).parameters.values())[2:]
+        if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
+    ]
     if taken := [p.name for p in own if p.name in rule_schema.PythonSpec.model_fields]:
-        raise InputError(module.__file__, f'every rule has a setting "{taken[0]}", so update cannot. Rename its argument.')
+        raise InputError(
+            module.__file__, f'every rule has a setting "{taken[0]}", so update cannot. Rename its argument.'
+        )
     defaults = {p.name: ... if p.default is p.empty else p.default for p in own}
     return update, init, defaults, (module.__doc__ or "").strip().split("\n")[0]
 
@@ -80,7 +86,9 @@ def _named_indices(where: str, model: OperatingModel, names: list[str]) -> tuple
     known |= {name: members for name, members in model.parameters.groups.items() if name != "fleets"}
     for name in names:
         if name not in known:
-            raise NotApplicableError(where, f'it needs the index "{name}", which "{model.name}" lacks. {nearest(name, known)}')
+            raise NotApplicableError(
+                where, f'it needs the index "{name}", which "{model.name}" lacks. {nearest(name, known)}'
+            )
     return tuple(source.name for source in model.stock.named([member for name in names for member in known[name]]))
 
 
@@ -88,19 +96,25 @@ def _settle_estimator(where: str, model: OperatingModel, settings: dict[str, Any
     cohorts = knowledge.has_cohorts(model.stock.population)
     kind = settings["estimator"] = settings["estimator"] or ("filter" if cohorts else "production")
     if kind in ("filter", "integrated") and not cohorts:
-        raise NotApplicableError(where, f'the estimator "{kind}" needs an age-structured stock, and "{model.name}" is not one.')
+        raise NotApplicableError(
+            where, f'the estimator "{kind}" needs an age-structured stock, and "{model.name}" is not one.'
+        )
     measures = knowledge.PRODUCTION_MEASURES if kind == "production" else knowledge.COHORT_MEASURES
     chosen = model.stock.named(_named_indices(where, model, settings["uses"] or ["indices"]))
     suited = [source.name for source in chosen if source.measures in measures]
     settings["uses"] = suited or [source.name for source in chosen if source.measures == "numbers"]
     if not settings["uses"] and kind != "perfect":
-        raise NotApplicableError(where, f'the estimator "{kind}" needs an index of {" or ".join(measures)}, and has none.')
+        raise NotApplicableError(
+            where, f'the estimator "{kind}" needs an index of {" or ".join(measures)}, and has none.'
+        )
 
 
 def _check_levers(where: str, model: OperatingModel, levers: Mapping[str, Any]) -> None:
     for lever in _SIZE_LEVERS:
         lacking = lever not in model.stock.population.levers()
-        if levers.get(lever) is not None and (lacking or (lever == "bag_limit" and "catch_per_trip" not in model.parameters.values)):
+        if levers.get(lever) is not None and (
+            lacking or (lever == "bag_limit" and "catch_per_trip" not in model.parameters.values)
+        ):
             raise NotApplicableError(where, f'it sets "{lever}", and "{model.name}" has nothing for that to act on.')
 
 
@@ -113,10 +127,15 @@ def settle(entry: RuleEntry, model: OperatingModel) -> dict[str, Any]:
     if kind == "python":
         schema, defaults = rule_schema.python_schema(_user_functions(entry)[2]), {}
     else:
-        schema, defaults = rule_schema.schema_of(RULES[kind].rule), _stock_defaults(kind, model, where) | {**RULES[kind].defaults}
+        schema, defaults = (
+            rule_schema.schema_of(RULES[kind].rule),
+            _stock_defaults(kind, model, where) | {**RULES[kind].defaults},
+        )
     given = defaults | model.spec.rule_defaults.get(kind, {}) | entry.given | {"name": entry.name}
     settings = validate(schema, given, where).model_dump()
-    if huge := [key for key, value in flatten(settings).items() if isinstance(value, int | float) and abs(value) > 1e15]:
+    if huge := [
+        key for key, value in flatten(settings).items() if isinstance(value, int | float) and abs(value) > 1e15
+    ]:
         raise InputError(where, f'"{huge[0]}" is too large.')
     for low, high in (("limit", "trigger"), ("floor", "cap"), ("size_limit", "maximum_size"), ("threshold", "target")):
         if None not in (settings.get(low), settings.get(high)) and settings[low] > settings[high]:
@@ -136,7 +155,9 @@ def settle(entry: RuleEntry, model: OperatingModel) -> dict[str, Any]:
     _check_levers(where, model, settings)
     fleets = [fleet.name for fleet in model.stock.fleets]
     if unknown := [name for name in settings["allocation"] or () if name not in fleets]:
-        raise NotApplicableError(where, f'it allocates to "{unknown[0]}", a fleet that "{model.name}" lacks. {nearest(unknown[0], fleets)}')
+        raise NotApplicableError(
+            where, f'it allocates to "{unknown[0]}", a fleet that "{model.name}" lacks. {nearest(unknown[0], fleets)}'
+        )
     return settings
 
 
@@ -172,7 +193,9 @@ def _wrapped(rule: Rule, settings: Mapping[str, Any]) -> Rule:
         rule = wrappers.DataLag(rule=rule, years=settings["data_lag"])
     if settings["exceptional"] is not None:
         rule = wrappers.Exceptional(rule=rule, **settings["exceptional"])
-    up, down = (settings["max_change"] if settings[key] is None else settings[key] for key in ("max_increase", "max_decrease"))
+    up, down = (
+        settings["max_change"] if settings[key] is None else settings[key] for key in ("max_increase", "max_decrease")
+    )
     if up is not None or down is not None:
         rule = wrappers.ChangeLimits(rule=rule, increase=up, decrease=down)
     if settings["cap"] is not None or settings["floor"] is not None:
@@ -186,7 +209,9 @@ def construct(entry: RuleEntry, settings: Mapping[str, Any], model: OperatingMod
     if settings["closed_months"] is not None:
         levers["open_months"] = 1.0 - np.isin(np.arange(1, 13), settings["closed_months"])
     if (shares := settings["allocation"]) is not None:
-        levers["allocation"] = jnp.array([shares.get(fleet.name, 0.0) for fleet in model.stock.fleets]) / sum(shares.values())
+        levers["allocation"] = jnp.array([shares.get(fleet.name, 0.0) for fleet in model.stock.fleets]) / sum(
+            shares.values()
+        )
     return Procedure(
         rule=_wrapped(_bare_rule(entry, settings, model, years), settings),
         levers=Regulations(**levers),
@@ -200,7 +225,9 @@ def innermost(rule: Rule) -> Rule:
     return innermost(rule.rule) if isinstance(rule, wrappers.Wrapper) else rule
 
 
-def first_decision(stock: Stock, procedure: Procedure, past: Any, now: Any, **rest: Any) -> tuple[Regulations, Any, Any]:
+def first_decision(
+    stock: Stock, procedure: Procedure, past: Any, now: Any, **rest: Any
+) -> tuple[Regulations, Any, Any]:
     """The advice, and the memory before and after, of a rule begun on the series `past` that then sees `now`."""
     desk, zero = Desk(stock, dataclasses.replace(procedure, preliminary=None)), jnp.zeros(())
 

@@ -40,10 +40,16 @@ class RealData:
         if isinstance(limits := model.parameters.values.get("past_size_limit"), np.ndarray):
             values["past_size_limit"] = limits[np.clip(years - model.years[0], 0, len(limits) - 1)]
         if self.first != model.years[0]:
-            values = {name: value for name, value in values.items() if name not in ("initial_numbers", "early_recruits")}
+            values = {
+                name: value for name, value in values.items() if name not in ("initial_numbers", "early_recruits")
+            }
         stock = dataclasses.replace(model.stock, past_years=len(years), sources=model.stock.named(self.series))
-        spec = model.spec.model_copy(update={"name": self.path.name})  # so that a message about a missing index names the data
-        return dataclasses.replace(model, spec=spec, years=years, stock=stock, parameters=dataclasses.replace(model.parameters, values=values))
+        spec = model.spec.model_copy(
+            update={"name": self.path.name}
+        )  # so that a message about a missing index names the data
+        return dataclasses.replace(
+            model, spec=spec, years=years, stock=stock, parameters=dataclasses.replace(model.parameters, values=values)
+        )
 
 
 def read_real_data(path: str | Path, model: OperatingModel, reading: Reading | None = None) -> RealData:
@@ -57,9 +63,15 @@ def read_real_data(path: str | Path, model: OperatingModel, reading: Reading | N
     if columns[model.main_index] is None and (column := table.find("index")) not in (None, *columns.values()):
         table.note(f'"{table.headers[column or 0].text}" is taken as the index "{model.main_index}".')
         columns[model.main_index] = column
-    series |= {name: on_years(table, table.numbers(c, missing=True, low=0), years) for name, c in columns.items() if c is not None}
+    series |= {
+        name: on_years(table, table.numbers(c, missing=True, low=0), years)
+        for name, c in columns.items()
+        if c is not None
+    }
     if table.has(TAC):
-        series[TAC] = in_unit(on_years(table, table.numbers(TAC, missing=True, low=0), years), table.unit(TAC), model.spec.units.catch)
+        series[TAC] = in_unit(
+            on_years(table, table.numbers(TAC, missing=True, low=0), years), table.unit(TAC), model.spec.units.catch
+        )
     if absent := [name for name, column in columns.items() if column is None]:
         table.note(f"there is no column for {', '.join(absent)}.")
     return RealData(Path(path), model, int(known[0]), int(known[-1]), series)

@@ -19,7 +19,9 @@ from shoal.tables.writing import plain
 
 def versions() -> dict[str, str]:
     """Of what shapes the numbers."""
-    return {name: importlib.metadata.version(name) for name in ("shoal", "jax", "jaxlib", "numpy")} | {"python": platform.python_version()}
+    return {name: importlib.metadata.version(name) for name in ("shoal", "jax", "jaxlib", "numpy")} | {
+        "python": platform.python_version()
+    }
 
 
 def _model(model: OperatingModel) -> dict[str, Any]:
@@ -32,7 +34,9 @@ def _model(model: OperatingModel) -> dict[str, Any]:
     return {
         "name": model.name,
         **spec.model_dump(include={"kind", "description", "source", "assumed", "units", "structure"}),
-        "notice": " ".join(filter(None, [spec.notice, *(f"Poor fit: {problem}" for problem in model.fit.get("problems", ()))])),
+        "notice": " ".join(
+            filter(None, [spec.notice, *(f"Poor fit: {problem}" for problem in model.fit.get("problems", ()))])
+        ),
         "fleets": [fleet.name for fleet in model.stock.fleets],
         "simulated_indices": [name for name, years in model.history.simulated.items() if years.any()],
         "has_history": model.history.catch is not None,
@@ -46,7 +50,13 @@ def _rule(study: Study, position: int, dataset: xarray.Dataset | None) -> dict[s
     entry = study.rules[position]
     index, trial = next(((i, t) for i, t in enumerate(study.trials) if position in t.procedures), (0, None))
     if trial is None:
-        return {"name": entry.name, "description": "", "reference": False, "preliminary": False, "settings": entry.given}
+        return {
+            "name": entry.name,
+            "description": "",
+            "reference": False,
+            "preliminary": False,
+            "settings": entry.given,
+        }
     procedure, settings, model = trial.procedures[position], trial.settings[position], trial.scenario.model
     found = {
         "name": entry.name,
@@ -68,7 +78,11 @@ def describe(study: Study, dataset: xarray.Dataset | None = None) -> dict[str, A
     models = list(dict.fromkeys(trial.scenario.model for trial in study.trials))
     scenarios = [
         trial.scenario.spec.model_dump(exclude_none=True)
-        | {"model": models.index(trial.scenario.model), "limit": trial.scenario.levels.limit, "target": trial.scenario.levels.target}
+        | {
+            "model": models.index(trial.scenario.model),
+            "limit": trial.scenario.levels.limit,
+            "target": trial.scenario.levels.target,
+        }
         for trial in study.trials
     ]
     record = {

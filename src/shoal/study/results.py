@@ -36,7 +36,9 @@ def mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _statistics(values: np.ndarray) -> np.ndarray:
     """For each row: mean, error and exact quantiles."""
     ordered = np.sort(values, axis=-1)
-    place = np.maximum(np.count_nonzero(~np.isnan(values), axis=-1) - 1, 0)[:, None] * np.array(list(QUANTILES.values()))
+    place = np.maximum(np.count_nonzero(~np.isnan(values), axis=-1) - 1, 0)[:, None] * np.array(
+        list(QUANTILES.values())
+    )
     low, high = (np.take_along_axis(ordered, end(place).astype(int), -1).astype(float) for end in (np.floor, np.ceil))
     with np.errstate(invalid="ignore"):
         return np.column_stack([*mean_and_error(values), low + (high - low) * (place % 1)])
@@ -95,16 +97,23 @@ class Results:
         for position, metric in enumerate(self.record["metrics"]):
             if metric == MAX_RISK:
                 worst = self.dataset["yearly_risk"].values.max(axis=-1).astype(float)
-                found[:, :, position, 0], found[:, :, position, 1] = worst, np.sqrt(worst * (1 - worst) / self.dataset.sizes["draw"])
+                found[:, :, position, 0], found[:, :, position, 1] = (
+                    worst,
+                    np.sqrt(worst * (1 - worst) / self.dataset.sizes["draw"]),
+                )
                 continue
             for scenario in range(len(self.scenarios)):
-                found[scenario, :, position] = np.concatenate([_statistics(rows) for rows in self._rows(metric, scenario)])
+                found[scenario, :, position] = np.concatenate(
+                    [_statistics(rows) for rows in self._rows(metric, scenario)]
+                )
         return found
 
     @property
     def metrics(self) -> pd.DataFrame:
         """metrics.csv: a row for each scenario, rule and metric."""
-        index = pd.MultiIndex.from_product([self.scenarios, self.rules, list(self.record["metrics"])], names=["scenario", "rule", "metric"])
+        index = pd.MultiIndex.from_product(
+            [self.scenarios, self.rules, list(self.record["metrics"])], names=["scenario", "rule", "metric"]
+        )
         frame = pd.DataFrame(self.statistics.reshape(len(index), -1), index, ["value", "mc_se", *QUANTILES])
         return frame.dropna(subset="value").reset_index()
 
@@ -133,13 +142,18 @@ class Results:
         table = pd.DataFrame({name: self.pooled(name, scenario) for name in names}, pd.Index(self.rules, name="rule"))
         if self.objectives:
             everywhere = [o.scenarios == "all" and not self.mixed for o in self.objectives]
-            met = [self.meets(o) if wide else o.excess(table[o.metric]) <= 0 for o, wide in zip(self.objectives, everywhere, strict=True)]
+            met = [
+                self.meets(o) if wide else o.excess(table[o.metric]) <= 0
+                for o, wide in zip(self.objectives, everywhere, strict=True)
+            ]
             table["meets_objectives"] = np.all(met, axis=0)
         return table
 
     def trajectories(self) -> pd.DataFrame:
         """The kept draws' projections, a row for each scenario, rule, draw and calendar year."""
-        kept = self.dataset[[name for name, variable in self.dataset.data_vars.items() if {"year", "kept_draw"} <= set(variable.dims)]]
+        kept = self.dataset[
+            [name for name, variable in self.dataset.data_vars.items() if {"year", "kept_draw"} <= set(variable.dims)]
+        ]
         frame = kept.to_dataframe(["scenario", "rule", "kept_draw", "year"]).dropna(subset="catch").reset_index()
         frame["year"] += frame["scenario"].map(self.dataset["first_year"].to_series()).astype(int) - 1
         return frame.rename(columns={"kept_draw": "draw"})
@@ -160,12 +174,16 @@ class Results:
         """Stored results. The arrays are read from disk as they are needed."""
         folder = Path(folder).parent if Path(folder).is_file() else Path(folder)
         if not (folder / "run.json").is_file():
-            raise InputError(folder, "there are no results here: run.json is missing. Give the folder that `shoal run` wrote.")
+            raise InputError(
+                folder, "there are no results here: run.json is missing. Give the folder that `shoal run` wrote."
+            )
         record, path = read_record(folder / "run.json"), folder / "results.nc"
         try:
             dataset = xarray.open_dataset(path, engine="h5netcdf", cache=False)
         except (OSError, ValueError, KeyError, RuntimeError) as error:
-            raise InputError(path, f"the file is missing or damaged ({error}). Repeat the run from its run.json.") from None
+            raise InputError(
+                path, f"the file is missing or damaged ({error}). Repeat the run from its run.json."
+            ) from None
         check_version(path, {"format_version": int(dataset.attrs.get("format_version", 1))})
         results = cls(dataset, record, folder)
         if list(dataset.get("rule", [])) != results.rules or set(record["metrics"]) - {MAX_RISK, *dataset}:

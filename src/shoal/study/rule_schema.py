@@ -113,7 +113,9 @@ def own_fields(rule: type[Rule]) -> dict[str, tuple[Any, Any]]:
 def schema_of(rule: type[Rule]) -> type[CommonSpec]:
     """Adding a field to a rule's class adds a key to its schema."""
     fields: dict[str, Any] = {name: (_for_a_file(hint), default) for name, (hint, default) in own_fields(rule).items()}
-    return pydantic.create_model(rule.__name__, __base__=EstimatorSpec if issubclass(rule, ModelBased) else CommonSpec, **fields)
+    return pydantic.create_model(
+        rule.__name__, __base__=EstimatorSpec if issubclass(rule, ModelBased) else CommonSpec, **fields
+    )
 
 
 def python_schema(arguments: dict[str, Any]) -> type[CommonSpec]:

@@ -71,7 +71,9 @@ class Runner:
         with progress_bar("Simulating", sum(task.size for task in tasks), self.progress) as advance:
             with contextlib.closing(execute(self.engines, self.devices, tasks, self.study.keep)) as blocks:
                 for task, block in blocks:
-                    if block.unsupported.max() > task.size / 2 and task.size >= min(32, self.study.experiment.spec.draws):
+                    if block.unsupported.max() > task.size / 2 and task.size >= min(
+                        32, self.study.experiment.spec.draws
+                    ):
                         trial = self.study.trials[task.scenario]
                         raise InputError(trial.scenario.model.path, _unsupported(trial, block.unsupported, task.size))
                     yield task, block
@@ -87,19 +89,36 @@ class Runner:
     def results(self, arrays: xarray.Dataset, processes: int = 1) -> Results:
         """The arrays with their record."""
         study = self.study
-        machine = {"device": self.devices.platform, "devices": len(self.devices.workers), "processes": processes, "block": self.size}
-        made = record.describe(study, arrays) | machine | self.seconds | {"inputs": study.inputs(), "versions": record.versions()}
+        machine = {
+            "device": self.devices.platform,
+            "devices": len(self.devices.workers),
+            "processes": processes,
+            "block": self.size,
+        }
+        made = (
+            record.describe(study, arrays)
+            | machine
+            | self.seconds
+            | {"inputs": study.inputs(), "versions": record.versions()}
+        )
         results, draws = Results(arrays, made), study.experiment.spec.draws
         warnings = [_unsupported(t, n, draws) for t, n in zip(study.trials, self.unsupported, strict=True) if n.any()]
-        for metric, what in (("p_rule_failed", "gave a negative value or none"), ("p_fit_failed", "had a failed assessment")):
+        for metric, what in (
+            ("p_rule_failed", "gave a negative value or none"),
+            ("p_fit_failed", "had a failed assessment"),
+        ):
             worst = np.nan_to_num(results.values(metric)).max(axis=0) if metric in made["metrics"] else []
             warnings += [
                 f'"{rule}" {what} in up to {share:.2%} of years. The last TAC stood in those years.'
-                for rule, share in zip(results.rules, worst, strict=False) if share > 0
-            ]  # fmt: skip
+                for rule, share in zip(results.rules, worst, strict=False)
+                if share > 0
+            ]
         for position, trial in enumerate(study.trials):
             if not np.isfinite(arrays.variables["depletion"][position].values[list(trial.procedures)]).all():
-                raise InputError(trial.scenario.model.path, f'in scenario "{trial.scenario.name}" the stock is not a number. Check the parameters.')
+                raise InputError(
+                    trial.scenario.model.path,
+                    f'in scenario "{trial.scenario.name}" the stock is not a number. Check the parameters.',
+                )
         made["warnings"] = warnings
         for warning in warnings:
             log.warning("%s", warning)
@@ -146,7 +165,12 @@ def _assemble(runner: Runner, store: Checkpoints, processes: int, finish: Callab
 
 
 def run_to_folder(
-    runner: Runner, out: Path, resume: bool, overwrite: bool, cluster: Cluster, finish: Callable[[Results, Path], object]
+    runner: Runner,
+    out: Path,
+    resume: bool,
+    overwrite: bool,
+    cluster: Cluster,
+    finish: Callable[[Results, Path], object],
 ) -> Results | None:
     """Checkpoint each block, then publish the results whole. `finish` adds files before that. Only process 0 gets results."""
     study, store, leader = runner.study, Checkpoints(out), cluster.process == 0
@@ -170,6 +194,8 @@ def run_to_folder(
                 store.discard()
                 raise
     except OSError as error:
-        raise RunError(f"{out} cannot be written: {error.strerror or error}. Make room, then finish the run with --resume.") from error
+        raise RunError(
+            f"{out} cannot be written: {error.strerror or error}. Make room, then finish the run with --resume."
+        ) from error
     cluster.barrier("published")
     return results

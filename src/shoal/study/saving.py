@@ -19,8 +19,14 @@ def as_toml(experiment: Experiment) -> str:
             return [anchor(item) for item in value]
         if not isinstance(value, dict):
             return value
-        named = {key: experiment.folder / value[key] for key in ("operating_model", "file", "preset") if isinstance(value.get(key), str)}
-        return {key: anchor(item) for key, item in value.items()} | {key: _full(path) for key, path in named.items() if path.exists()}
+        named = {
+            key: experiment.folder / value[key]
+            for key in ("operating_model", "file", "preset")
+            if isinstance(value.get(key), str)
+        }
+        return {key: anchor(item) for key, item in value.items()} | {
+            key: _full(path) for key, path in named.items() if path.exists()
+        }
 
     return tomli_w.dumps(anchor(content))
 

@@ -44,7 +44,9 @@ def _crossed(experiment: Experiment) -> list[ScenarioSpec]:
             description=" ".join(filter(None, (level.description for level in cell))),
             role="robustness" if any(level.role == "robustness" for level in cell) else "reference",
             weight=math.prod(level.weight for level in cell) * 1.0,
-            operating_model=next((level.operating_model for level in cell if level.operating_model), spec.operating_model),
+            operating_model=next(
+                (level.operating_model for level in cell if level.operating_model), spec.operating_model
+            ),
             structure={key: value for level in cell for key, value in level.structure.items()},
             set={key: value for level in cell for key, value in flatten(level.set).items()},
         )
@@ -60,7 +62,9 @@ def _model(experiment: Experiment, scenario: ScenarioSpec, where: str) -> tuple[
     given = experiment.spec.model_dump(include=set(Management.model_fields), exclude_none=True)
     management = model.spec.management.model_copy(update=given)
     if management.limit > management.target:
-        raise InputError(experiment.where, f'"limit" ({management.limit:g}) cannot be above "target" ({management.target:g}).')
+        raise InputError(
+            experiment.where, f'"limit" ({management.limit:g}) cannot be above "target" ({management.target:g}).'
+        )
     calendar = calendar_of(management, model.stock.population, experiment.where)
     stock = dataclasses.replace(model.stock, calendar=calendar, catch_lag_months=management.catch_lag_months)
     parameters = model.parameters.with_values(flatten(experiment.spec.set), f'{experiment.where}, "set"')
@@ -75,7 +79,9 @@ def scenarios_of(experiment: Experiment) -> list[Scenario]:
         where = f'{experiment.where}, scenario "{spec.name}"'
         key = (spec.operating_model, json.dumps(spec.structure, sort_keys=True, default=str))
         if key not in models:
-            models[key] = _model(experiment, spec, experiment.where if spec.operating_model == experiment.spec.operating_model else where)
+            models[key] = _model(
+                experiment, spec, experiment.where if spec.operating_model == experiment.spec.operating_model else where
+            )
         model, levels = models[key]
 
         def takes_list(place: grids.Place, model: OperatingModel = model, name: str = spec.name) -> bool:

@@ -38,7 +38,9 @@ def check_version(where: object, content: Mapping[str, Any]) -> None:
     if isinstance(version, bool) or not isinstance(version, int) or version < 1:
         raise InputError(where, f'"format_version" must be a whole number from 1, not {version!r}.')
     if version > FORMAT_VERSION:
-        raise InputError(where, f"its format ({version}) is newer than this shoal reads ({FORMAT_VERSION}). Upgrade shoal.")
+        raise InputError(
+            where, f"its format ({version}) is newer than this shoal reads ({FORMAT_VERSION}). Upgrade shoal."
+        )
 
 
 def read_toml(path: Path) -> dict[str, Any]:

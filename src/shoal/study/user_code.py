@@ -90,14 +90,18 @@ def one_number(where: object, what: str, value: Any) -> None:
     """Refuse a result that is not a single number."""
     if getattr(value, "shape", None) != ():
         got = f"an array of shape {value.shape}" if hasattr(value, "shape") else type(value).__name__
-        raise InputError(where, f"{what} must be one number, and it is {got}. Take its last value with [-1], or its mean.")
+        raise InputError(
+            where, f"{what} must be one number, and it is {got}. Take its last value with [-1], or its mean."
+        )
 
 
 def same_shapes(where: object, what: str, before: Any, after: Any) -> None:
     """Refuse a state that changes its form from year to year."""
     forms = [jax.tree.map(lambda leaf: leaf.shape, tree) for tree in (before, after)]
     if forms[0] != forms[1] or jax.tree.structure(before) != jax.tree.structure(after):
-        raise InputError(where, f"{what} must keep its form from year to year, and it goes from shape {forms[0]} to {forms[1]}.")
+        raise InputError(
+            where, f"{what} must keep its form from year to year, and it goes from shape {forms[0]} to {forms[1]}."
+        )
 
 
 def load_model(path: Path, names: tuple[str, ...]) -> UserModel:

@@ -22,13 +22,19 @@ MOST_PINNED = 12
 
 #: A rule's settings that get a slider if it has them: the label, the highest value as (times its own, at least), and the step.
 _RULE_SLIDERS = {
-    "harvest_rate": ("Harvest rate", 2.0, 1.0, 0.01), "catch": ("TAC", 3.0, 1.0, 0.0), "effort": ("Effort, of recent", 3.0, 3.0, 0.05),
-    "multiplier": ("Multiplier", 2.0, 2.0, 0.01), "gain": ("Gain", 3.0, 2.0, 0.05), "bag_limit": ("Bag limit", 1.0, 20.0, 1.0),
-}  # fmt: skip
+    "harvest_rate": ("Harvest rate", 2.0, 1.0, 0.01),
+    "catch": ("TAC", 3.0, 1.0, 0.0),
+    "effort": ("Effort, of recent", 3.0, 3.0, 0.05),
+    "multiplier": ("Multiplier", 2.0, 2.0, 0.01),
+    "gain": ("Gain", 3.0, 2.0, 0.05),
+    "bag_limit": ("Bag limit", 1.0, 20.0, 1.0),
+}
 _SCENARIO_SLIDERS = {
-    "recruitment_multiplier": ("Recruitment, of usual", 0.3, 1.5), "productivity_multiplier": ("Productivity, of usual", 0.3, 1.5),
-    "mortality_multiplier": ("Natural mortality, of usual", 0.5, 2.0), "unreported_share": ("Catch that goes unreported", 0.0, 0.5),
-}  # fmt: skip
+    "recruitment_multiplier": ("Recruitment, of usual", 0.3, 1.5),
+    "productivity_multiplier": ("Productivity, of usual", 0.3, 1.5),
+    "mortality_multiplier": ("Natural mortality, of usual", 0.5, 2.0),
+    "unreported_share": ("Catch that goes unreported", 0.0, 0.5),
+}
 
 
 class Control(NamedTuple):
@@ -50,7 +56,12 @@ def _movable(study: Study, trial: Trial) -> int:
         rule, settings = procedures.innermost(trial.procedures[position].rule), trial.settings[position]
         usual = settings["size_limit"] in (None, float(np.median(trial.scenario.model.ensemble.get("size_limit", 0))))
         quantile = (settings["preliminary"] or {}).get("quantile") is not None
-        return not (rule.reference or rule.needs().heavy or rule.needs().truth), isinstance(rule, ModelBased) and settings.get("harvest_rate") is not None, quantile, usual
+        return (
+            not (rule.reference or rule.needs().heavy or rule.needs().truth),
+            isinstance(rule, ModelBased) and settings.get("harvest_rate") is not None,
+            quantile,
+            usual,
+        )
 
     return max(trial.procedures, key=appeal)
 
@@ -61,19 +72,45 @@ def _controls(trial: Trial, settings: dict[str, Any]) -> list[Control]:
     for name, (label, times, least, step) in _RULE_SLIDERS.items():
         if isinstance(value := settings.get(name), float):
             highest = min(max(times * value, least), 5 if name == "harvest_rate" else math.inf)
-            controls.append(Control(name, label, "rule", 0, highest, step or 10 ** math.floor(math.log10(highest / 100)), value))
+            controls.append(
+                Control(name, label, "rule", 0, highest, step or 10 ** math.floor(math.log10(highest / 100)), value)
+            )
     if "size_limit" in model.stock.population.levers():
         limit = typical["size_limit"] if settings["size_limit"] is None else settings["size_limit"]
         highest = max(min(round(0.85 * typical["linf"]), settings["maximum_size"] or math.inf), limit)
-        controls.append(Control("size_limit", f"Size limit ({model.spec.units.length})", "rule", 0, highest, 1 if highest > 20 else 0.1, limit))
+        controls.append(
+            Control(
+                "size_limit",
+                f"Size limit ({model.spec.units.length})",
+                "rule",
+                0,
+                highest,
+                1 if highest > 20 else 0.1,
+                limit,
+            )
+        )
     if (quantile := (settings["preliminary"] or {}).get("quantile")) is not None:
-        controls.append(Control("preliminary.quantile", "Preliminary TAC's quantile", "rule", min(0.025, quantile), max(0.75, quantile), 0.025, quantile))
+        controls.append(
+            Control(
+                "preliminary.quantile",
+                "Preliminary TAC's quantile",
+                "rule",
+                min(0.025, quantile),
+                max(0.75, quantile),
+                0.025,
+                quantile,
+            )
+        )
     if model.stock.population.steps > 1:
         closed = model.stock.closed_months if settings["closed_months"] is None else settings["closed_months"]
-        controls += [Control(f"closed_{month}", "", "months", 0, 1, 1, float(month in closed)) for month in range(1, 13)]
+        controls += [
+            Control(f"closed_{month}", "", "months", 0, 1, 1, float(month in closed)) for month in range(1, 13)
+        ]
     for name, (label, low, high) in _SCENARIO_SLIDERS.items():
         if name in typical and not isinstance(trial.scenario.spec.set.get(name), dict):
-            controls.append(Control(name, label, "scenario", min(low, typical[name]), max(high, typical[name]), 0.05, typical[name]))
+            controls.append(
+                Control(name, label, "scenario", min(low, typical[name]), max(high, typical[name]), 0.05, typical[name])
+            )
     return controls
 
 
@@ -84,7 +121,12 @@ class WhatIf:
         with precision_of(experiment.spec.precision):
             study = plan(experiment)
         trial = study.trials[0]
-        self.devices, self.experiment, self.scenario, position = devices, experiment, trial.scenario, _movable(study, trial)
+        self.devices, self.experiment, self.scenario, position = (
+            devices,
+            experiment,
+            trial.scenario,
+            _movable(study, trial),
+        )
         self.base, self.controls = study.rules[position], _controls(trial, trial.settings[position])
         light = [i for i, procedure in trial.procedures.items() if not procedure.rule.needs().heavy]
         self.own_rules = [study.rules[i] for i in light[:MOST_PINNED]]
@@ -97,7 +139,9 @@ class WhatIf:
             raise InputError("settings", "they must be an object of numbers.")
         for name, value in given.items():
             control = controls[choose("settings", "setting", name[:60], controls)]
-            inside = isinstance(value, int | float) and not isinstance(value, bool) and control.min <= value <= control.max
+            inside = (
+                isinstance(value, int | float) and not isinstance(value, bool) and control.min <= value <= control.max
+            )
             if not inside or (control.group == "months" and value not in (0, 1)):
                 raise InputError(name, f"it must be a number from {control.min:g} to {control.max:g}.")
         return {name: float(given.get(name, control.value)) for name, control in controls.items()}
@@ -118,8 +162,15 @@ class WhatIf:
 
     def as_experiment(self, rules: list[procedures.RuleEntry], values: dict[str, float]) -> Experiment:
         """An experiment that gives the same numbers."""
-        scenario = self.scenario.spec.model_dump(exclude_none=True) | {"set": self._changes(values), "role": "reference"}
-        objectives = [o.model_dump(exclude_none=True) for o in self.experiment.spec.objective if o.metric in ("max_p_below_limit", *self._trial.metrics)]
+        scenario = self.scenario.spec.model_dump(exclude_none=True) | {
+            "set": self._changes(values),
+            "role": "reference",
+        }
+        objectives = [
+            o.model_dump(exclude_none=True)
+            for o in self.experiment.spec.objective
+            if o.metric in ("max_p_below_limit", *self._trial.metrics)
+        ]
         return self.experiment.with_rules(rules, scenario=[scenario], factor=[], objective=objectives)
 
     def run(self, rule: procedures.RuleEntry, values: dict[str, float]) -> Results:
@@ -127,6 +178,10 @@ class WhatIf:
         model, spec = self.scenario.model, self.experiment.spec
         with precision_of(spec.precision):
             procedure, settings = procedures.build(rule, model, spec.years)
-            scenario = dataclasses.replace(self.scenario, parameters=model.parameters.with_values(self._changes(values), "settings"))
-            trial = dataclasses.replace(self._trial, scenario=scenario, procedures={0: procedure}, settings={0: settings})
+            scenario = dataclasses.replace(
+                self.scenario, parameters=model.parameters.with_values(self._changes(values), "settings")
+            )
+            trial = dataclasses.replace(
+                self._trial, scenario=scenario, procedures={0: procedure}, settings={0: settings}
+            )
             return run_in_memory(Study(self.experiment, [rule], [trial], []), self.devices)

@@ -97,7 +97,9 @@ def _text_rows(path: Path, text: str) -> Cells:
                 numbers.append(line + 1)
             line = reader.line_num
     except csv.Error as error:
-        raise InputError(f"{path}, row {line + 1}", f"a quotation mark is never closed, or a cell is too long ({error}).") from None
+        raise InputError(
+            f"{path}, row {line + 1}", f"a quotation mark is never closed, or a cell is too long ({error})."
+        ) from None
     return Cells(rows, numbers, delimiter)
 
 

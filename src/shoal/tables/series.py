@@ -31,7 +31,11 @@ class Series(NamedTuple):
 def _years_in(row: list[str]) -> int:
     """How many of the cells after the first are consecutive years, if all of them are."""
     try:
-        years = [values.year(cell) for cell in map(values.tidy, row[1:]) if not values.is_missing(cell) and not cell.lower().startswith("tot")]
+        years = [
+            values.year(cell)
+            for cell in map(values.tidy, row[1:])
+            if not values.is_missing(cell) and not cell.lower().startswith("tot")
+        ]
     except ValueError:
         return 0
     steps = set(np.diff(years).tolist())
@@ -124,7 +128,9 @@ def indices_of(table: Table, years: np.ndarray, own_file: bool = False) -> dict[
     result = {}
     for name, index in found.items():
         if (index == 0).any():
-            table.note(f'"{name}" is 0 in {spans(table.years()[index == 0])}. A logarithm cannot take that, so it counts as missing.')
+            table.note(
+                f'"{name}" is 0 in {spans(table.years()[index == 0])}. A logarithm cannot take that, so it counts as missing.'
+            )
         aligned = on_years(table, np.where(index > 0, index, np.nan), years)
         if outside := sorted(set(table.years()[index > 0].tolist()) - set(years.tolist())):
             table.note(f'"{name}" is left out in {spans(outside)}, for which there is no catch.')
@@ -141,10 +147,14 @@ def catch_years(table: Table, catch: np.ndarray, say_left_out: bool = True) -> n
     if not len(known):
         raise InputError(table.path, "no year has a catch.")
     if np.ptp(known) >= limits.YEARS:
-        raise InputError(table.path, f"the years run from {known.min()} to {known.max()}, past the limit of {limits.YEARS:,} years.")
+        raise InputError(
+            table.path, f"the years run from {known.min()} to {known.max()}, past the limit of {limits.YEARS:,} years."
+        )
     years = np.arange(known.min(), known.max() + 1)
     if gaps := sorted(set(years.tolist()) - set(known.tolist())):
-        raise InputError(table.path, f"there is no catch for {spans(gaps)}. Give every year, with 0 where nothing was caught.")
+        raise InputError(
+            table.path, f"there is no catch for {spans(gaps)}. Give every year, with 0 where nothing was caught."
+        )
     if say_left_out and len(known) < len(own):
         table.note(f"left out, having no catch: {spans(own[~np.isfinite(catch)])}.")
     return years

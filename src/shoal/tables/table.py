@@ -41,7 +41,9 @@ class Reading:
 class Table:
     """Columns of text under headers, and each row's number in the file."""
 
-    def __init__(self, path: Path, names: list[str], rows: list[list[str]], numbers: list[int], delimiter: str, reading: Reading) -> None:
+    def __init__(
+        self, path: Path, names: list[str], rows: list[list[str]], numbers: list[int], delimiter: str, reading: Reading
+    ) -> None:
         self.path, self.delimiter, self.reading = path, delimiter, reading
         self.headers, self.row_numbers = [headers.parse(name) for name in names], np.array(numbers)
         self._columns = []
@@ -76,12 +78,18 @@ class Table:
         name = self.reading.columns.get(role)
         key = headers.key_of(name or role)
         tests: list[Callable[[Header], bool]] = [lambda h: key in (h.key, h.name)]
-        tests = [lambda h: h.text == name, lambda h: h.key == key, *tests] if name else [*tests, lambda h: headers.means(h, role)]
+        tests = (
+            [lambda h: h.text == name, lambda h: h.key == key, *tests]
+            if name
+            else [*tests, lambda h: headers.means(h, role)]
+        )
         for test in tests:
             found = [position for position, header in enumerate(self.headers) if test(header)]
             if len(found) > 1:
                 both = " and ".join(f'"{self.headers[position].text}"' for position in found)
-                raise InputError(self.path, f"{both} could each be the {role}. Rename one, or use --column {role}=NAME.")
+                raise InputError(
+                    self.path, f"{both} could each be the {role}. Rename one, or use --column {role}=NAME."
+                )
             if found:
                 return found[0]
         if name:
@@ -93,7 +101,9 @@ class Table:
         found = role if isinstance(role, int) else self.find(role)
         if found is None:
             present = ", ".join(f'"{header.text}"' for header in self.headers[:12])
-            raise InputError(self.path, f'there is no "{role}" column among {present}. Name it with --column {role}=NAME.')
+            raise InputError(
+                self.path, f'there is no "{role}" column among {present}. Name it with --column {role}=NAME.'
+            )
         return found
 
     def has(self, role: str) -> bool:
@@ -116,11 +126,24 @@ class Table:
     def text(self, role: str | int, missing: bool = False) -> np.ndarray:
         """Labels. Those that differ only in case are one label; a missing one is ""."""
         first: dict[str, str] = {}
-        found = self._each(role, lambda cell: "" if cell.lower() in ("", "na", "n/a", "#n/a", "null") else first.setdefault(cell.casefold(), cell), object)
+        found = self._each(
+            role,
+            lambda cell: (
+                "" if cell.lower() in ("", "na", "n/a", "#n/a", "null") else first.setdefault(cell.casefold(), cell)
+            ),
+            object,
+        )
         self.refuse((found == "") & (not missing), role, "is missing, and a value is needed")
         return found
 
-    def numbers(self, role: str | int, missing: bool = False, low: float | None = None, positive: bool = False, infinite: bool = False) -> np.ndarray:
+    def numbers(
+        self,
+        role: str | int,
+        missing: bool = False,
+        low: float | None = None,
+        positive: bool = False,
+        infinite: bool = False,
+    ) -> np.ndarray:
         """Floats, with NaN for missing values if those are allowed."""
         total = np.zeros(len(self))
         for part in self._parts(role):
@@ -159,9 +182,15 @@ class Table:
         """Day and month are told apart by the column as a whole, or not at all."""
         readings = self._each(role, values.dates, object)
         orders = [self.reading.date_order] if self.reading.date_order else ["dmy", "mdy"]
-        possible = [[r.get("any") or r[o] for r in readings] for o in orders if all("any" in r or o in r for r in readings)]
+        possible = [
+            [r.get("any") or r[o] for r in readings] for o in orders if all("any" in r or o in r for r in readings)
+        ]
         if not possible:
-            self.refuse(np.array(["any" not in r and orders[0] not in r for r in readings]), role, "has day and month in another order than the rest")
+            self.refuse(
+                np.array(["any" not in r and orders[0] not in r for r in readings]),
+                role,
+                "has day and month in another order than the rest",
+            )
         unclear = np.array([a != b for a, b in zip(possible[0], possible[-1], strict=True)])
         self.refuse(unclear, role, "could be day/month or month/day. Say which with --date-order dmy or mdy")
         return possible[0]
@@ -172,7 +201,9 @@ class Table:
         for row, key in enumerate(zip(*keys, strict=True)):
             if seen.setdefault(key, row) != row:
                 label = " ".join(map(str, key))
-                raise InputError(self.where(row), f"the {what} {label} is repeated from row {self.row_numbers[seen[key]]}.")
+                raise InputError(
+                    self.where(row), f"the {what} {label} is repeated from row {self.row_numbers[seen[key]]}."
+                )
 
     def _parts(self, role: str | int) -> list[str | int]:
         name = self.reading.columns.get(role, "") if isinstance(role, str) else ""
@@ -210,7 +241,9 @@ class Table:
             why = "could have a decimal mark or a thousands separator. Give the decimal mark with --decimal"
             self.refuse(np.array([cell in unclear for cell in distinct])[codes], column, why)
         if commas or mark == ",":
-            self.note(f'in "{self.headers[column].text}", {unclear[0]} is read as {values.number(unclear[0], str(mark)):g}.')
+            self.note(
+                f'in "{self.headers[column].text}", {unclear[0]} is read as {values.number(unclear[0], str(mark)):g}.'
+            )
         return str(mark)
 
 
@@ -222,7 +255,11 @@ def _header_row(path: Path, rows: list[list[str]]) -> int:
     """The first row that is as wide as the data and names the most known columns."""
     filled = [[cell for cell in map(values.tidy, row) if cell] for row in rows[:60]]
     width = Counter(map(len, filled[len(filled) // 2 :])).most_common(1)[0][0]
-    wide = [i for i, cells in enumerate(filled) if len(cells) >= max(min(width, 2), width - 1) and not cells[0].startswith("#")]
+    wide = [
+        i
+        for i, cells in enumerate(filled)
+        if len(cells) >= max(min(width, 2), width - 1, 1) and not cells[0].startswith("#")
+    ]
     commented = [i for i, cells in enumerate(filled[: wide[0] if wide else 0]) if len(cells) >= max(width, 2)]
     if not wide or all(map(_is_number, filled[wide[0]])):
         if commented:
@@ -231,7 +268,13 @@ def _header_row(path: Path, rows: list[list[str]]) -> int:
             return wide[0]
         raise InputError(path, "no header was found. Put the names of the columns above the data.")
     above_data = list(itertools.takewhile(lambda i: i == wide[0] or not all(map(_is_number, filled[i])), wide))[:12]
-    return max(above_data, key=lambda i: (sum(map(headers.is_known, filled[i])) * (not any(map(_is_number, filled[i])) or i == wide[0]), -i))
+    return max(
+        above_data,
+        key=lambda i: (
+            sum(map(headers.is_known, filled[i])) * (not any(map(_is_number, filled[i])) or i == wide[0]),
+            -i,
+        ),
+    )
 
 
 def from_cells(path: Path, cells: Cells, reading: Reading) -> Table:
@@ -244,8 +287,15 @@ def from_cells(path: Path, cells: Cells, reading: Reading) -> Table:
         lead = row[0].strip() or next(cell.strip() for cell in row if cell.strip())
         if not lead[0].isdigit():
             filled = [cell for cell in map(values.tidy, row) if cell]
-            if not rows and width > 1 and all(re.fullmatch(r"[(\[].*[)\]]", c) or headers.parse(f"x_{c}").unit for c in filled):
-                names = [f"{name} ({unit.strip('()[] ')})" if unit.strip() else name for name, unit in itertools.zip_longest(names, row[: len(names)], fillvalue="")]
+            if (
+                not rows
+                and width > 1
+                and all(re.fullmatch(r"[(\[].*[)\]]", c) or headers.parse(f"x_{c}").unit for c in filled)
+            ):
+                names = [
+                    f"{name} ({unit.strip('()[] ')})" if unit.strip() else name
+                    for name, unit in itertools.zip_longest(names, row[: len(names)], fillvalue="")
+                ]
                 continue
             is_note = width > 1 and len(filled) == 1 and not _is_number(lead) and (" " in lead or not row[0].strip())
             if lead.startswith(("#", "//")) or _TOTAL.fullmatch(lead) or is_note or row == cells.rows[first]:
@@ -253,7 +303,9 @@ def from_cells(path: Path, cells: Cells, reading: Reading) -> Table:
                 continue
         if len(row) > len(names) and any(map(str.strip, row[len(names) :])):
             advice = "Is a decimal comma or a thousands separator splitting a number?"
-            raise InputError(f"{path}, row {number}", f"there are {len(row)} cells under {len(names)} headers. {advice}")
+            raise InputError(
+                f"{path}, row {number}", f"there are {len(row)} cells under {len(names)} headers. {advice}"
+            )
         rows.append(row)
         numbers.append(number)
     if not rows:

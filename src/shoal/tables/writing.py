@@ -71,7 +71,9 @@ def check_free(folder: Path, overwrite: bool, marker: str) -> None:
         if not (folder / marker).is_file():
             raise InputError(folder, "the folder holds other files. Give a new or empty one.")
         if not overwrite:
-            raise InputError(folder, "the folder holds earlier results. Give another, or replace them with --overwrite.")
+            raise InputError(
+                folder, "the folder holds earlier results. Give another, or replace them with --overwrite."
+            )
     try:
         folder.resolve().parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:

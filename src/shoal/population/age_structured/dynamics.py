@@ -100,7 +100,9 @@ class AgeStructured(Structure, Population):
             numbers = state.numbers * state.survival
             removal = Removal(0.0, 1.0, jnp.sum(state.numbers * landed))
         else:
-            taken = self._harvest(params, state.numbers, state.survival, Schedule(*(table[step] for table in schedule)), fishing)
+            taken = self._harvest(
+                params, state.numbers, state.survival, Schedule(*(table[step] for table in schedule)), fishing
+            )
             biomass = jnp.sum(taken.fished * landed) if self.tac_counts_discards else taken.counted
             numbers = taken.survivors
             removal = Removal(
@@ -156,21 +158,34 @@ class AgeStructured(Structure, Population):
         return recruits * fished.landings, recruits * fished.spawning_biomass
 
     def per_recruit(self, params: Params, f: Scalar, season: Array) -> PerRecruit:
-        """Follow one animal of each class through a year at `f`, then chain the ages.
+        """The equilibrium at `f`. What a bag limit does depends on abundance, so with one it is found by iterating."""
+        unfished = params["unfished_recruits"] * self._unfished_numbers(params)
+        if "bag_limit" not in params:
+            return self._per_recruit(params, f, season, build(self, params, Regulations(), unfished, unfished))
 
-        A bag limit is left out, since its effect depends on abundance.
-        """
-        unlimited = {name: value for name, value in params.items() if name != "bag_limit"}
+        def again(carry: tuple[ByClass, PerRecruit], _: None) -> tuple[tuple[ByClass, PerRecruit], None]:
+            fished = self._per_recruit(params, f, season, build(self, params, Regulations(), carry[0], unfished))
+            return (self._equilibrium_recruits(params, fished) * fished.numbers, fished), None
+
+        return lax.scan(again, (unfished, PerRecruit(unfished, jnp.zeros(()), jnp.zeros(()))), None, length=8)[0][1]
+
+    def _per_recruit(self, params: Params, f: Scalar, season: Array, schedule: Schedule) -> PerRecruit:
+        """Follow one animal of each class through a year, then chain the ages."""
         alive = jnp.ones(self.ages * self.per_age)
-        schedule = build(self, unlimited, Regulations(), alive, alive)
         survival = self._survival(params["natural_mortality"])
         leaving = by_class(self, params["emigration"])
 
-        def one_step(carry: tuple[ByClass, ...], given: tuple[Schedule, Scalar, Scalar]) -> tuple[tuple[ByClass, ...], None]:
+        def one_step(
+            carry: tuple[ByClass, ...], given: tuple[Schedule, Scalar, Scalar]
+        ) -> tuple[tuple[ByClass, ...], None]:
             (alive, landings, spawners), (row, share, spawning) = carry, given
             staying = alive * (1 - spawning * leaving)
             taken = self._harvest(params, staying, survival, row, Fishing(f=f * share))
-            return (taken.survivors, landings + taken.rate * taken.fished * row.landed_weight, spawners + spawning * alive), None
+            return (
+                taken.survivors,
+                landings + taken.rate * taken.fished * row.landed_weight,
+                spawners + spawning * alive,
+            ), None
 
         rows = (schedule, season, (np.arange(self.steps) == self.spawning_step) * 1.0)
         alive, landings, spawners = lax.scan(one_step, (alive, 0 * alive, 0 * alive), rows)[0]

@@ -34,7 +34,9 @@ def _unpack(biology: Biology, vector: Array) -> tuple[Cohorts, Array]:
 
 
 def _pack(stock: Cohorts, catchability: Array) -> Array:
-    return jnp.concatenate([stock.numbers, stock.pending, stock.unfished_recruits[None], stock.mortality[None], catchability])
+    return jnp.concatenate(
+        [stock.numbers, stock.pending, stock.unfished_recruits[None], stock.mortality[None], catchability]
+    )
 
 
 def _linearised(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
@@ -43,7 +45,9 @@ def _linearised(function: Callable[[Array], Array], at: Array) -> tuple[Array, A
 
 
 @stage
-def _assimilate(biology: Biology, belief: Belief, tables: Tables, catch: Scalar, readings: Array) -> tuple[Belief, Belief]:
+def _assimilate(
+    biology: Biology, belief: Belief, tables: Tables, catch: Scalar, readings: Array
+) -> tuple[Belief, Belief]:
     """The belief about this 1 January after the year's data, and about the next one."""
     size = len(belief.mean)
 
@@ -119,7 +123,9 @@ class CohortFilter(Estimator):
                 break
             reported = seen.value(CATCH, back)
             catch = seen.last_tac if reported is None else jnp.where(jnp.isfinite(reported), reported, seen.last_tac)
-            now, ahead = _assimilate(biology, belief, biology.year(seen.year - back), catch, biology.readings(seen, back))
+            now, ahead = _assimilate(
+                biology, belief, biology.year(seen.year - back), catch, biology.readings(seen, back)
+            )
             belief = ahead if back else now
             kept = belief if back == seen.settled else kept
         tables = biology.year(seen.year)

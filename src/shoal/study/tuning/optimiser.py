@@ -57,7 +57,9 @@ class Optimiser:
             excess = np.minimum((exact[1:] - bounds) * units, 1)
             pull = np.maximum(multipliers + _PENALTY * excess, 0)
             multipliers += 0.1 * (pull - multipliers)
-            update, state = adam.update(slopes[:, 1:] @ (pull * units) - self.problem.sign * slopes[:, 0] / scale, state)
+            update, state = adam.update(
+                slopes[:, 1:] @ (pull * units) - self.problem.sign * slopes[:, 0] / scale, state
+            )
             moved = np.clip(point + np.asarray(update), 0, 1)
             point = next((x for x in (moved, (point + moved) / 2) if self.problem.valid(x)), point)
 
@@ -68,7 +70,11 @@ class Optimiser:
             best = self.points[order[0]]
             gaps = self.points[order[1 : 4 * self.size + 1]] - best
             shape = gaps.T @ gaps / max(np.sum(gaps**2), 1e-18) + 0.05 * np.eye(self.size)
-            steps = self.rng.multivariate_normal(np.zeros(self.size), shape, BATCH // 2) if self.size > 1 else np.linspace(1 / 8, 1, 8)[:, None]
+            steps = (
+                self.rng.multivariate_normal(np.zeros(self.size), shape, BATCH // 2)
+                if self.size > 1
+                else np.linspace(1 / 8, 1, 8)[:, None]
+            )
             self._try(best + width * np.vstack([steps, -steps]))
 
     def solve(self, bounds: np.ndarray, effort: float = 1.0) -> int:

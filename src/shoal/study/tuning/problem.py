@@ -35,14 +35,19 @@ class Problem:
         trials = [trial for trial in study.trials if position in trial.procedures]
         references = [trial for trial in trials if trial.scenario.spec.role == "reference"] or trials
         self.trials: list[Trial] = trials if everywhere else references
-        weights = np.array([trial.scenario.spec.weight * any(trial is other for other in references) for trial in self.trials])
+        weights = np.array(
+            [trial.scenario.spec.weight * any(trial is other for other in references) for trial in self.trials]
+        )
         settings = trials[0].settings[position]
         self.ranges: dict[str, list[float]] = settings["tune"]
         self.whole = {name for name in self.ranges if isinstance(flatten(settings).get(name), int)}
         self.goal, self.sign = (tune.minimise, -1) if tune.minimise else (tune.maximise, 1)
         for metric in (self.goal, *(objective.metric for objective in objectives)):
             if metric != MAX_RISK and not all(metric in trial.metrics for trial in self.trials):
-                raise InputError(study.experiment.where, f'there is no metric "{metric}" to tune on. {nearest(metric, study.metrics)}')
+                raise InputError(
+                    study.experiment.where,
+                    f'there is no metric "{metric}" to tune on. {nearest(metric, study.metrics)}',
+                )
         #: For the goal and each constraint: its metric, and its weights on the scenarios.
         self.rows = [(self.goal, weights / weights.sum())]
         #: For each constraint, the objective that it comes from.
@@ -51,19 +56,28 @@ class Problem:
             for row in np.eye(len(self.trials)) if objective.scenarios == "all" else [self.rows[0][1]]:
                 self.rows.append((objective.metric, row))
                 self.owners.append(number)
-        self.metrics = [name for name in dict.fromkeys(["mean_catch", *(name for name, _ in self.rows)]) if name != MAX_RISK]
+        self.metrics = [
+            name for name in dict.fromkeys(["mean_catch", *(name for name, _ in self.rows)]) if name != MAX_RISK
+        ]
         for corner in (0.0, 1.0):
-            procedures.build(self.entry_at(np.full(len(self.ranges), corner)), self.trials[0].scenario.model, self.spec.years)
+            procedures.build(
+                self.entry_at(np.full(len(self.ranges), corner)), self.trials[0].scenario.model, self.spec.years
+            )
         searched = dataclasses.replace(study, experiment=study.experiment.changed(draws=tune.draws), trials=self.trials)
         self.engines = searched.engines(devices)
         self.heavy = trials[0].procedures[position].rule.needs().heavy
         size = block_size(self.engines, tune.draws, len(devices.workers), None)
-        self.tasks = [task._replace(first=task.first + FIRST_DRAW) for task in split(len(self.trials), tune.draws, size)]
+        self.tasks = [
+            task._replace(first=task.first + FIRST_DRAW) for task in split(len(self.trials), tune.draws, size)
+        ]
         self._worlds: dict[Task, Any] = {}
 
     def settings_at(self, point: np.ndarray) -> dict[str, float]:
         """The tuned settings, as a file will hold them."""
-        values = {name: low + float(x) * (high - low) for (name, (low, high)), x in zip(self.ranges.items(), point, strict=True)}
+        values = {
+            name: low + float(x) * (high - low)
+            for (name, (low, high)), x in zip(self.ranges.items(), point, strict=True)
+        }
         return {name: round(value) if name in self.whole else float(f"{value:.6g}") for name, value in values.items()}
 
     def entry_at(self, point: np.ndarray) -> RuleEntry:
@@ -89,17 +103,23 @@ class Problem:
     def _combined(self, means: np.ndarray, worst_years: np.ndarray) -> np.ndarray:
         """From (scenarios, ..., metrics then years) to (..., values). `worst_years` picks each scenario's year for the largest risk."""
         worst = np.take_along_axis(means[..., len(self.metrics) :], worst_years, axis=-1)[..., 0]
-        columns = [row @ (worst if name == MAX_RISK else means[..., self.metrics.index(name)]) for name, row in self.rows]
+        columns = [
+            row @ (worst if name == MAX_RISK else means[..., self.metrics.index(name)]) for name, row in self.rows
+        ]
         return np.stack(columns, axis=-1)
 
     def _engines(self, points: np.ndarray) -> list[Engine]:
         engines = [
             Engine(
-                engine.job._replace(procedures=[self._procedure(x, trial) for x in points], metrics=tuple(trial.metrics[m].compute for m in self.metrics)),
-                self.devices, engine.layout,
+                engine.job._replace(
+                    procedures=[self._procedure(x, trial) for x in points],
+                    metrics=tuple(trial.metrics[m].compute for m in self.metrics),
+                ),
+                self.devices,
+                engine.layout,
             )
             for engine, trial in zip(self.engines, self.trials, strict=True)
-        ]  # fmt: skip
+        ]
         compile_all(engines)
         return engines
 
@@ -108,7 +128,9 @@ class Problem:
         sums, counts = np.zeros((2, len(self.trials), len(points), len(self.metrics) + self.spec.years))
         for task, block in execute(self._engines(points), self.devices, self.tasks, 0):
             sums[task.scenario] += np.hstack([np.nansum(block.metrics, axis=-1, dtype=float), block.below])
-            counts[task.scenario] += np.hstack([np.isfinite(block.metrics).sum(axis=-1), np.full(block.below.shape, task.size)])
+            counts[task.scenario] += np.hstack(
+                [np.isfinite(block.metrics).sum(axis=-1), np.full(block.below.shape, task.size)]
+            )
         means = sums / np.maximum(counts, 1)
         return self._combined(means, np.argmax(means[..., len(self.metrics) :], axis=-1, keepdims=True))
 
@@ -118,7 +140,12 @@ class Problem:
         for step in 0.01 * np.eye(len(point)):
             ends = [x if self.valid(x) else point for x in (np.clip(point - step, 0, 1), np.clip(point + step, 0, 1))]
             low, high = (jax.tree.leaves(self._procedure(x, trial)) for x in ends)
-            slopes.append([(np.asarray(b, float) - np.asarray(a, float)) / (np.sum(ends[1] - ends[0]) or 1) for a, b in zip(low, high, strict=True)])
+            slopes.append(
+                [
+                    (np.asarray(b, float) - np.asarray(a, float)) / (np.sum(ends[1] - ends[0]) or 1)
+                    for a, b in zip(low, high, strict=True)
+                ]
+            )
         stacked = [np.stack(own) for own in zip(*slopes, strict=True)]
         moving = tuple(i for i, own in enumerate(stacked) if own.any())
         return moving, floats([stacked[i] for i in moving])
@@ -128,13 +155,21 @@ class Problem:
         if not self._worlds:
             self.engines = self._engines(point[None])
             for number, task in enumerate(self.tasks):
-                self._worlds[task] = self.engines[task.scenario].worlds(self.devices.workers[number % len(self.devices.workers)], task.first, task.size)
+                self._worlds[task] = self.engines[task.scenario].worlds(
+                    self.devices.workers[number % len(self.devices.workers)], task.first, task.size
+                )
         rules = [(floats(self._procedure(point, trial)), *self._directions(point, trial)) for trial in self.trials]
         calls = []
         for number, task in enumerate(self.tasks):
             engine, (procedure, moving, directions) = self.engines[task.scenario], rules[task.scenario]
             args = (procedure, directions, *self._worlds[task], floats(engine.job.levels._replace(blur=blur)))
-            calls.append(((engine.job.stock, engine.job.metrics, engine.layout, moving), args, self.devices.workers[number % len(self.devices.workers)]))
+            calls.append(
+                (
+                    (engine.job.stock, engine.job.metrics, engine.layout, moving),
+                    args,
+                    self.devices.workers[number % len(self.devices.workers)],
+                )
+            )
         return calls
 
     def gradient(self, point: np.ndarray, blur: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -47,19 +47,38 @@ class Tuned:
 
     def table(self) -> pd.DataFrame:
         """A row for each rule."""
-        return pd.DataFrame([rule | {"settings": ", ".join(f"{k} {v:.4g}" for k, v in rule["settings"].items())} for rule in self.rules])
+        return pd.DataFrame(
+            [rule | {"settings": ", ".join(f"{k} {v:.4g}" for k, v in rule["settings"].items())} for rule in self.rules]
+        )
 
     def sentences(self) -> list[str]:
         """The verdicts in words."""
         unit = self.results.record["models"][0]["units"]["catch"]
-        lines = [f'"{rule["rule"]}": the constraints cannot be met within its ranges. Its closest settings are shown, and no rule is written.' for rule in self.rules if not rule["constraints_met"]]
-        lines += [f'"{rule["rule"]}": {", ".join(rule["at_end_of_range"])} is at the end of its range.' for rule in self.rules if rule["at_end_of_range"]]
-        return lines + [f"{row.source} adds {row.gain:.0f} {unit} a year (± {2 * row.mc_se:.0f}) to \"{row.added_to}\"." for row in self.worth.itertuples()]
+        lines = [
+            f'"{rule["rule"]}": the constraints cannot be met within its ranges. Its closest settings are shown, and no rule is written.'
+            for rule in self.rules
+            if not rule["constraints_met"]
+        ]
+        lines += [
+            f'"{rule["rule"]}": {", ".join(rule["at_end_of_range"])} is at the end of its range.'
+            for rule in self.rules
+            if rule["at_end_of_range"]
+        ]
+        return lines + [
+            f'{row.source} adds {row.gain:.0f} {unit} a year (± {2 * row.mc_se:.0f}) to "{row.added_to}".'
+            for row in self.worth.itertuples()
+        ]
 
     def summary(self) -> dict[str, Any]:
         """tuning.json."""
         checked = {key: self.results.record["experiment"][key] for key in ("draws", "seed")}
-        return {"rules": self.rules, "frontier": self.frontier, "worth": self.worth, "checked_on": checked, "notices": self.notices}
+        return {
+            "rules": self.rules,
+            "frontier": self.frontier,
+            "worth": self.worth,
+            "checked_on": checked,
+            "notices": self.notices,
+        }
 
 
 def _measured(results: Results, metric: str, objective: Objective | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -80,7 +99,9 @@ def _figures(results: Results, goal: str) -> tuple[pd.DataFrame, np.ndarray]:
         metric = goal if objective is None else objective.metric
         value, error = columns[metric], columns[f"{metric}_se"] = _measured(results, metric, objective)
         if objective is not None:
-            beyond[:, number] = np.where(objective.excess(value) > TOLERANCE * np.nan_to_num(error), objective.excess(value), 0)
+            beyond[:, number] = np.where(
+                objective.excess(value) > TOLERANCE * np.nan_to_num(error), objective.excess(value), 0
+            )
     return pd.DataFrame(columns), beyond
 
 
@@ -96,10 +117,14 @@ def _worth(entries: list[RuleEntry], met: np.ndarray, results: Results) -> pd.Da
 
 def _bounds(problem: Problem) -> np.ndarray:
     objectives = [problem.spec.objective[owner] for owner in problem.owners]
-    return np.array([objective.at_least if objective.at_most is None else objective.at_most for objective in objectives], float)
+    return np.array(
+        [objective.at_least if objective.at_most is None else objective.at_most for objective in objectives], float
+    )
 
 
-def _frontier(optimisers: dict[int, Optimiser], count: int, check: Callable[[list[RuleEntry]], Results]) -> pd.DataFrame:
+def _frontier(
+    optimisers: dict[int, Optimiser], count: int, check: Callable[[list[RuleEntry]], Results]
+) -> pd.DataFrame:
     """The best rule at each of `count` bounds on the first objective, from the safest tried to that of the highest goal."""
     entries, rows = [], []
     for optimiser in optimisers.values():
@@ -111,35 +136,56 @@ def _frontier(optimisers: dict[int, Optimiser], count: int, check: Callable[[lis
             best = optimiser.solve(np.where(first, bound, bounds), effort=0.25)
             entries.append(dataclasses.replace(problem.entry_at(optimiser.points[best]), name=str(len(entries))))
             rows.append({"rule": problem.entry.name, "bound": bound, **problem.settings_at(optimiser.points[best])})
-    return pd.concat([pd.DataFrame(rows), _figures(check(entries), problem.goal)[0]], axis=1) if rows else pd.DataFrame()
+    return (
+        pd.concat([pd.DataFrame(rows), _figures(check(entries), problem.goal)[0]], axis=1) if rows else pd.DataFrame()
+    )
 
 
 def tune_study(study: Study, devices: Devices, frontier: int, progress: bool) -> Tuned:
     """A rule that fails the check is tuned again to a bound tightened by what it missed, and checked on yet other draws."""
     experiment, spec = study.experiment, study.experiment.spec
-    problems = {i: Problem(study, i, devices) for i, rule in enumerate(study.rules) if rule.given.get("tune") and any(i in t.procedures for t in study.trials)}
+    problems = {
+        i: Problem(study, i, devices)
+        for i, rule in enumerate(study.rules)
+        if rule.given.get("tune") and any(i in t.procedures for t in study.trials)
+    }
     if not problems:
-        raise InputError(experiment.where, "no rule says what to tune. Add to one, for instance: tune = { harvest_rate = [0.05, 0.6] }")
+        raise InputError(
+            experiment.where,
+            "no rule says what to tune. Add to one, for instance: tune = { harvest_rate = [0.05, 0.6] }",
+        )
     if frontier and not spec.objective:
         raise InputError(experiment.where, "a frontier needs an [[objective]], whose bound it varies.")
     if spec.tune.baseline not in (None, *(rule.name for rule in study.rules)):
         raise InputError(experiment.where, f'the baseline "{spec.tune.baseline}" is not one of the rules.')
     if spec.tune.method == "gradient" and (whole := [name for problem in problems.values() for name in problem.whole]):
-        raise InputError(experiment.where, f'"{whole[0]}" is a whole number, so it has no gradient. Use method = "search".')
+        raise InputError(
+            experiment.where, f'"{whole[0]}" is a whole number, so it has no gradient. Use method = "search".'
+        )
 
     def check(entries: list[RuleEntry], attempt: int = 0) -> Results:
         return run_in_memory(plan(experiment.with_rules(entries, seed=(spec.seed + attempt) % 2**32)), devices)
 
     with progress_bar("Tuning", None, progress) as advance:
         smooth = {i: len(p.ranges) > 1 and not (p.whole or p.heavy) for i, p in problems.items()}
-        optimisers = {i: Optimiser(p, spec.tune.method == "gradient" or (spec.tune.method == "auto" and smooth[i]), advance) for i, p in problems.items()}
+        optimisers = {
+            i: Optimiser(p, spec.tune.method == "gradient" or (spec.tune.method == "auto" and smooth[i]), advance)
+            for i, p in problems.items()
+        }
         bounds = {i: _bounds(problem) for i, problem in problems.items()}
         best, goal = {i: optimisers[i].solve(bounds[i]) for i in problems}, next(iter(problems.values())).goal
         for attempt in range(ATTEMPTS):
-            entries = [problems[i].entry_at(optimisers[i].points[best[i]]) if i in problems else rule for i, rule in enumerate(study.rules)]
+            entries = [
+                problems[i].entry_at(optimisers[i].points[best[i]]) if i in problems else rule
+                for i, rule in enumerate(study.rules)
+            ]
             results = check(entries, attempt)
             figures, beyond = _figures(results, goal)
-            again = [i for i, own in optimisers.items() if beyond[i].any() and np.all((own.values[best[i], 1:] - bounds[i]) * own.sides <= 0)]
+            again = [
+                i
+                for i, own in optimisers.items()
+                if beyond[i].any() and np.all((own.values[best[i], 1:] - bounds[i]) * own.sides <= 0)
+            ]
             if not again or attempt + 1 == ATTEMPTS:
                 break
             for i in again:
@@ -157,7 +203,9 @@ def tune_study(study: Study, devices: Devices, frontier: int, progress: bool) ->
             "method": "not tuned" if i not in problems else "gradient" if optimisers[i].gradients else "search",
             "constraints_met": not beyond[i].any(),
             **figures.iloc[i].to_dict(),
-            "at_end_of_range": [name for name, x in zip(problems[i].ranges, chosen[i], strict=True) if x in (0, 1)] if i in problems else [],
+            "at_end_of_range": [name for name, x in zip(problems[i].ranges, chosen[i], strict=True) if x in (0, 1)]
+            if i in problems
+            else [],
         }
         for i, entry in enumerate(entries)
     ]

@@ -1,0 +1,77 @@
+"""The manual's examples run, and its tables leave nothing out."""
+
+import inspect
+import json
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import shoal
+from shoal.rules.registry import RULES
+from shoal.simulation.metrics import METRICS
+from shoal.study.experiment import ExperimentSpec
+from shoal.study.rule_schema import schema_of
+from tests.helpers import ROOT, STOCKS, write
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def follow(text, cli):
+    for language, body in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "toml":
+            write(re.match(r"# (\S+)", body)[1], body)
+        elif language == "python":
+            exec(body, {})
+        else:
+            for line in body.splitlines():
+                cli(*shlex.split(line)[1:])
+
+
+@pytest.mark.parametrize(("name", "made"), [("tutorial.md", "first-run"), ("field-data.md", "comparison")])
+def test_the_examples_run(cli, name, made):
+    runpy.run_path(str(ROOT / "docs/examples/simulate.py"))
+    follow(page(name), cli)
+    assert shoal.load_results(made).values("mean_catch").min() > 300
+
+
+def test_the_model_example_is_valid_and_every_name_is_documented(cli):
+    follow(page("models.md"), cli)
+    assert cli("check", "model.toml")["valid"]
+    parameters = {name.rpartition(".")[2] for stock in STOCKS for name in shoal.load_model(stock).parameters.declared}
+    keys = {key for kind in RULES.values() for key in schema_of(kind.rule).model_fields} - {"name", "kind"}
+    for name, words in {
+        "models.md": parameters,
+        "rules.md": {*RULES, *METRICS, *keys},
+        "reference.md": {*shoal.__all__, *ExperimentSpec.model_fields},
+    }.items():
+        assert {word for word in words if not re.search(rf"[`\[]{word}\b", page(name))} == set()
+
+
+def test_the_public_interface_stays():
+    """A name or an argument may be added. None may go, or move."""
+    for name, arguments in json.loads((ROOT / "tests/stored/interface.json").read_bytes()).items():
+        found = getattr(shoal.Results, name[8:]) if name.startswith("Results.") else getattr(shoal, name)
+        now = inspect.signature(found).parameters if arguments else {}
+        assert set(arguments) <= set(now), name
+        positional = [key for key in arguments if now[key].kind is not inspect.Parameter.KEYWORD_ONLY]
+        assert list(now)[: len(positional)] == positional, name
+
+
+def test_the_command_line_starts_without_the_numerical_libraries():
+    code = "import sys, shoal.cli.main; print([name for name in ('jax', 'pandas', 'numpy') if name in sys.modules])"
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip() == "[]"
+    )
+
+
+def test_a_new_study_runs_at_once(cli, refusal):
+    cli("new", "mon étude", "--model", "nsw-rock-lobster")
+    assert Path(cli("run", "mon étude", "--draws", 50)["out"], "report.html").exists()
+    assert "holds other files" in refusal("new", "mon étude")
