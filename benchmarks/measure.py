@@ -45,7 +45,10 @@ def command(*arguments: Any, cache: Path | str | None = None) -> Finished:
     """A shoal command in a process of its own, with that process's peak memory."""
     environment, began = os.environ | ({"SHOAL_CACHE": str(cache)} if cache else {}), time.perf_counter()
     # A small launcher reads the peak: a child of this large process would start with this one's.
-    launcher = "import resource, subprocess, sys; code = subprocess.call(sys.argv[1:]); print(resource.getrusage(-1).ru_maxrss); sys.exit(code)"
+    launcher = (
+        "import resource, subprocess, sys; code = subprocess.call(sys.argv[1:]); "
+        "print(resource.getrusage(-1).ru_maxrss); sys.exit(code)"
+    )
     line = [sys.executable, "-c", launcher, sys.executable, "-m", "shoal", *map(str, arguments)]
     done = subprocess.run(line, env=environment, capture_output=True, text=True, check=False)
     if done.returncode:

@@ -68,7 +68,9 @@ def nelder_mead(catch: np.ndarray, logs: np.ndarray, starts: np.ndarray, bounds:
 def integrated_fit(
     biology: Any, catch: np.ndarray, indices: np.ndarray, row: int, start: np.ndarray
 ) -> tuple[float, float, np.ndarray]:
-    """The integrated model of a stock without a plus group: year `row`'s exploitable biomass, the SD of its log, and the point."""
+    """The integrated model of a stock without a plus group: year `row`'s exploitable biomass, the SD of its log,
+    and the point.
+    """
     ages, lag, kinds = len(biology.start.numbers), len(biology.start.pending), np.array(biology.kinds)
     share, sd, h = kinds == "proportion", np.asarray(biology.index_sd, float), float(biology.steepness)
     with np.errstate(invalid="ignore", divide="ignore"):

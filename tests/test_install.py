@@ -20,7 +20,10 @@ def call(*arguments, **options):
 
 
 def installed(source, name):
-    """An environment outside the checkout with shoal alone in it. It borrows this one's dependencies, and not its shoal."""
+    """An environment outside the checkout with shoal alone in it.
+
+    It borrows this one's dependencies, and not its shoal.
+    """
     home = Path(name).resolve()
     call(sys.executable, "-m", "venv", "--without-pip", home)
     python = home / ("Scripts" if os.name == "nt" else "bin") / "python"

@@ -21,7 +21,9 @@ def catch_and_index() -> None:
 
 
 def field_records() -> None:
-    """A lobster of two ages, with 10 million recruits a year and M = 0.65, of which a fifth of the legal stock is caught."""
+    """A lobster of two ages, with 10 million recruits a year and M = 0.65, of which a fifth of the legal stock is
+    caught.
+    """
     young = 10 * rng.lognormal(-0.045, 0.3, len(YEARS) + 1)
     transects, lengths, logbook = [], [], []
     for year, numbers in zip(YEARS, np.column_stack([young[1:], young[:-1] * np.exp(-0.65)]), strict=True):

@@ -46,7 +46,10 @@ def test_survey_intervals_cover_with_uneven_transects():
 
 
 def test_strata_with_one_site_or_none_are_named():
-    text = "year,stratum,count,cells\n1,a,2,100\n1,a,4,100\n1,b,5,100\n1,c,9,100\n2,a,1,100\n2,a,3,100\n2,b,4,100\n2,b,,100\n"
+    text = (
+        "year,stratum,count,cells\n1,a,2,100\n1,a,4,100\n1,b,5,100\n"
+        "1,c,9,100\n2,a,1,100\n2,a,3,100\n2,b,4,100\n2,b,,100\n"
+    )
     found = shoal.estimate_survey(write("data.csv", text))
     assert found.table["density"].tolist() == [4, 3]
     assert found.table["abundance_se"][0] == pytest.approx(100 * np.sqrt(2 / 2 * 0.98 + 2 * 0.99))

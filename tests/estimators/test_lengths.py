@@ -1,4 +1,7 @@
-"""Mixtures, growth, catch at age, catch curves and yield per recruit. Where no public records exist, the data are simulated."""
+"""Mixtures, growth, catch at age, catch curves and yield per recruit.
+
+Where no public records exist, the data are simulated.
+"""
 
 import datetime
 

@@ -100,7 +100,8 @@ def test_exports_keep_text_as_text_and_r_reads_them(cli, folder):
     if not shutil.which("Rscript"):
         pytest.skip("R is not installed")
     script = f"""source("slick.R"); nc <- ncdf4::nc_open("{(folder / "results.nc").as_posix()}")
-        cat(mean(ncdf4::ncvar_get(nc, "mean_catch")[, 2, 1]), arrays$quilt[1, 2, "mean_catch"], mean(arrays$box[, 1, 2, "mean_catch"]), mean(arrays$timeseries[, 1, 2, "catch", ]))"""
+        cat(mean(ncdf4::ncvar_get(nc, "mean_catch")[, 2, 1]), arrays$quilt[1, 2, "mean_catch"],
+            mean(arrays$box[, 1, 2, "mean_catch"]), mean(arrays$timeseries[, 1, 2, "catch", ]))"""
     *shapes, means = subprocess.run(
         ["Rscript", "-e", script], cwd="out/slick", capture_output=True, text=True, check=True
     ).stdout.splitlines()

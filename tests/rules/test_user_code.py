@@ -32,7 +32,8 @@ def test_a_users_rule_metric_and_model_match_the_built_in_ones():
 def test_a_bad_tac_leaves_the_last_one_standing_and_is_counted():
     write(
         "rule.py",
-        "import jax.numpy as jnp\ndef update(state, seen):\n    y = seen.year\n    return jnp.where(y == 2, jnp.nan, jnp.where(y == 4, -1.0, 10 + y)), state\n",
+        "import jax.numpy as jnp\ndef update(state, seen):\n    y = seen.year\n    "
+        "return jnp.where(y == 2, jnp.nan, jnp.where(y == 4, -1.0, 10 + y)), state\n",
     )
     results = run(SCHAEFER, OWN | {"cap": 100})
     assert kept(results, "tac")[:6, 0].tolist() == [10, 11, 11, 13, 13, 15]
@@ -44,7 +45,8 @@ def test_an_index_keeps_its_cv_bias_power_and_gaps():
     """The rule reports the index that it sees as a TAC too small to move the stock."""
     write(
         "rule.py",
-        "import jax.numpy as jnp\ndef update(state, seen):\n    return 1e-9 * jnp.nan_to_num(seen.index[-1], nan=0.0), state\n",
+        "import jax.numpy as jnp\ndef update(state, seen):\n    "
+        "return 1e-9 * jnp.nan_to_num(seen.index[-1], nan=0.0), state\n",
     )
     model = {
         "kind": "production",

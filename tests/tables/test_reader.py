@@ -28,7 +28,9 @@ FORMS = {
     "comments and totals": "# from the logbooks\n" + CLEAN + ",,\nTotal,17180.5,\nSource: the co-operative\n",
     "seasons, unsorted": "Season,catch,cpue\n2001-02,15000,0.25\n1999/00,1200.5,0.5\n2000/2001,980,n/a\n",
     "effort": "year,catch,effort\n1999,1200.5,2401\n2000,980,\n2001,15000,60000\n",
-    "years across": "Name,Lobster,,\nYear,1999,2000,2001\nCatch,1200.5,980,15000\nAbundance index,0.5,NA,0.25\nM,0.2,,\n",
+    "years across": (
+        "Name,Lobster,,\nYear,1999,2000,2001\nCatch,1200.5,980,15000\nAbundance index,0.5,NA,0.25\nM,0.2,,\n"
+    ),
     "from R": '"","year","catch","cpue"\n"1",1999,1200.5,0.5\n"2",2000,980,NA\n"3",2001,15000,0.25\n',
 }
 

@@ -1,7 +1,9 @@
-"""Damped Gauss-Newton (Levenberg-Marquardt), in a fixed number of passes, so that it maps over draws and runs on any device."""
+"""Damped Gauss-Newton (Levenberg-Marquardt), in a fixed number of passes, so that it maps over draws and runs on
+any device.
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -51,9 +53,7 @@ def gauss_newton(model: Callable[[Array], tuple[Array, Array]], start: Array, pa
     """Minimise the sum of squares of `model`'s first result. Its second is the derived quantities."""
     size = len(start)
 
-    def attempt(
-        carry: tuple[Solution, Array, Array, Scalar], _: None
-    ) -> tuple[tuple[Solution, Array, Array, Scalar], None]:
+    def attempt(carry: tuple[Solution, Array, Array, Scalar], _: None) -> tuple[Any, None]:
         best, curvature, downhill, damping = carry
         step = solve(curvature + damping * np.eye(size), downhill[:, None])[:, 0]
         step /= jnp.maximum(jnp.max(jnp.abs(step)) / LONGEST_STEP, 1)

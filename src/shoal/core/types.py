@@ -14,6 +14,8 @@ Number: TypeAlias = float | Array
 ByYear: TypeAlias = Float[Array, " years"]
 ByAge: TypeAlias = Float[Array, " ages"]
 ByClass: TypeAlias = Float[Array, " classes"]
+#: A NumPy array on the host, and a JAX array once it is inside a compiled program.
+EitherArray: TypeAlias = Any
 Params: TypeAlias = Mapping[str, Array]
 
 #: Stands in for zero in a denominator. Its square is still a normal float32, so gradients stay finite.

@@ -97,7 +97,9 @@ def _from_last_captures(table: Table, totals: Table) -> Captures:
 
 
 def read_captures(data: str | Path, censuses: str | Path | None, reading: Reading | None) -> Captures:
-    """Histories (an id, then a 0/1 column an occasion), or last_captured, recaptured and count with a file of totals."""
+    """Histories (an id, then a 0/1 column an occasion), or last_captured, recaptured and count with a file of
+    totals.
+    """
     table = read_table(data, reading)
     if censuses is None and table.has("last_captured"):
         raise InputError(

@@ -1,4 +1,6 @@
-"""Landed weight to numbers at ages 1 and 2, by the Torres Strait report's appendix 3.1, with the uncertainty that it leaves out."""
+"""Landed weight to numbers at ages 1 and 2, by the Torres Strait report's appendix 3.1, with the uncertainty that
+it leaves out.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,7 +21,8 @@ REPLICATES = 500
 #: The report's own history: 78 mm, and 90 mm from 2001.
 REPORT_LIMITS = {0: 78.0, 2001: 90.0}
 _MID_MONTH = np.array([15, 46, 74, 105, 135, 166, 196, 227, 258, 288, 319, 349])
-#: The share of age 1 where the report fixes it: age 2 has left in October and November, and December's market wants large animals.
+#: The share of age 1 where the report fixes it: age 2 has left in October and November, and December's market wants
+#: large animals.
 _FIXED_SHARES = {10: 1.0, 11: 1.0, 12: 0.0}
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
@@ -114,7 +117,8 @@ def _given(table: Table, years: np.ndarray) -> Composition:
             )
             table.refuse(np.isnan(weight) & needed, role, "is missing all year, and that age is landed")
             table.note(
-                f'"{role}" is blank in {needed.sum()} months when that age is landed, so it is taken from the months beside.'
+                f'"{role}" is blank in {needed.sum()} months when that '
+                "age is landed, so it is taken from the months beside."
             )
         columns.append(np.nan_to_num(weight) * {"kg": 1e3}.get(table.unit(role), 1))
     grids[:, 0, own[wanted] - years[0], months[wanted] - 1] = np.array(columns)[:, wanted]
@@ -151,7 +155,8 @@ def estimate_catch_at_age(
 ) -> Estimation:
     """Numbers landed by year and fleet, from monthly landings and either survey mixtures or a given composition.
 
-    `annual` totals add the years and fleets that have no months. `day_offset` moves the day on which a month is evaluated.
+    `annual` totals add the years and fleets that have no months. `day_offset` moves the day on which a month is
+    evaluated.
     """
     above_zero({"linf": linf, "k": k, "weight-scale": weight_scale, "weight-power": weight_power})
     if (mixtures is None) == (composition is None):

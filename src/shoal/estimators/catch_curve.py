@@ -48,7 +48,8 @@ def estimate_catch_curve(
 ) -> Estimation:
     """Z is minus the slope of log(count / time spent in the class) against relative age, -log(1 - L / Linf) / K.
 
-    Classes that reach Linf are left out, and by default those with fewer than 5 animals. A range given in full replaces that default.
+    Classes that reach Linf are left out, and by default those with fewer than 5 animals. A range given in full
+    replaces that default.
     """
     above_zero({"linf": linf, "k": k, "class-width": class_width})
     lengths, counts, width = _classes(read_table(data, reading), class_width)
@@ -78,7 +79,8 @@ def estimate_catch_curve(
     )
     if from_length is None and np.argmax(height[used]) > 0:
         notes.append(
-            f"The curve peaks at {lengths[used][np.argmax(height[used])]:g}. Shorter classes may not be fully caught: see --from-length."
+            f"The curve peaks at {lengths[used][np.argmax(height[used])]:g}. "
+            "Shorter classes may not be fully caught: see --from-length."
         )
     notes += ["Z is not positive: the numbers do not fall with age."] * bool(line.slope >= 0)
     frame = pd.DataFrame(

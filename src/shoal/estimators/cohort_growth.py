@@ -1,4 +1,6 @@
-"""Growth from successive length samples, each a mixture of two ages a year apart (the Torres Strait report's appendix 3.3)."""
+"""Growth from successive length samples, each a mixture of two ages a year apart (the Torres Strait report's
+appendix 3.3).
+"""
 
 from typing import Any, NamedTuple
 

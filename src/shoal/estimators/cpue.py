@@ -51,12 +51,14 @@ def _year_effects(
         most = max(model.columns, key=lambda name: model.columns[name].stop - model.columns[name].start)
         raise InputError(
             where,
-            f'the factors have too many levels ({model.matrix.shape[1]:,}) for the records or the limit of {limits.LEVELS:,}. Leave out "{most}", or class it, as in {most}:25.',
+            f"the factors have too many levels ({model.matrix.shape[1]:,}) for the records or "
+            f'the limit of {limits.LEVELS:,}. Leave out "{most}", or class it, as in {most}:25.',
         )
     if "year" in (tangled := glm.confounded(model)):
         raise InputError(
             where,
-            f"year is confounded with {' and '.join(tangled[1:])}: some years share no level with the rest. Leave that factor out.",
+            f"year is confounded with {' and '.join(tangled[1:])}: "
+            "some years share no level with the rest. Leave that factor out.",
         )
     if tangled:
         notes.append(f"Confounded, so their own effects cannot be told apart (the years' can): {', '.join(tangled)}.")
@@ -95,7 +97,7 @@ def _effects(where: object, records: pd.DataFrame, factors: list[str], method: s
     caught, positive = {name: values[rate > 0] for name, values in terms.items()}, rate[rate > 0]
     sizes = _year_effects(
         where, caught, *((positive, "gamma") if method == "gamma" else (np.log(positive), "normal")), notes
-    )  # type: ignore[call-arg]
+    )
     if rate.all():
         return sizes
     chances = _year_effects(where, terms, (rate > 0) * 1.0, "binomial", notes)
@@ -108,7 +110,8 @@ def _effects(where: object, records: pd.DataFrame, factors: list[str], method: s
 
 def _index(effects: Effects) -> pd.DataFrame:
     """The index has a geometric mean of 1, so that every year has an error. `log_effect` is against the first year."""
-    count, columns = len(effects.years), {}
+    count = len(effects.years)
+    columns: dict[str, np.ndarray] = {}
     for names, base in ((("index", "cv"), np.full(count, 1 / count)), (("log_effect", "log_se"), np.eye(count)[0])):
         contrast = np.eye(count) - base
         errors = np.sqrt(np.maximum(np.diag(contrast @ effects.covariance @ contrast.T), 0))
@@ -148,9 +151,9 @@ def _sensitivity(where: object, records: pd.DataFrame, factors: list[str], metho
 
 def _panels(result: pd.DataFrame, nominal: pd.DataFrame, model: glm.Glm | None) -> list[Panel]:
     own = result.dropna(subset="index")
-    band = (own["index"] * np.exp(z * own["cv"]) for z in (-1.96, 1.96))
+    low, high = (own["index"] * np.exp(z * own["cv"]) for z in (-1.96, 1.96))
     marks = [
-        Mark("line", own["year"], own["index"], *band, label="index, 95% interval"),
+        Mark("line", own["year"], own["index"], low, high, label="index, 95% interval"),
         Mark("points", nominal.index, nominal["index"], label="catch / effort", colour=10),
     ]
     panels = [Panel("Index of abundance", "Year", "Relative to its mean", marks)]
@@ -181,7 +184,10 @@ def estimate_cpue(
     sensitivity: bool = False,
     reading: Reading | None = None,
 ) -> Estimation:
-    """A yearly index from records of catch and effort. By default the factors are vessel, month and area, where present."""
+    """A yearly index from records of catch and effort.
+
+    By default the factors are vessel, month and area, where present.
+    """
     choose("--method", "method", method, METHODS)
     table = read_table(data, reading)
     excluded, by_vessel = (

@@ -32,7 +32,8 @@ class Glm(NamedTuple):
 
 def design(terms: Mapping[str, np.ndarray]) -> Design:
     """Whole numbers are the levels of a factor; floats are a covariate."""
-    blocks, columns, first = [], {}, 0
+    blocks: list[sparse.csr_array] = []
+    columns, first = {}, 0
     for name, values in terms.items():
         if values.dtype.kind == "f":
             block = sparse.csr_array(values[:, None])
@@ -50,7 +51,10 @@ def _scaled(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def confounded(model: Design) -> list[str]:
-    """The terms whose effects the records cannot tell from another's. The first is named only if its contrasts are at stake."""
+    """The terms whose effects the records cannot tell from another's.
+
+    The first is named only if its contrasts are at stake.
+    """
     gram = (model.matrix.T @ model.matrix).toarray()
     values, vectors = linalg.eigh(_scaled(gram)[0])
     free = vectors[:, values < 1e-10] / np.sqrt(np.diag(gram))[:, None]
@@ -64,13 +68,13 @@ def confounded(model: Design) -> list[str]:
 
 def fit(model: Design, response: np.ndarray, family: Family) -> Glm:
     """Iteratively reweighted least squares. The gamma has a log link, and the binomial a logit."""
-    matrix, weights, inverse = model.matrix, np.ones(len(response)), None
+    matrix, weights = model.matrix, np.ones(len(response))
     working = {"normal": response, "gamma": np.log(np.maximum(np.abs(response), 1e-300)), "binomial": 2 * response - 1}[
         family
     ]
     last, converged = np.inf, False
-    for _ in range(_MOST_ITERATIONS):
-        if inverse is None or family == "binomial":
+    for iteration in range(_MOST_ITERATIONS):
+        if iteration == 0 or family == "binomial":
             gram, scale = _scaled((matrix.T @ matrix.multiply(weights[:, None])).toarray())
             inverse, rank = linalg.pinvh(gram, atol=1e-11, return_rank=True)
             inverse = inverse / scale

@@ -23,7 +23,8 @@ def _next(values: np.ndarray) -> np.ndarray:
 def _estimates(captures: Captures, corrected: bool, as_jolly: bool) -> dict[str, np.ndarray]:
     """n are caught, m of them marked; R are released, r of them seen again; z are missed but seen before and after.
 
-    M = m + R z / r marked animals are at large, N = n M / m, survival is M' / (M - m + R), and B = N' - survival (N - n + R).
+    M = m + R z / r marked animals are at large, N = n M / m, survival is M' / (M - m + R), and B = N' - survival (N
+    - n + R).
     """
     n, released, table, extra = captures.caught, captures.released, captures.recaptures, float(corrected)
     m, r, z = table.sum(axis=0), table.sum(axis=1), np.array([table[:i, i + 1 :].sum() for i in range(len(n))])
@@ -103,13 +104,15 @@ def estimate_jolly_seber(
     as_jolly: bool = False,
     reading: Reading | None = None,
 ) -> Estimation:
-    """Abundance at each occasion, and survival, Z and arrivals from it to the next. Impossible values are flagged, never clipped.
+    """Abundance at each occasion, and survival, Z and arrivals from it to the next.
+
+    Impossible values are flagged, never clipped.
 
     `times` are in years. By default they come from the occasions' labels, or else are one apart.
     `as_jolly` leaves the correction out of survival's divisor, as the program JOLLY does.
     """
     captures, notes = read_captures(data, censuses, reading), []
-    moments = np.array(times or [time_of(label) for label in captures.labels], float)
+    moments = np.array(times if times else [time_of(label) for label in captures.labels], float)
     if not times and (np.isnan(moments).any() or np.any(np.diff(moments) <= 0)):
         moments = np.arange(len(captures.labels), dtype=float)
         notes.append(

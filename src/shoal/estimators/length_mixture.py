@@ -87,7 +87,7 @@ def _row(mixture: Mixture, best: lengths.Optimum, classes: Classes, day: float, 
         jax.device_get(mixture.unpack(jnp.asarray(best.point), day)),
         best.errors(lambda point: mixture.unpack(point, day)),
     )
-    row = {}
+    row: dict[str, Any] = {}
     for name in sorted(found, key=["proportion", "mean", "sd", "t0_days"].index):
         labels = [name] if name == "t0_days" else [f"{name}_age{first_age + i}" for i in range(mixture.components)]
         for label, value, error in zip(labels, np.atleast_1d(found[name]), np.atleast_1d(errors[name]), strict=True):

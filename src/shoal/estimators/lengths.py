@@ -34,7 +34,10 @@ class Classes(NamedTuple):
 
 
 def read_lengths(table: Table, excluded: Exclusions) -> pd.DataFrame:
-    """Columns year, day, sex, low, high, count. "upper_bound" gives classes with open ends; "length" with "count", mid-classes."""
+    """Columns year, day, sex, low, high, count.
+
+    "upper_bound" gives classes with open ends; "length" with "count", mid-classes.
+    """
     dated, bounded = table.has("date"), table.has("upper_bound")
     dates = table.dates() if dated else []
     frame = pd.DataFrame(index=range(len(table))).assign(
@@ -109,7 +112,10 @@ class Optimum(NamedTuple):
 
 
 class Maximiser:
-    """Minimises `objective(point, *data)`, a deviance, from each of several starts. It compiles once for all data of one shape."""
+    """Minimises `objective(point, *data)`, a deviance, from each of several starts.
+
+    It compiles once for all data of one shape.
+    """
 
     def __init__(self, objective: Callable[..., Array]) -> None:
         self._both, self._curvature = jax.jit(jax.value_and_grad(objective)), jax.jit(jax.hessian(objective))

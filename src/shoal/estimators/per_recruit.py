@@ -38,7 +38,9 @@ class Life(NamedTuple):
         )
 
     def per_recruit(self, f: float, size_limit: float) -> tuple[float, float, float]:
-        """Yield, biomass and spawning biomass, from the integral of numbers x Winf (1 - exp(-K (t - t0)))^3 over each stage."""
+        """Yield, biomass and spawning biomass, from the integral of numbers x Winf (1 - exp(-K (t - t0)))^3 over
+        each stage.
+        """
         legal, mature, alive, totals = self.age_at(size_limit), self.age_at(self.maturity_length), 1.0, np.zeros(3)
         for start, end in itertools.pairwise(sorted({self.vulnerable_age, legal, mature, np.inf})):
             z = self.m + f * (1 if start >= legal else self.release_mortality)

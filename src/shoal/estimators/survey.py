@@ -39,7 +39,8 @@ def _sizes(table: Table, with_areas: bool) -> dict[str, float]:
         if not with_areas:
             raise InputError(
                 table.path,
-                'strata have areas, so transects need theirs. Give "length" and "width" columns, or --length and --width (metres).',
+                "strata have areas, so transects need theirs. "
+                'Give "length" and "width" columns, or --length and --width (metres).',
             )
         if not table.unit(role):
             table.note(
@@ -140,7 +141,8 @@ def estimate_survey(
         sites = sites[~sites["stratum"].isin(patchy) | (coverage != "common")]
         if sites.empty:
             raise InputError(data, "no stratum was sampled in every year. Use --coverage sampled.")
-    detail, columns, per = _strata(sites, "", sizes), {}, 1e4 if with_areas else 1
+    columns: dict[str, pd.Series] = {}
+    detail, per = _strata(sites, "", sizes), 1e4 if with_areas else 1
     for row in detail.itertuples():
         place = row.stratum + (f" in {row.year}" if row.year else "")
         if row.searched > row.size or np.isnan(row.variance):

@@ -78,7 +78,7 @@ class Conditioning:
     def fitted_values(self, scores: Array) -> dict[str, Array]:
         """The values that are stored as a draw."""
         values = self.priors.values(scores)
-        known = self.fixed | values
+        known: dict[str, Any] = self.fixed | values
         for name in self.priors.errors:
             rho = known["recruitment_autocorrelation"] if name == "past_recruitment" else 0.0
             values[name] = likelihood.log_errors(

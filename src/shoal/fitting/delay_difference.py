@@ -49,7 +49,10 @@ class Months(NamedTuple):
 
 
 class MonthlyFit:
-    """One structure's likelihood. Catchability and the index's SD are integrated out, under flat priors on their logarithms."""
+    """One structure's likelihood.
+
+    Catchability and the index's SD are integrated out, under flat priors on their logarithms.
+    """
 
     def __init__(
         self,
@@ -116,10 +119,10 @@ class MonthlyFit:
             )
 
         past = {name: params[name] for name in self.priors.errors}
-        start = (population.start(params, jnp.full(12, 1 / 12)), *jnp.zeros(3))
+        start = (population.start(params, jnp.full(12, 1 / 12)), jnp.zeros(()), jnp.zeros(()), jnp.zeros(()))
         (_, first, second, missing), months = lax.scan(
             one_year, start, (self.data.catch.copy(), self.logs.copy(), self.present * 1.0, past)
-        )  # type: ignore[misc]
+        )
         return first / self.count, second - first**2 / self.count, (missing / tolerance) ** 2 / 2, months
 
     def log_likelihood(self, scores: Array) -> Scalar:
@@ -150,7 +153,7 @@ def _posterior(problem: MonthlyFit, method: str, draws: int, sampler: Sampler, p
     stages = 0 if method == "sir" else importance.adapt()
     if method == "nuts":
         return nuts.sample(
-            problem.log_likelihood, np.float64(importance.proposal.centre), sampler, problem.data.source, progress
+            problem.log_likelihood, importance.proposal.centre.astype(float), sampler, problem.data.source, progress
         )
     posterior = importance.resample(draws, progress)
     return posterior._replace(diagnostics=posterior.diagnostics | {"adaptive_stages": stages})

@@ -16,7 +16,10 @@ _PASSES, _SAMPLES = 80, 2000
 
 
 def fit_catch_at_age(data: RealData, seed: int) -> Fit:
-    """The posterior mode, with intervals from the linear, normal approximation there, as in the loop. The outlook is for the year after the last catch."""
+    """The posterior mode, with intervals from the linear, normal approximation there, as in the loop.
+
+    The outlook is for the year after the last catch.
+    """
     model = data.model_before(data.last_catch + 1)
     names = tuple(source.name for source in model.stock.sources if source.measures in knowledge.COHORT_MEASURES)
     if not knowledge.has_cohorts(model.stock.population) or not names:
@@ -48,7 +51,7 @@ def fit_catch_at_age(data: RealData, seed: int) -> Fit:
         np.asarray(mode + change)
         for mode, change in zip(at_mode, jax.jit(jax.vmap(linear))(points - best.point), strict=True)
     )
-    first, outlook = jax.vmap(estimator.first_year)(points), np.exp(outlook)
+    first, outlook = jax.vmap(estimator.first_year)(jnp.asarray(points)), np.exp(outlook)
     values = {
         "next_biomass": outlook[:, -1, 0],
         "next_status": outlook[:, -1, 1],

@@ -19,7 +19,7 @@ class Monthly(NamedTuple):
 
     years: np.ndarray
     catch: np.ndarray
-    index: np.ndarray
+    index: np.ndarray  # type: ignore[assignment]
     unit: str = ""
     source: str = "data"
 
@@ -48,7 +48,8 @@ def read_monthly(path: str | Path, reading: Reading | None = None) -> Monthly:
     if not FEWEST_YEARS <= whole <= limits.YEARS:
         raise InputError(
             table.path,
-            f"there are too {'few' if whole < FEWEST_YEARS else 'many'} years: {whole}. A fit needs {FEWEST_YEARS} to {limits.YEARS:,}.",
+            f"there are too {'few' if whole < FEWEST_YEARS else 'many'} years: "
+            f"{whole}. A fit needs {FEWEST_YEARS} to {limits.YEARS:,}.",
         )
     if first % 12:
         table.note(f"the data start in {MONTHS[first % 12]}, so that is month 1 of the model's year.")

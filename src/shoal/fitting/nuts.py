@@ -31,7 +31,10 @@ class Posterior(NamedTuple):
 
 
 def _potential(log_likelihood: Callable[[Array], Scalar]) -> Callable[[Array], Scalar]:
-    """The negative log posterior. On a CPU its value and gradient are one native function, which is many times faster."""
+    """The negative log posterior.
+
+    On a CPU its value and gradient are one native function, which is many times faster.
+    """
 
     def plain(scores: Array) -> Scalar:
         return jnp.sum(scores**2) / 2 - log_likelihood(scores)

@@ -35,7 +35,7 @@ def solve(
     """The best point and loss for each of a stack of indices. With `near`, half of the starts lie about that point."""
     rng, shape = np.random.default_rng(seed), (len(logs), len(loss.names), evolution.MEMBERS)
     bounds, starts = (np.log([table[name] for name in loss.names]).T for table in (BOUNDS, STARTS))
-    members = rng.uniform(*starts[..., None], shape)
+    members = rng.uniform(starts[0, :, None], starts[1, :, None], shape)
     if near is not None:
         spread = (starts[1] - starts[0])[:, None] * np.geomspace(0.002, 0.1, shape[2] // 2)
         members[..., ::2] = np.clip(

@@ -47,7 +47,9 @@ def fit_bayes(
     sampler: Sampler,
     progress: bool,
 ) -> Fit:
-    """The yearly biomasses are sampled directly: errors that compound through a catch history make a far harder surface."""
+    """The yearly biomasses are sampled directly: errors that compound through a catch history make a far harder
+    surface.
+    """
     series, periods = data.series, int(data.period.max()) + 1
     given = default_priors(data, population, free_start)
     declared = {name: population.parameters().get(name, Parameter("", low=POSITIVE, high=10)) for name in given}

@@ -40,7 +40,8 @@ def check_contrast(where: object, name: str, index: np.ndarray) -> None:
     if np.nanstd(np.log(index)) < LEAST_CONTRAST:
         raise InputError(
             where,
-            f'the index "{name}" has no contrast: it hardly changes, so it cannot show how the stock responds to catch.',
+            f'the index "{name}" has no contrast: '
+            "it hardly changes, so it cannot show how the stock responds to catch.",
         )
 
 
@@ -48,7 +49,11 @@ def _corrected(series: Series, under_reported: Mapping[str, float]) -> np.ndarra
     catch = series.catch.copy()
     for span, share in under_reported.items():
         found = re.fullmatch(r"(\d+)(?: *- *(\d+))?", span)
-        chosen = (series.years >= int(found[1])) & (series.years <= int(found[2] or found[1])) if found else np.zeros(0)
+        chosen = (
+            (series.years >= int(found[1])) & (series.years <= int(found[2] or found[1]))
+            if found
+            else np.zeros(0, bool)
+        )
         if not chosen.any() or not 0 <= share < 1:
             what = f"give years of the data ({spans(series.years)}) and a share from 0 to below 1, as in 1969-1979=0.5."
             raise InputError(f'under-reported "{span}"', what)

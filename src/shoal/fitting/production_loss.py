@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from shoal.core.types import ByYear, Params, Scalar
+from shoal.core.types import ByYear, EitherArray, Params, Scalar
 from shoal.fitting.likelihood import CATCH_TOLERANCE
 from shoal.population.annual import HARVEST_LIMIT, State
 from shoal.population.model import Fishing
@@ -22,9 +22,9 @@ STARTS = {"r": (0.03, 1.2), "K": (2.0, 200.0), "depletion": (0.2, 1.1), "shape":
 class Observed(NamedTuple):
     """One problem. Catch is in units of the largest."""
 
-    catch: ByYear
+    catch: EitherArray
     #: (years, indices), 0 where missing.
-    logs: Array
+    logs: EitherArray
 
 
 def one_year(population: Production, params: Params, biomass: Array, r: Array, catch: Array) -> tuple[Array, Array]:
@@ -82,7 +82,7 @@ class ProductionLoss:
             jnp.exp(point[p]) * (np.array(self.period) == p) for p in set(self.period)
         )
 
-    def predict(self, data: Observed, point: Array) -> tuple[ByYear, Array, Scalar]:
+    def predict(self, data: Observed, point: EitherArray) -> tuple[ByYear, Array, Scalar]:
         """Biomass on each 1 January and the next, the residuals, and the penalty on catch that was not there."""
         params, rates = self.unpack(point)
 

@@ -92,7 +92,7 @@ class Importance:
             self._block = (
                 jax.jit(block_program(log_likelihood, adaptive, cpu)).lower(*args).compile(CPU_OPTIONS if cpu else None)
             )
-        self._scores = jax.jit(over_draws(lambda shared, number: _propose(*shared, number, adaptive)[0]))
+        self._scores = jax.jit(over_draws(lambda shared, number: _propose(shared[0], shared[1], number, adaptive)[0]))
 
     def scores(self, numbers: np.ndarray) -> np.ndarray:
         """The draws with these numbers, made again."""
@@ -117,7 +117,9 @@ class Importance:
                 yield from pool.map(one, firsts[group : group + 8 * cores()])
 
     def adapt(self) -> int:
-        """Move the proposal from the prior to the posterior, raising the likelihood's power as fast as the weights allow."""
+        """Move the proposal from the prior to the posterior, raising the likelihood's power as fast as the weights
+        allow.
+        """
         power, settled, wanted = 0.0, 0, 30 * len(self.proposal.centre) + 300
         for stage in range(1, _MOST_STAGES + 1):
             numbers, fit, ratio = (np.concatenate(parts) for parts in zip(*self.blocks(2 * BLOCK), strict=True))

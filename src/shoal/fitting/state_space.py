@@ -34,7 +34,7 @@ class AtAge(NamedTuple):
 
     years: np.ndarray
     catch: np.ndarray
-    index: np.ndarray
+    index: np.ndarray  # type: ignore[assignment]
     source: str = "data"
 
 

@@ -38,7 +38,8 @@ def _band(x: np.ndarray, values: np.ndarray, label: str) -> dict[str, Any]:
 
 
 def analyse(draws: Mapping[str, np.ndarray]) -> Yields:
-    """A parameter's share is the spread of the yield at the deterministic FMSY when it alone varies, over the sum of those.
+    """A parameter's share is the spread of the yield at the deterministic FMSY when it alone varies, over the sum
+    of those.
 
     The spread is the squared interquartile range: yield goes as 1 / beta, so its variance rests on a few draws.
     """

@@ -128,7 +128,7 @@ class DelayDifference(Population):
 
         def year(state: State, _: None) -> tuple[State, None]:
             for month in range(12):
-                state, _ = self.step(params, state, None, month, Fishing(catch=params["burn_in_catch"][month]))
+                state = self.step(params, state, None, month, Fishing(catch=params["burn_in_catch"][month]))[0]
             return self.end_year(params, state, None), None
 
         state = state._replace(clock=state.clock - 12 * self.burn_in_years)

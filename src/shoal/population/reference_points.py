@@ -39,7 +39,7 @@ def maximise(curve: Callable[[Scalar], Scalar], high: float, iterations: int) ->
     # Starting beyond `high` makes the first pass land on the first golden point of [0, high],
     # so the curve is traced once.
     zero = jnp.zeros(())
-    start = (zero + high / _GOLDEN, zero, zero + high, zero - jnp.inf)
+    start: tuple[Scalar, ...] = (zero + high / _GOLDEN, zero, zero + high, zero - jnp.inf)
     (_, _, best, _), _ = lax.scan(narrow, start, None, length=iterations)
     return best
 

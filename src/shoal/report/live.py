@@ -53,14 +53,18 @@ class Room:
         }
 
     def outcome(self, body: dict[str, Any]) -> dict[str, Any]:
-        """For {"settings": {...}}, the moving rule; with "rule": n, the experiment's rule n under the same scenario settings."""
+        """For {"settings": {...}}, the moving rule; with "rule": n, the experiment's rule n under the same scenario
+        settings.
+        """
         own, values = body.get("rule"), self.what_if.checked(body.get("settings", {}))
         self._rule(own, values)
         relevant = [c.name for c in self.what_if.controls if own is None or c.group == "scenario"]
         return self._cached(own, tuple((name, values[name]) for name in relevant))
 
     def saved(self, body: dict[str, Any]) -> str:
-        """For {"settings": {...}, "pinned": [{...}]}, an experiment with the experiment's rules, the pinned ones and the moving one."""
+        """For {"settings": {...}, "pinned": [{...}]}, an experiment with the experiment's rules, the pinned ones
+        and the moving one.
+        """
         pinned, values = body.get("pinned", []), self.what_if.checked(body.get("settings", {}))
         if not isinstance(pinned, list) or len(pinned) > MOST_PINNED:
             raise InputError("pinned", f"it must be a list of at most {MOST_PINNED} sets of settings.")

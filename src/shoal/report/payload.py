@@ -34,7 +34,8 @@ def rounded(values: Any, digits: int = 4) -> Any:
     """Nested lists with few significant figures and None for NaN."""
     values = np.asarray(values, float)
     short = np.array([float(f"{value:.{digits}g}") for value in values.ravel().tolist()], object)
-    return np.where(np.isfinite(values), short.reshape(values.shape), None).tolist()
+    short[~np.isfinite(values.ravel())] = None
+    return short.reshape(values.shape).tolist()
 
 
 def fan(values: np.ndarray) -> np.ndarray:

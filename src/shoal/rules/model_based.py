@@ -90,7 +90,10 @@ class ConstantEscapement(ModelBased):
         return Regulations(tac=surplus * estimate.biomass).noted(surplus_share=surplus)
 
     def describe(self, unit: str) -> str:
-        return f"The TAC is whatever biomass stands above {percent(self.escapement)} of unfished, {self.estimator.describe()}."
+        return (
+            "The TAC is whatever biomass stands above "
+            f"{percent(self.escapement)} of unfished, {self.estimator.describe()}."
+        )
 
 
 @pytree

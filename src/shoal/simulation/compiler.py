@@ -14,7 +14,7 @@ from shoal.simulation.kernels import CPU_OPTIONS
 from shoal.simulation.metrics import METRICS
 
 #: For a program that runs for microseconds, so that only the time to compile it matters.
-_QUICKLY = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+_QUICKLY: dict[str, Any] = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 
 
 class Store(Protocol):

@@ -27,9 +27,11 @@ def gradient_block(
     worlds: World,
     levels: Levels,
 ) -> tuple[Array, Array, Array]:
-    """Sums over a block's draws of the metrics, then of each year's chance of being below the limit: exact, blurred, and the slopes of the blurred.
+    """Sums over a block's draws of the metrics, then of each year's chance of being below the limit: exact,
+    blurred, and the slopes of the blurred.
 
-    `directions` give, for each leaf of `procedure` that is `moving`, its derivative by each tuned setting, on a first axis.
+    `directions` give, for each leaf of `procedure` that is `moving`, its derivative by each tuned setting, on a
+    first axis.
     Forward mode suits a few settings and keeps nothing of the years in memory.
     """
 
@@ -41,7 +43,7 @@ def gradient_block(
             changed = dict(zip(moving, moved, strict=True))
             years = project(
                 stock,
-                tree.unflatten([changed.get(i, leaf) for i, leaf in enumerate(leaves)]),
+                jax.tree.unflatten(tree, [changed.get(i, leaf) for i, leaf in enumerate(leaves)]),
                 {**params, **own[0]},
                 own[1],
             )
@@ -54,10 +56,10 @@ def gradient_block(
         blurred, slope, exact = jax.jvp(measured, ([leaves[i] for i in moving],), (direction,), has_aux=True)
         return exact, blurred, slope
 
-    tile, zero = for_device(one, layout), jnp.zeros_like(draws.count)
+    tile, zero = for_device(one, layout), jnp.zeros_like(draws.real)
 
     def sums(i: Array) -> Any:
-        real = i * layout.tile + jnp.arange(layout.tile) < draws.count
+        real = i * layout.tile + jnp.arange(layout.tile) < draws.real
         own = one_tile((draws.own, worlds), i)
         exact, blurred, slopes = lax.map(
             lambda direction: tile((procedure, direction, draws.shared, levels), own), directions

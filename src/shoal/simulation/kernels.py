@@ -70,7 +70,8 @@ def one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
             filled = iter(arrays)
             inputs = [next(filled) if jnp.size(array) else jnp.zeros_like(array) for array in given]
             first, *rest = jax.tree.leaves(jitted(*jax.tree.unflatten(tree, inputs)))
-            # XLA aborts if simplification leaves an argument of a kernel unread, so each enters a test that always holds.
+            # XLA aborts if simplification leaves an argument of a kernel unread, so each enters a test that always
+            # holds.
             reads = sum((array[(0,) * array.ndim] > 0).astype(jnp.int32) for array in arrays)
             return [jnp.where(reads <= len(arrays), first, jnp.zeros_like(first)), *rest]
 

@@ -98,7 +98,10 @@ def _bind(equation: core.JaxprEqn, *arrays: Any, **changes: Any) -> list[Any]:
 
 
 def _fold(combine: Callable[[Any, Any], Any], term: Callable[[Any], Any], length: int, stride: int = 1) -> Any:
-    """A long fold is a loop of `stride` terms a pass. More terms store the running total less often, and compile slower."""
+    """A long fold is a loop of `stride` terms a pass.
+
+    More terms store the running total less often, and compile slower.
+    """
     head = length if length <= WRITTEN_OUT else length % stride or stride
 
     def onward(i: Any, total: Any) -> Any:

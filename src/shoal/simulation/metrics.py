@@ -1,6 +1,7 @@
 """Performance metrics. Each reduces one draw's years to a number; draws are averaged afterwards."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import jax
@@ -45,7 +46,7 @@ METRICS: dict[str, Metric] = {}
 
 #: The largest of the yearly chances is not a mean over draws, so it has no per-draw value.
 MAX_RISK = "max_p_below_limit"
-MAX_RISK_METRIC = Metric(lambda years, levels: jnp.nan + levels.limit, "Risk in the worst year", "chance", -1)
+MAX_RISK_METRIC = Metric(lambda years, levels: jnp.asarray(jnp.nan), "Risk in the worst year", "chance", -1)
 
 
 def _add(
@@ -179,8 +180,9 @@ _add(
 )
 
 
-class FleetCatch(NamedTuple):
-    """The metric of one fleet's average catch. As a tuple it compares by value, and so compiles once."""
+@dataclass(frozen=True)
+class FleetCatch:
+    """The metric of one fleet's average catch. It compares by value, and so compiles once."""
 
     position: int
 

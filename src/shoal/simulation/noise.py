@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from shoal.core.types import stage
+from shoal.core.types import EitherArray, stage
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 
@@ -39,7 +39,7 @@ def stream_key(name: str) -> np.uint32:
 
 
 @stage
-def uniform(seed: Array, stream: Array | np.uint32, draw: Array, years: Array | np.ndarray) -> Array:
+def uniform(seed: Array, stream: EitherArray, draw: Array, years: Array | np.ndarray) -> Array:
     """Values strictly between 0 and 1. The arguments broadcast; years may be negative."""
     year = lax.bitcast_convert_type(jnp.asarray(years, jnp.int32), jnp.uint32)
     shape = jnp.broadcast_shapes(jnp.shape(stream), jnp.shape(draw), year.shape)
@@ -49,7 +49,7 @@ def uniform(seed: Array, stream: Array | np.uint32, draw: Array, years: Array | 
 
 
 @stage
-def normal(seed: Array, stream: Array | np.uint32, draw: Array, years: Array | np.ndarray) -> Array:
+def normal(seed: Array, stream: EitherArray, draw: Array, years: Array | np.ndarray) -> Array:
     """Standard normal values, within 5.3 of zero."""
     return (2**0.5 * lax.erf_inv(2 * uniform(seed, stream, draw, years) - 1)).astype(float)
 

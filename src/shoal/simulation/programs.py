@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from shoal.core.types import Params, Scalar
+from shoal.core.types import EitherArray, Params, Scalar
 from shoal.rules.procedure import Procedure
 from shoal.simulation.kernels import one_kernel
 from shoal.simulation.lanes import over_draws
@@ -49,11 +49,12 @@ class Draws(NamedTuple):
     """A block's parameters. Each leaf of `own` and `ids` has the shape (tiles, ..., tile)."""
 
     shared: dict[str, Array]
-    own: dict[str, Array]
-    ids: Array
-    count: Array
+    own: dict[str, EitherArray]
+    ids: EitherArray
+    #: How many of the draws are wanted. The rest pad the last tile.
+    real: EitherArray
     #: How many of the first draws keep their trajectories.
-    keep: Array
+    keep: EitherArray
 
 
 class Outcome(NamedTuple):
@@ -85,7 +86,7 @@ def for_device(function: Callable[..., Any], layout: Layout) -> Callable[..., An
 
 def tiles_used(draws: Draws, layout: Layout) -> Array:
     """How many of a block's tiles hold real draws."""
-    return (draws.count + layout.tile - 1) // layout.tile
+    return (draws.real + layout.tile - 1) // layout.tile
 
 
 def prepare_block(
@@ -97,13 +98,13 @@ def prepare_block(
         return prepare(stock, years, sources, {**shared[0], **own[0]}, shared[1], shared[2], own[1])
 
     tile = functools.partial(for_device(one, layout), (draws.shared, history, seed))
-    shapes = jax.eval_shape(tile, one_tile((draws.own, draws.ids), jnp.zeros_like(draws.count)))
+    shapes = jax.eval_shape(tile, one_tile((draws.own, draws.ids), jnp.zeros_like(draws.real)))
     empty = jax.tree.map(lambda leaf: lax.empty((layout.tiles, *leaf.shape), leaf.dtype), shapes)
 
     def fill(i: Array, worlds: World) -> World:
         return jax.tree.map(lambda stack, leaf: _put(stack, leaf, i), worlds, tile(one_tile((draws.own, draws.ids), i)))
 
-    return lax.fori_loop(jnp.zeros_like(draws.count), tiles_used(draws, layout), fill, empty)
+    return lax.fori_loop(jnp.zeros_like(draws.real), tiles_used(draws, layout), fill, empty)
 
 
 def run_block(
@@ -124,7 +125,7 @@ def run_block(
         return values, below_limit(years, shared[2]), [getattr(years, name) for name in KEPT]
 
     tile, years = for_device(one, layout), worlds.dynamic_unfished.shape[1]
-    slots, zero = math.ceil(layout.keep / layout.tile), jnp.zeros_like(draws.count)
+    slots, zero = math.ceil(layout.keep / layout.tile), jnp.zeros_like(draws.real)
     empty = Outcome(
         lax.empty((layout.rules, len(metrics), layout.tiles, layout.tile), worlds.unit_f.dtype),
         jnp.zeros((layout.rules, years)),
@@ -133,7 +134,7 @@ def run_block(
 
     def all_rules(i: Array, outcome: Outcome) -> Outcome:
         own = one_tile((draws.own, worlds), i)
-        real = (i * layout.tile + jnp.arange(layout.tile) < draws.count).astype(float)
+        real = (i * layout.tile + jnp.arange(layout.tile) < draws.real).astype(float)
 
         def run(procedure: Procedure) -> tuple[Array, Array, list[Array]]:
             values, below, kept = tile((procedure, draws.shared, levels), own)

@@ -38,7 +38,7 @@ def split(scenarios: int, draws: int, size: int) -> list[Task]:
 
 def join(blocks: Sequence[Block]) -> Block:
     """Consecutive blocks as one."""
-    counts = {name: sum(getattr(block, name) for block in blocks) for name in ("below", "unsupported")}
+    counts: dict[str, Any] = {name: sum(getattr(block, name) for block in blocks) for name in ("below", "unsupported")}
     arrays = {
         name: np.concatenate([getattr(b, name) for b in blocks], -1) for name in Block._fields if name not in counts
     }

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
-from jaxtyping import Float
 
 from shoal.core.calendar import Calendar, step_of
-from shoal.core.types import ByYear, Number, Params
+from shoal.core.types import EitherArray, Number, Params
 from shoal.monitoring.observations import CATCH
 from shoal.monitoring.sources import Source
 from shoal.population.model import Fishing, Population, Removal, Year
@@ -20,11 +19,11 @@ from shoal.simulation.fleets import Fleet
 class History(NamedTuple):
     """The numbers of the past that every draw shares."""
 
-    #: Landings in each step. None if the past is assumed steady at the model's starting state.
-    catch: Float[Array, "years steps"] | None
+    #: (years, steps): the landings. None if the past is assumed steady at the model's starting state.
+    catch: EitherArray | None
     #: For each source, its real values (NaN where none), and 1 in years that are to be simulated.
-    observed: dict[str, ByYear]
-    simulated: dict[str, ByYear]
+    observed: dict[str, EitherArray]
+    simulated: dict[str, EitherArray]
 
 
 @dataclass(frozen=True)

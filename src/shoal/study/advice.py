@@ -101,7 +101,9 @@ def _procedure(entry: RuleEntry, data: RealData, adopted: int, year: int) -> Pro
 def apply_rule(
     entry: RuleEntry, data: RealData, preliminary: bool, year: int | None, adopted: int | None, last_tac: float | None
 ) -> Advice:
-    """The rule starts on the years before `adopted`, and decides each year from then on, so that its memory is as it would be."""
+    """The rule starts on the years before `adopted`, and decides each year from then on, so that its memory is as
+    it would be.
+    """
     stock, model = data.model.stock, data.model
     date = (
         stock.calendar.preliminary
@@ -131,6 +133,7 @@ def apply_rule(
     with user_code.explained():
         for now in range(adopted, year + 1):
             tac = float(np.nan_to_num(recorded[now - 1 - data.first], nan=tac))
+            rest: dict[str, Any]
             rest, early = (
                 {"last_tac": jnp.asarray(tac), "year": jnp.asarray(float(now - adopted))},
                 preliminary and now == year,

@@ -70,9 +70,9 @@ class DiskStore:
             content = path.read_bytes()
             if hashlib.sha256(content[32:]).digest() == content[:32]:
                 path.touch()
-                parts = pickle.loads(content[32:])
+                code, arguments, results = pickle.loads(content[32:])
                 return serialize_executable.deserialize_and_load(
-                    *parts, backend=device.client, execution_devices=[device]
+                    code, arguments, results, backend=device.client, execution_devices=[device]
                 )
         return None
 

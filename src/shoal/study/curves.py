@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from shoal.core.types import EitherArray
 from shoal.monitoring.observations import CATCH, Truth
 from shoal.rules.base import Rule
 from shoal.rules.estimation.estimate import Perfect
@@ -38,7 +39,7 @@ def _advice(stock: Stock, procedure: Procedure, levels: dict[str, Array], unfish
     ramp = np.clip(np.arange(years) - (years - 1 - _RAMP), 0, _RAMP) / _RAMP
     steady = {CATCH, *(source.name for source in stock.sources if source.measures == "mean_length")}
 
-    def at(status: Array, relative: Array) -> tuple[Any, Any]:
+    def at(status: EitherArray, relative: EitherArray) -> tuple[Any, Any]:
         past = {name: jnp.full(years, level) for name, level in levels.items()}
         now = {name: series if name in steady else series * relative**ramp for name, series in past.items()}
         truth = Truth(status * unfished, status, jnp.ones(()), jnp.ones(()))

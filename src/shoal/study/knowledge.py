@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from shoal.core.regulations import Regulations
-from shoal.core.types import TINY, Params, Scalar
+from shoal.core.types import TINY, EitherArray, Params, Scalar
 from shoal.monitoring.sources import Source
 from shoal.population.age_structured import AgeStructured
 from shoal.population.age_structured.schedule import by_class, spawning_weight
@@ -46,7 +46,7 @@ class Yardsticks(NamedTuple):
 
 def typical(
     model: OperatingModel, assumed: Mapping[str, Any] | None = None, where: object = ""
-) -> dict[str, np.ndarray]:
+) -> dict[str, EitherArray]:
     """Each parameter's median, or the value that the assessor assumes in its place."""
     return floats(
         replace(model, parameters=model.parameters.with_values(assumed, where)).medians if assumed else model.medians
@@ -158,8 +158,8 @@ def biology(model: OperatingModel, params: Params, names: tuple[str, ...], size_
     return Biology(
         tables=tables,
         natural_mortality=jnp.asarray(mortality),
-        steepness=np.minimum(params.get("steepness", 1.0), 1.0),
-        recruitment_sd=np.maximum(params["recruitment_sd"], 0.1),
+        steepness=min(float(params.get("steepness", 1.0)), 1.0),
+        recruitment_sd=max(float(params["recruitment_sd"]), 0.1),
         msy_rate=yardsticks(stock, params).msy_rate,
         start=start,
         scale_sd=spread("unfished_recruits", LEAST_SCALE_SD),

@@ -98,7 +98,8 @@ def read_landings(
     if over := span[rest < -0.02 * totals].tolist():
         raise InputError(
             monthly,
-            f"the months of {spans(over)} add up to more than the totals in {annual.name}. Are the units in the headers right?",
+            f"the months of {spans(over)} add up to more than the totals "
+            f"in {annual.name}. Are the units in the headers right?",
         )
     guide = fleets[choose(monthly, "pattern fleet", pattern_fleet, fleets)] if pattern_fleet else known
     return Landings(span, fleets, known + np.maximum(rest, 0)[:, None] * pattern(guide))

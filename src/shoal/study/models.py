@@ -115,7 +115,8 @@ def calendar_of(management: Management, population: Population, where: object) -
     if (management.season_opens - 1) * population.steps % 12:
         raise InputError(
             where,
-            f'"season_opens" = {management.season_opens} falls inside one of the model\'s {population.steps} steps a year.',
+            f'"season_opens" = {management.season_opens} falls inside '
+            f"one of the model's {population.steps} steps a year.",
         )
     return Calendar(management.season_opens, management.preliminary_month, management.final_month)
 
@@ -267,7 +268,7 @@ def load_model(
         changed, path, tuple(sorted({name for name in own if name.isidentifier()} - set(FISHERY_PARAMETERS)))
     )
     fleet_specs, index_specs = spec.fleet or [FleetSpec(name="fleet")], spec.index or [IndexSpec(name="index")]
-    names = [CATCH, "indices", "fleets", *(part.name for part in (*fleet_specs, *index_specs))]
+    names = [CATCH, "indices", "fleets", *(fleet.name for fleet in fleet_specs), *(index.name for index in index_specs)]
     if repeated := next((name for name in names if names.count(name) > 1), None):
         raise InputError(path, f'the name "{repeated}" is taken: each fleet and index needs its own.')
     fleets = _fleets(path, fleet_specs)
@@ -324,7 +325,8 @@ def _check_fresh(model: OperatingModel, draws_path: Path | None) -> None:
         if not model.spec.accept_poor_fit:
             raise InputError(
                 draws_path,
-                f"these draws come from a poor fit. {problems} To use them even so, put accept_poor_fit = true at the top of {model.path.name}.",
+                f"these draws come from a poor fit. {problems} To use them even "
+                f"so, put accept_poor_fit = true at the top of {model.path.name}.",
             )
         log.warning("%s: the draws come from a poor fit. %s", model.path, problems)
     if made_from := model.fit.get("fingerprint"):

@@ -70,13 +70,14 @@ class Parameters:
         ):
             raise InputError(
                 where,
-                f'"{name}" must be a number{", a list of numbers" * bool(declared.axis)} or a distribution, not {given!r}.',
+                f'"{name}" must be a number{", a list of numbers" * bool(declared.axis)} '
+                f"or a distribution, not {given!r}.",
             )
         array = given.rows if isinstance(given, Column) else np.asarray(given, float)
         shape = array.shape[1:] if isinstance(given, Column) else array.shape
         length = self.axes.get(declared.axis or "")
         if declared.axis in ("year", "lag", "month") and shape == () and declared.default is None:
-            array, shape = np.repeat(array[..., None], length or 0, -1), (length,)  # type: ignore[assignment]
+            array, shape = np.repeat(array[..., None], length or 0, -1), (length,)
         if shape not in ((), (length,)):
             wanted = f"{length} values, one for each {declared.axis}" if declared.axis else "one number"
             raise InputError(where, f'"{name}" must be {wanted}, and it has {int(np.prod(shape))}.')
@@ -84,7 +85,8 @@ class Parameters:
             row = f" in draw {np.argwhere(bad)[0][0] + 1}" if isinstance(given, Column) else ""
             raise InputError(
                 where,
-                f'"{name}" ({declared.meaning}) is {array[bad].flat[0]:g}{row}. It must be {declared.range_in_words()}.',
+                f'"{name}" ({declared.meaning}) is {array[bad].flat[0]:g}{row}. '
+                f"It must be {declared.range_in_words()}.",
             )
         return Column(array) if isinstance(given, Column) else array
 

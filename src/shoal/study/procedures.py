@@ -82,7 +82,7 @@ def _stock_defaults(kind: str, model: OperatingModel, where: str) -> dict[str, A
 
 
 def _named_indices(where: str, model: OperatingModel, names: list[str]) -> tuple[str, ...]:
-    known = {source.name: (source.name,) for source in model.stock.sources}
+    known: dict[str, tuple[str, ...]] = {source.name: (source.name,) for source in model.stock.sources}
     known |= {name: members for name, members in model.parameters.groups.items() if name != "fleets"}
     for name in names:
         if name not in known:

@@ -40,7 +40,8 @@ def _unsupported(trial: Trial, counts: np.ndarray, draws: int) -> str:
     settings = ", ".join(f'"{name}"' for name in dict.fromkeys([*scenario.spec.set, *scale, "max_harvest_rate"]))
     years = spans(scenario.model.years[counts > 0])
     return (
-        f'in scenario "{scenario.name}", {counts.max() / draws:.1%} of draws cannot supply the recorded catch of {years}. '
+        f'in scenario "{scenario.name}", {counts.max() / draws:.1%} '
+        f"of draws cannot supply the recorded catch of {years}. "
         f"Check {settings}, and the unit of the catch."
     )
 
@@ -68,16 +69,14 @@ class Runner:
         with progress_bar("Compiling", None, self.progress), user_code.explained():
             self.seconds["compile_seconds"] = compile_all(self.engines) if tasks else 0.0
         began = time.perf_counter()
-        with progress_bar("Simulating", sum(task.size for task in tasks), self.progress) as advance:
-            with contextlib.closing(execute(self.engines, self.devices, tasks, self.study.keep)) as blocks:
-                for task, block in blocks:
-                    if block.unsupported.max() > task.size / 2 and task.size >= min(
-                        32, self.study.experiment.spec.draws
-                    ):
-                        trial = self.study.trials[task.scenario]
-                        raise InputError(trial.scenario.model.path, _unsupported(trial, block.unsupported, task.size))
-                    yield task, block
-                    advance(task.size)
+        bar = progress_bar("Simulating", sum(task.size for task in tasks), self.progress)
+        with bar as advance, contextlib.closing(execute(self.engines, self.devices, tasks, self.study.keep)) as blocks:
+            for task, block in blocks:
+                if block.unsupported.max() > task.size / 2 and task.size >= min(32, self.study.experiment.spec.draws):
+                    trial = self.study.trials[task.scenario]
+                    raise InputError(trial.scenario.model.path, _unsupported(trial, block.unsupported, task.size))
+                yield task, block
+                advance(task.size)
         self.seconds["simulate_seconds"] = time.perf_counter() - began
 
     def counted(self, blocks: dataset.Blocks) -> Iterator[tuple[Task, Block]]:
@@ -95,7 +94,7 @@ class Runner:
             "processes": processes,
             "block": self.size,
         }
-        made = (
+        made: dict[str, Any] = (
             record.describe(study, arrays)
             | machine
             | self.seconds
@@ -172,7 +171,10 @@ def run_to_folder(
     cluster: Cluster,
     finish: Callable[[Results, Path], object],
 ) -> Results | None:
-    """Checkpoint each block, then publish the results whole. `finish` adds files before that. Only process 0 gets results."""
+    """Checkpoint each block, then publish the results whole.
+
+    `finish` adds files before that. Only process 0 gets results.
+    """
     study, store, leader = runner.study, Checkpoints(out), cluster.process == 0
     content = {"experiment": study.experiment.content(), "rules": [rule.given for rule in study.rules]}
     identity = plain(content | {"input files": study.inputs(), "version of shoal": record.versions()["shoal"]})

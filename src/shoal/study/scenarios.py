@@ -89,7 +89,7 @@ def scenarios_of(experiment: Experiment) -> list[Scenario]:
             return declared is not None and declared.axis is not None and not grids.mentions(name, place)
 
         for name, values in grids.expand(where, spec.set, spec.name, "", takes_list, limits.SCENARIOS):
-            cell = ScenarioSpec.model_construct(**vars(spec) | {"name": name, "set": values})
+            cell = spec.model_copy(update={"name": name, "set": values})
             scenarios.append(Scenario(cell, model, model.parameters.with_values(values, where), levels))
         if len(scenarios) > limits.SCENARIOS:
             raise InputError(experiment.where, f"there are more than the limit of {limits.SCENARIOS:,} scenarios.")

@@ -103,7 +103,7 @@ def validate(schema: type[T], content: Any, where: object) -> T:
 
 def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested tables as dotted keys. A distribution stays whole."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if isinstance(value, dict) and "distribution" not in value:
             flat |= flatten(value, f"{prefix}{key}.")

@@ -98,7 +98,7 @@ def one_number(where: object, what: str, value: Any) -> None:
 def same_shapes(where: object, what: str, before: Any, after: Any) -> None:
     """Refuse a state that changes its form from year to year."""
     forms = [jax.tree.map(lambda leaf: leaf.shape, tree) for tree in (before, after)]
-    if forms[0] != forms[1] or jax.tree.structure(before) != jax.tree.structure(after):
+    if forms[0] != forms[1]:
         raise InputError(
             where, f"{what} must keep its form from year to year, and it goes from shape {forms[0]} to {forms[1]}."
         )

@@ -1,4 +1,7 @@
-"""One rule and one scenario with bounded settings that a room can move. Only numbers change, so nothing compiles again."""
+"""One rule and one scenario with bounded settings that a room can move.
+
+Only numbers change, so nothing compiles again.
+"""
 
 import copy
 import dataclasses
@@ -20,7 +23,8 @@ from shoal.study.settings import flatten
 LIVE = "What if"
 MOST_PINNED = 12
 
-#: A rule's settings that get a slider if it has them: the label, the highest value as (times its own, at least), and the step.
+#: A rule's settings that get a slider if it has them: the label, the highest value as (times its own, at least),
+#: and the step.
 _RULE_SLIDERS = {
     "harvest_rate": ("Harvest rate", 2.0, 1.0, 0.01),
     "catch": ("TAC", 3.0, 1.0, 0.0),

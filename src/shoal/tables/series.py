@@ -129,7 +129,8 @@ def indices_of(table: Table, years: np.ndarray, own_file: bool = False) -> dict[
     for name, index in found.items():
         if (index == 0).any():
             table.note(
-                f'"{name}" is 0 in {spans(table.years()[index == 0])}. A logarithm cannot take that, so it counts as missing.'
+                f'"{name}" is 0 in {spans(table.years()[index == 0])}. '
+                "A logarithm cannot take that, so it counts as missing."
             )
         aligned = on_years(table, np.where(index > 0, index, np.nan), years)
         if outside := sorted(set(table.years()[index > 0].tolist()) - set(years.tolist())):

@@ -212,7 +212,7 @@ class Table:
 
     def _each(self, role: str | int, read: Callable[[str], Any], dtype: type) -> np.ndarray:
         codes, distinct = self._columns[self.column(role)]
-        found = np.empty(len(distinct), dtype)
+        found: np.ndarray = np.empty(len(distinct), dtype)
         for code, cell in enumerate(distinct):
             try:
                 found[code] = read(cell)
@@ -281,7 +281,8 @@ def from_cells(path: Path, cells: Cells, reading: Reading) -> Table:
     """Find the header, and leave out titles, comments, notes and totals, saying which."""
     first = _header_row(path, cells.rows)
     names = [values.tidy(cell).lstrip("# ") for cell in cells.rows[first]]
-    rows, numbers, skipped = [], [], list(cells.numbers[:first])
+    rows: list[list[str]] = []
+    numbers, skipped = [], list(cells.numbers[:first])
     width = sum(map(bool, names))
     for row, number in zip(cells.rows[first + 1 :], cells.numbers[first + 1 :], strict=True):
         lead = row[0].strip() or next(cell.strip() for cell in row if cell.strip())

@@ -188,7 +188,8 @@ class AgeStructured(Structure, Population):
             ), None
 
         rows = (schedule, season, (np.arange(self.steps) == self.spawning_step) * 1.0)
-        alive, landings, spawners = lax.scan(one_step, (alive, 0 * alive, 0 * alive), rows)[0]
+        first: tuple[ByClass, ...] = (alive, 0 * alive, 0 * alive)
+        alive, landings, spawners = lax.scan(one_step, first, rows)[0]
         spawners *= spawning_weight(self, params)
         numbers = self._chain(alive)
         on_1_january = numbers * self._staying(params) if self.spawning_step == 0 else numbers

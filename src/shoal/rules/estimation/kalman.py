@@ -96,7 +96,12 @@ class CohortFilter(Estimator):
         biology, known = self.biology, np.array(self.biology.absolute)
         cohorts = len(biology.start.numbers) + len(biology.start.pending)
         scaled = np.arange(cohorts + 2 + len(known)) <= cohorts
-        own = [np.full(cohorts, COHORT_SD), np.zeros(1), jnp.full(1, biology.mortality_sd), ~known * CATCHABILITY_SD]
+        own: list[Array | np.ndarray] = [
+            np.full(cohorts, COHORT_SD),
+            np.zeros(1),
+            jnp.full(1, biology.mortality_sd),
+            ~known * CATCHABILITY_SD,
+        ]
         covariance = jnp.eye(len(scaled)) * jnp.concatenate(own) ** 2 + np.outer(scaled, scaled) * biology.scale_sd**2
         belief = Belief(_pack(biology.start, jnp.zeros(len(known))), covariance, jnp.where(known, 0, jnp.nan))
         years = biology.past_years - seen.settled

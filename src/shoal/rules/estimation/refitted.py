@@ -41,7 +41,7 @@ class Refitted(Estimator):
     past_years: int = static()
     years: int = static()
     #: Gauss-Newton passes a year, from last year's fit.
-    passes: int = static(5)
+    passes: int = static(default=5)
 
     @abstractmethod
     def names(self) -> tuple[str, ...]:

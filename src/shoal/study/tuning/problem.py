@@ -88,7 +88,9 @@ class Problem:
         return dataclasses.replace(self.entry, given=given)
 
     def _procedure(self, point: np.ndarray, trial: Trial) -> Procedure:
-        """Where two ranges overlap, as a limit's and a trigger's may, a point can be no valid rule: that raises `InputError`."""
+        """Where two ranges overlap, as a limit's and a trigger's may, a point can be no valid rule: that raises
+        `InputError`.
+        """
         entry, model = self.entry_at(point), trial.scenario.model
         return procedures.construct(entry, procedures.settle(entry, model), model, self.spec.years)
 
@@ -101,7 +103,10 @@ class Problem:
         return True
 
     def _combined(self, means: np.ndarray, worst_years: np.ndarray) -> np.ndarray:
-        """From (scenarios, ..., metrics then years) to (..., values). `worst_years` picks each scenario's year for the largest risk."""
+        """From (scenarios, ..., metrics then years) to (..., values).
+
+        `worst_years` picks each scenario's year for the largest risk.
+        """
         worst = np.take_along_axis(means[..., len(self.metrics) :], worst_years, axis=-1)[..., 0]
         columns = [
             row @ (worst if name == MAX_RISK else means[..., self.metrics.index(name)]) for name, row in self.rows
@@ -135,7 +140,10 @@ class Problem:
         return self._combined(means, np.argmax(means[..., len(self.metrics) :], axis=-1, keepdims=True))
 
     def _directions(self, point: np.ndarray, trial: Trial) -> tuple[tuple[int, ...], list[np.ndarray]]:
-        """How the procedure's numbers move with each setting. Most are the settings themselves; an assessor's tables are smooth in them."""
+        """How the procedure's numbers move with each setting.
+
+        Most are the settings themselves; an assessor's tables are smooth in them.
+        """
         slopes = []
         for step in 0.01 * np.eye(len(point)):
             ends = [x if self.valid(x) else point for x in (np.clip(point - step, 0, 1), np.clip(point + step, 0, 1))]

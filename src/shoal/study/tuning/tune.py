@@ -33,7 +33,8 @@ class Tuned:
 
     experiment: Experiment
     entries: list[RuleEntry]
-    #: For each rule: its name, settings, method, whether the constraints hold, and the goal and constraints with their errors.
+    #: For each rule: its name, settings, method, whether the constraints hold, and the goal and constraints with
+    #: their errors.
     rules: list[dict[str, Any]]
     results: Results
     frontier: pd.DataFrame
@@ -55,7 +56,8 @@ class Tuned:
         """The verdicts in words."""
         unit = self.results.record["models"][0]["units"]["catch"]
         lines = [
-            f'"{rule["rule"]}": the constraints cannot be met within its ranges. Its closest settings are shown, and no rule is written.'
+            f'"{rule["rule"]}": the constraints cannot be met within its ranges. '
+            "Its closest settings are shown, and no rule is written."
             for rule in self.rules
             if not rule["constraints_met"]
         ]
@@ -93,7 +95,9 @@ def _measured(results: Results, metric: str, objective: Objective | None = None)
 
 
 def _figures(results: Results, goal: str) -> tuple[pd.DataFrame, np.ndarray]:
-    """The goal and constraints of each rule, and (rules, objectives) how far each lies beyond its bound, 0 if within error."""
+    """The goal and constraints of each rule, and (rules, objectives) how far each lies beyond its bound, 0 if
+    within error.
+    """
     columns, beyond = {}, np.zeros((len(results.rules), len(results.objectives)))
     for number, objective in enumerate([None, *results.objectives], -1):
         metric = goal if objective is None else objective.metric
@@ -125,8 +129,11 @@ def _bounds(problem: Problem) -> np.ndarray:
 def _frontier(
     optimisers: dict[int, Optimiser], count: int, check: Callable[[list[RuleEntry]], Results]
 ) -> pd.DataFrame:
-    """The best rule at each of `count` bounds on the first objective, from the safest tried to that of the highest goal."""
-    entries, rows = [], []
+    """The best rule at each of `count` bounds on the first objective, from the safest tried to that of the highest
+    goal.
+    """
+    entries: list[RuleEntry] = []
+    rows = []
     for optimiser in optimisers.values():
         problem, side = optimiser.problem, optimiser.sides[0]
         first, bounds = np.array(problem.owners) == 0, _bounds(problem)
@@ -142,7 +149,9 @@ def _frontier(
 
 
 def tune_study(study: Study, devices: Devices, frontier: int, progress: bool) -> Tuned:
-    """A rule that fails the check is tuned again to a bound tightened by what it missed, and checked on yet other draws."""
+    """A rule that fails the check is tuned again to a bound tightened by what it missed, and checked on yet other
+    draws.
+    """
     experiment, spec = study.experiment, study.experiment.spec
     problems = {
         i: Problem(study, i, devices)
@@ -209,4 +218,6 @@ def tune_study(study: Study, devices: Devices, frontier: int, progress: bool) ->
         }
         for i, entry in enumerate(entries)
     ]
-    return Tuned(experiment, entries, rules, results, traced, _worth(entries, ~beyond.any(axis=1), results))
+    return Tuned(
+        experiment, entries, rules, results, traced, _worth(entries, np.count_nonzero(beyond, axis=1) == 0, results)
+    )
