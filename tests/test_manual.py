@@ -60,7 +60,7 @@ def test_the_public_interface_stays():
         found = getattr(shoal.Results, name[8:]) if name.startswith("Results.") else getattr(shoal, name)
         now = inspect.signature(found).parameters if arguments else {}
         assert set(arguments) <= set(now), name
-        positional = [key for key in arguments if now[key].kind is not inspect.Parameter.KEYWORD_ONLY]
+        positional = [key for key in arguments if now[key].kind is inspect.Parameter.POSITIONAL_OR_KEYWORD]
         assert list(now)[: len(positional)] == positional, name
 
 

@@ -148,6 +148,12 @@ def test_cutthroat(cli, shared):
     assert plain[1]["abundance"] == pytest.approx(352 * (22 + 352 * 4 / 96) / 22) and plain[0]["abundance"] is None
 
 
+def test_histories_may_have_their_id_anywhere_and_remarks():
+    text = "y2002,y2001,y2003,Tag,Remarks\n1,1,1,7,seen twice\n0,1,1,8,\n1,0,0,9,\n"
+    table = shoal.estimate_jolly_seber(write("data.csv", text)).table
+    assert table[["caught", "recaptured", "missed"]].to_numpy().tolist() == [[2, 0, 0], [2, 1, 1], [2, 2, 0]]
+
+
 def test_leslies_test_holds_its_size_and_sees_unequal_catchability():
     rng = np.random.default_rng(1)
 

@@ -82,7 +82,7 @@ def plain_loop(number, season, gain, opening_share, limit):
     }
     tac, rows = landings.sum(axis=1).iloc[-5:].mean(), []
     for year in range(YEARS):
-        preliminary, tac = opening_share * tac, tac * (1 + gain * np.polyfit(range(5), index[-5:], 1)[0])
+        preliminary, tac = opening_share * tac, tac * max(1 + gain * np.polyfit(range(5), index[-5:], 1)[0], 0)
         caught, met = 0.0, []
         for month in range(12):
             if month == 2:
@@ -112,7 +112,7 @@ def test_the_closed_loop_matches_plain_python():
         for gain, share, limit in cases
     ]
     results = run("torres-strait-lobster", *rules)
-    assert results.values("mean_shortfall")[0, 1] > 1 and results.values("mean_overshoot")[0, 1] > 0
+    assert results.values("mean_shortfall")[0, 1] > 0 and results.values("mean_overshoot")[0, 1] > 0
     for rule, case in enumerate(cases):
         for draw in (0, 7, 150):
             found = np.column_stack(

@@ -61,6 +61,12 @@ def test_the_optimum_is_as_good_as_a_dense_grids(cli, method):
     )
 
 
+@pytest.mark.parametrize("highest", [90, 130, 210, 400])
+def test_one_setting_is_tuned_up_to_its_constraint(highest):
+    (rule,) = shoal.tune(content({"kind": "constant_catch", "tune": {"catch": [0, highest]}})).rules
+    assert rule["constraints_met"] and rule["p_below_limit"] == pytest.approx(0.1, abs=0.02)
+
+
 def test_a_constraint_that_cannot_be_met_is_said_so():
     tuned = shoal.tune(content({"kind": "constant_catch", "tune": {"catch": [200, 300]}}), "out")
     assert not tuned.rules[0]["constraints_met"] and "cannot be met" in tuned.sentences()[0]

@@ -31,6 +31,7 @@ FORMS = {
     "years across": (
         "Name,Lobster,,\nYear,1999,2000,2001\nCatch,1200.5,980,15000\nAbundance index,0.5,NA,0.25\nM,0.2,,\n"
     ),
+    "a row of units": CLEAN.replace("cpue\n", "cpue\n,tonnes,per day\n"),
     "from R": '"","year","catch","cpue"\n"1",1999,1200.5,0.5\n"2",2000,980,NA\n"3",2001,15000,0.25\n',
 }
 
@@ -48,6 +49,7 @@ def test_each_form_gives_the_clean_result(content):
 
 def test_workbooks_separate_files_and_mapped_columns():
     with xlsxwriter.Workbook("data.xlsx") as book:
+        book.add_worksheet("Read me").write_column(0, 0, ["Notes", "From the co-operative"])
         sheet = book.add_worksheet()
         for row, cells in enumerate(
             [

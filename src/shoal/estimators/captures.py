@@ -41,12 +41,16 @@ def time_of(label: str) -> float | None:
 
 
 def _from_histories(table: Table) -> Captures:
-    weights = table.find("count")
-    first = set(table.text(0, missing=True))
-    skipped = {weights, 0 if table.headers[0].name in ("id", "tag", "animal", "") or not first <= {"0", "1"} else None}
-    columns = [column for column in range(len(table.headers)) if column not in skipped]
-    if 0 in skipped and weights is None:
-        table.unique("animal", table.text(0))
+    weights, marks = table.find("count"), {"0", "1", "0.0", "1.0"}
+    cells = [set(table.text(column, missing=True)) for column in range(len(table.headers))]
+    named = [column for column, header in enumerate(table.headers) if header.name in ("id", "tag", "animal")]
+    animals = named[0] if named else 0 if not (cells[0] <= marks and table.headers[0].name) else None
+    words = [column for column, own in enumerate(cells) if own - {""} and not any(cell[:1].isdigit() for cell in own)]
+    if unused := [table.headers[column].text for column in words if column != animals]:
+        table.note(f"not occasions, so not used: {', '.join(unused)}.")
+    columns = [column for column in range(len(cells)) if column not in (weights, animals, *words)]
+    if animals is not None and weights is None:
+        table.unique("animal", table.text(animals))
     seen = np.zeros((len(table), len(columns)), bool)
     for place, column in enumerate(columns):
         own = table.numbers(column)

@@ -85,7 +85,7 @@ def deviance(classes: Classes, shares: Array, means: Array, sds: Array) -> Array
     logs = jnp.where(
         (classes.low == classes.high)[..., None],
         -(low**2) / 2 - jnp.log(sds * (2 * np.pi) ** 0.5),
-        jnp.log(mass + 1e-300),
+        jnp.log(jnp.maximum(mass, 1e-100)),
     )
     return -2 * jnp.sum(classes.count * logsumexp(jnp.log(shares) + logs, axis=-1))
 

@@ -8,7 +8,7 @@ import logging
 import re
 from collections import Counter
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from shoal.core import limits
 from shoal.core.errors import InputError, choose
@@ -110,6 +110,10 @@ def _as_text(value: object) -> str:
     return value.isoformat()[:10] if isinstance(value, datetime.date) else str(value)
 
 
+def _has_numbers(sheet: Any) -> bool:
+    return any(isinstance(cell, float | int) for row in sheet.to_python(nrows=100) for cell in row)
+
+
 def _sheet_rows(path: Path, data: bytes, sheet: str | None) -> Cells:
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -117,6 +121,9 @@ def _sheet_rows(path: Path, data: bytes, sheet: str | None) -> Cells:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [choose(path, "sheet", sheet, book.sheet_names)] if sheet else book.sheet_names
         filled = [found for name in names if (found := book.get_sheet_by_name(name)).height > 1]
+        if len(filled) > 1 and len(numeric := [found for found in filled if _has_numbers(found)]) == 1:
+            log.warning('%s: the sheet "%s" is read, as the only one with numbers.', path, numeric[0].name)
+            filled = numeric
         if len(filled) > 1:
             names = ", ".join(found.name for found in filled)  # type: ignore[assignment]
             raise InputError(path, f"several sheets hold data ({names}). Pick one with --sheet.")

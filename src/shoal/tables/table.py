@@ -251,6 +251,13 @@ def _is_number(cell: str) -> bool:
     return bool(re.fullmatch(r"[+-]?[\d.,' ]*\d[\d.,]*([eE][+-]?\d+)?", cell))
 
 
+def _holds_units(row: list[str]) -> bool:
+    """Whether the row under the header gives units: known ones, any in brackets, or words beside a blank first cell."""
+    filled = [cell for cell in map(values.tidy, row) if cell]
+    marked = [re.fullmatch(r"[(\[].*[)\]]", cell) or headers.parse(f"x_{cell}").unit for cell in filled]
+    return all(marked) or (not row[0].strip() and not any(cell[0].isdigit() or values.is_missing(cell) for cell in filled))
+
+
 def _header_row(path: Path, rows: list[list[str]]) -> int:
     """The first row that is as wide as the data and names the most known columns."""
     filled = [[cell for cell in map(values.tidy, row) if cell] for row in rows[:60]]
@@ -291,7 +298,7 @@ def from_cells(path: Path, cells: Cells, reading: Reading) -> Table:
             if (
                 not rows
                 and width > 1
-                and all(re.fullmatch(r"[(\[].*[)\]]", c) or headers.parse(f"x_{c}").unit for c in filled)
+                and _holds_units(row)
             ):
                 names = [
                     f"{name} ({unit.strip('()[] ')})" if unit.strip() else name

@@ -10,7 +10,7 @@ const faded = (hex, opacity) => hex + Math.round(255 * opacity).toString(16).pad
 const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
 
 function axis(title, more) {
-  return { title: { text: plain(title), standoff: 6 }, automargin: true, gridcolor: "#e8edf0", zeroline: false, fixedrange: true, exponentformat: "SI", ...more };
+  return { title: { text: plain(title), standoff: 6 }, automargin: true, ticklabelstandoff: 4, gridcolor: "#e8edf0", zeroline: false, fixedrange: true, exponentformat: "SI", ...more };
 }
 
 const shareAxis = (title, more) => axis(title, { tickformat: ".3~%", ...more });

@@ -24,8 +24,7 @@ class Optimiser:
         #: 1 where a constraint is an upper bound, -1 where a lower.
         self.sides = np.array([1 if problem.spec.objective[owner].at_least is None else -1 for owner in problem.owners])
         spread = qmc.Sobol(self.size, rng=self.rng).random(BATCH * 2 ** min(self.size - 1, 2))
-        spread[0], spread[-1] = 0, 1
-        self._try(spread)
+        self._try(np.linspace(0, 1, BATCH)[:, None] if self.size == 1 else spread)
         self.scales = np.maximum(np.ptp(self.values, axis=0), 1e-12)
 
     def _try(self, points: np.ndarray) -> None:
@@ -65,7 +64,7 @@ class Optimiser:
 
     def _search(self, bounds: np.ndarray, rounds: int, reach: float) -> None:
         """Batches about the best point, shaped as the best points lie, and ever closer to it."""
-        for width in np.geomspace(reach, 0.003, rounds):
+        for width in np.geomspace(reach, reach / 8 if self.size == 1 else 0.003, rounds):
             order = self.order(bounds)
             best = self.points[order[0]]
             gaps = self.points[order[1 : 4 * self.size + 1]] - best
@@ -84,5 +83,5 @@ class Optimiser:
             self._ascend(bounds, steps)
             self._search(bounds, 3, 0.02)
         else:
-            self._search(bounds, *((2, 0.08) if self.size == 1 else (max(steps // 3, 2), 0.3)))
+            self._search(bounds, *((2, 1 / (BATCH - 1)) if self.size == 1 else (max(steps // 3, 2), 0.3)))
         return int(self.order(bounds)[0])
