@@ -33,6 +33,7 @@ def importance_sampling() -> None:
         sampler.used = 0
         return np.concatenate([fit for _, fit, _ in sampler.blocks(draws)])
 
+    @np.errstate(divide="ignore", invalid="ignore")  # draws that collapse
     def with_numpy() -> np.ndarray:
         blocks = (
             {name: values[first : first + 8192] for name, values in params.items()} for first in range(0, draws, 8192)

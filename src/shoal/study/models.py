@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from shoal.core.calendar import Calendar, overlap
+from shoal.core.calendar import Calendar
 from shoal.core.errors import InputError, choose, spans
 from shoal.monitoring import sources
 from shoal.monitoring.observations import CATCH
@@ -20,13 +20,11 @@ from shoal.simulation.stock import History, Stock
 from shoal.study import catalogue, user_code
 from shoal.study.draws import StoredDraws, read_draws
 from shoal.study.families import population_of
-from shoal.study.landings import read_landings
+from shoal.study.model_data import read_at_age, read_history, read_index
 from shoal.study.model_schema import FleetSpec, IndexSpec, Management, ModelSpec
 from shoal.study.parameters import Column, Parameters
 from shoal.study.settings import flatten, read_toml, validate
 from shoal.tables.cells import log
-from shoal.tables.series import on_years, read_yearly
-from shoal.tables.table import Reading, read_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +88,7 @@ class OperatingModel:
             "[parameters]": [
                 {k: v for k, v in fixed.items() if k != "size_limit" or not spec.history.size_limits},
                 spec.history.size_limits,
-                _at_age(self.path, spec, None),
+                read_at_age(self.path, spec, None),
             ],
             "[priors]": flatten(spec.priors),
         }
@@ -119,59 +117,6 @@ def calendar_of(management: Management, population: Population, where: object) -
             f"one of the model's {population.steps} steps a year.",
         )
     return Calendar(management.season_opens, management.preliminary_month, management.final_month)
-
-
-def _at_age(path: Path, spec: ModelSpec, known: list[str] | None) -> dict[str, np.ndarray]:
-    """Schedules at age, a column for each parameter."""
-    if spec.at_age_file is None:
-        return {}
-    usual = {
-        "m": "natural_mortality",
-        "mat": "maturity",
-        "stock_wt": "stock_weight",
-        "weight": "stock_weight",
-        "landings_wt": "landed_weight",
-        "discards_wt": "discard_weight",
-        "landings_sel": "selectivity",
-        "sel": "selectivity",
-        "discards_sel": "discard_selectivity",
-        "numbers": "initial_numbers",
-    }
-    table = read_table(path.parent / spec.at_age_file)
-    ages = np.array([float(age.rstrip("+")) if age.rstrip("+").isdigit() else np.nan for age in table.text("age")])
-    table.refuse(np.isnan(ages), "age", "is not a whole age")
-    first = spec.structure.get("first_age", 1)
-    if sorted(ages) != list(range(first, first + spec.structure.get("ages", 0))):
-        raise InputError(
-            table.path, f"its ages ({spans(ages)}) must be those of [structure] (ages and first_age), each once."
-        )
-    names = {
-        i: usual.get(header.name, header.name) for i, header in enumerate(table.headers) if i != table.column("age")
-    }
-    for name in names.values() if known is not None else ():
-        choose(table.path, "column", name, [*(known or ()), *usual])
-    return {name: table.numbers(i)[np.argsort(ages)] for i, name in names.items()}
-
-
-def _real_series(path: Path, index: IndexSpec, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """An index's real values, and their known sampling variance."""
-    if index.file is None:
-        return np.full(len(years), np.nan), np.zeros(len(years))
-    table = read_yearly(path.parent / index.file)
-    column = index.column or (index.name if table.has(index.name) else "index")
-    found = table.numbers(column, missing=True, low=None if index.logged else 0)
-    table.refuse((found >= 1) & (index.measures == "proportion"), column, "must be below 1, being a proportion")
-    observed, variance = on_years(table, np.exp(found) if index.logged else found, years), np.zeros(len(years))
-    if not (observed > 0).any():
-        raise InputError(table.path, f'"{column}" has no value in the years of the history ({spans(years)}).')
-    if outside := sorted(set(table.years()[np.isfinite(found)].tolist()) - set(years.tolist())):
-        table.note(f'"{column}" is left out in {spans(outside)}, outside the catch history.')
-    if index.cv_column:
-        variance = np.log1p(on_years(table, table.numbers(index.cv_column, missing=True, low=0), years) ** 2)
-    if index.sample_size_column:
-        size = on_years(table, table.numbers(index.sample_size_column, missing=True, positive=True), years)
-        variance = 1 / (size * np.maximum(observed * (1 - observed), 1e-6))
-    return observed, np.nan_to_num(variance)
 
 
 def _fleets(path: Path, specs: list[FleetSpec]) -> tuple[Fleet, ...]:
@@ -207,25 +152,6 @@ def _sources(path: Path, specs: list[IndexSpec], population: Population) -> tupl
     )
 
 
-def _history(
-    path: Path, spec: ModelSpec, fleets: tuple[Fleet, ...], steps: int
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """The years, and the landings in each step."""
-    history = spec.history
-    if history.catch_file is None and history.monthly_file is None:
-        return np.arange(history.last_year - history.years + 1, history.last_year + 1), None
-    annual, monthly = (
-        None if name is None else path.parent / name for name in (history.catch_file, history.monthly_file)
-    )
-    season = np.sum([np.array(fleet.season) / sum(fleet.season) for fleet in fleets], axis=0)
-    season[[month - 1 for month in spec.management.closed_months]] = 0
-    reading = Reading({"catch": history.catch_column} if history.catch_column else {})
-    landings = read_landings(
-        annual, monthly, spec.units.catch, season if season.any() else np.ones(12), history.pattern_fleet, reading
-    )
-    return landings.years, landings.total @ overlap(steps).T
-
-
 def _parameters(path: Path, spec: ModelSpec, stock: Stock, years: np.ndarray, parts: list[Any]) -> Parameters:
     population = stock.population
     declared, given = population.parameters() | FISHERY_PARAMETERS, flatten(spec.parameters)
@@ -243,7 +169,7 @@ def _parameters(path: Path, spec: ModelSpec, stock: Stock, years: np.ndarray, pa
     parameters = Parameters(declared, {**population.axes(), "year": len(years)}, groups, defaults)
     if limits := sorted((int(year), limit) for year, limit in spec.history.size_limits.items()):
         given["past_size_limit"] = [next((v for start, v in limits[::-1] if start <= year), 0.0) for year in years]
-    return parameters.with_values(_at_age(path, spec, list(declared)), path).with_values(given, path)
+    return parameters.with_values(read_at_age(path, spec, list(declared)), path).with_values(given, path)
 
 
 def load_model(
@@ -272,7 +198,7 @@ def load_model(
     if repeated := next((name for name in names if names.count(name) > 1), None):
         raise InputError(path, f'the name "{repeated}" is taken: each fleet and index needs its own.')
     fleets = _fleets(path, fleet_specs)
-    years, catch = _history(path, spec, fleets, population.steps)
+    years, catch = read_history(path, spec, fleets, population.steps)
     stock = Stock(
         population,
         fleets,
@@ -282,7 +208,7 @@ def load_model(
         len(years),
         spec.management.catch_lag_months,
     )
-    real = {index.name: _real_series(path, index, years) for index in index_specs}
+    real = {index.name: read_index(path, index, years) for index in index_specs}
     simulated = {
         i.name: np.isin(years, years if i.past_years is None else i.past_years) * float(i.file is None)
         for i in index_specs

@@ -28,9 +28,9 @@ def mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     filled = values if present.all() else np.where(present, values, 0)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = filled.sum(axis=-1, dtype=float) / count
-        gaps = filled - mean[..., None].astype(values.dtype)
+        gaps = filled - mean[..., None]
         gaps *= present
-        return mean, np.sqrt(np.square(gaps, out=gaps).sum(axis=-1, dtype=float) / (count * (count - 1.0)))
+        return mean, np.sqrt(np.square(gaps, out=gaps).sum(axis=-1) / (count * (count - 1.0)))
 
 
 def _statistics(values: np.ndarray) -> np.ndarray:

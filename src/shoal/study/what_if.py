@@ -76,8 +76,9 @@ def _controls(trial: Trial, settings: dict[str, Any]) -> list[Control]:
     for name, (label, times, least, step) in _RULE_SLIDERS.items():
         if isinstance(value := settings.get(name), float):
             highest = min(max(times * value, least), 5 if name == "harvest_rate" else math.inf)
+            words = f"{label} ({model.spec.units.catch})" if name == "catch" else label
             controls.append(
-                Control(name, label, "rule", 0, highest, step or 10 ** math.floor(math.log10(highest / 100)), value)
+                Control(name, words, "rule", 0, highest, step or 10 ** math.floor(math.log10(highest / 100)), value)
             )
     if "size_limit" in model.stock.population.levers():
         limit = typical["size_limit"] if settings["size_limit"] is None else settings["size_limit"]

@@ -255,7 +255,9 @@ def _holds_units(row: list[str]) -> bool:
     """Whether the row under the header gives units: known ones, any in brackets, or words beside a blank first cell."""
     filled = [cell for cell in map(values.tidy, row) if cell]
     marked = [re.fullmatch(r"[(\[].*[)\]]", cell) or headers.parse(f"x_{cell}").unit for cell in filled]
-    return all(marked) or (not row[0].strip() and not any(cell[0].isdigit() or values.is_missing(cell) for cell in filled))
+    return all(marked) or (
+        not row[0].strip() and not any(cell[0].isdigit() or values.is_missing(cell) for cell in filled)
+    )
 
 
 def _header_row(path: Path, rows: list[list[str]]) -> int:
@@ -295,11 +297,7 @@ def from_cells(path: Path, cells: Cells, reading: Reading) -> Table:
         lead = row[0].strip() or next(cell.strip() for cell in row if cell.strip())
         if not lead[0].isdigit():
             filled = [cell for cell in map(values.tidy, row) if cell]
-            if (
-                not rows
-                and width > 1
-                and _holds_units(row)
-            ):
+            if not rows and width > 1 and _holds_units(row):
                 names = [
                     f"{name} ({unit.strip('()[] ')})" if unit.strip() else name
                     for name, unit in itertools.zip_longest(names, row[: len(names)], fillvalue="")

@@ -10,6 +10,9 @@ from shoal.core.types import TINY, Number, Scalar, pytree
 from shoal.monitoring.observations import Observations
 from shoal.rules.base import Needs
 
+#: An estimate above any biomass that a model may have has run away.
+_LARGEST_LOG_BIOMASS = 34.5
+
 
 class Estimate(NamedTuple):
     """The regulated year as it would be without fishing. Errors are lognormal."""
@@ -35,7 +38,7 @@ class Estimate(NamedTuple):
 def from_logs(means: Array, variances: Array, msy_rate: Number, failed: Array | bool = False) -> Estimate:
     """An estimate from the mean and variance of (log biomass, log status)."""
     sd = jnp.sqrt(jnp.maximum(variances, TINY))
-    broken = ~jnp.isfinite(jnp.sum(means + variances))
+    broken = ~jnp.isfinite(jnp.sum(means + variances)) | (means[0] > _LARGEST_LOG_BIOMASS)
     return Estimate(jnp.exp(means[0]), sd[0], jnp.exp(means[1]), sd[1], msy_rate, broken | failed)
 
 
