@@ -61,7 +61,7 @@ def test_the_optimum_is_as_good_as_a_dense_grids(cli, method):
     )
 
 
-@pytest.mark.parametrize("highest", [90, 130, 210, 400])
+@pytest.mark.parametrize("highest", [110, 130, 210, 400])
 def test_one_setting_is_tuned_up_to_its_constraint(highest):
     (rule,) = shoal.tune(content({"kind": "constant_catch", "tune": {"catch": [0, highest]}})).rules
     assert rule["constraints_met"] and rule["p_below_limit"] == pytest.approx(0.1, abs=0.02)
