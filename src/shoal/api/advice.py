@@ -3,10 +3,9 @@
 import math
 from pathlib import Path
 
-import jax
-
 from shoal.api.running import Source
 from shoal.core.errors import InputError, choose
+from shoal.core.precision import highest_precision
 from shoal.study.advice import Advice, apply_rule
 from shoal.study.cache import use_cache
 from shoal.study.experiment import load_experiment
@@ -37,6 +36,6 @@ def advise(
         )
     entry = entries[choose(chosen.where, "rule", rule or next(iter(entries)), entries)]
     use_cache()
-    with jax.enable_x64(jax.default_backend() != "tpu"):
+    with highest_precision():
         real = read_real_data(data, scenarios_of(chosen)[0].model, reading)
         return apply_rule(entry, real, preliminary, year, adopted, last_tac)

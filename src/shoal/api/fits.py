@@ -8,9 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import jax
-
 from shoal.core.errors import InputError, RunError, choose
+from shoal.core.precision import highest_precision
 from shoal.fitting import delay_difference, production_bayes, state_space
 from shoal.fitting.conditioning import condition_model
 from shoal.fitting.fit import Fit, with_sensitivity
@@ -45,7 +44,7 @@ def _fitting(out: Where, overwrite: bool) -> Iterator[None]:
     if out is not None:
         check_free(Path(out), overwrite, MARKER)
     use_cache()
-    with jax.enable_x64(jax.default_backend() != "tpu"):
+    with highest_precision():
         yield
 
 

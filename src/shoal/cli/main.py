@@ -40,7 +40,7 @@ def main(arguments: list[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    gc.set_threshold(200_000)  # tracing makes millions of small objects, and collecting them took a tenth of a run
+    gc.set_threshold(200_000)  # tracing makes millions of small objects, which need not be swept so often
     log, notes = logging.getLogger("shoal"), _Notes()
     log.addHandler(notes)
     try:

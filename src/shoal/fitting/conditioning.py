@@ -11,6 +11,7 @@ from jax import Array
 
 from shoal.core.calendar import step_of
 from shoal.core.errors import InputError
+from shoal.core.precision import highest_precision
 from shoal.core.types import Params, Scalar
 from shoal.fitting import likelihood, nuts
 from shoal.fitting.fit import Fit, new_record, parameter_rows, series_row, with_sensitivity
@@ -173,7 +174,7 @@ def condition_model(model: OperatingModel, sampler: Sampler, sensitivity: bool =
     given, others = flatten(model.spec.priors), model.spec.alternative_priors if sensitivity else {}
     if sensitivity and not others:
         raise InputError(model.path, "--sensitivity needs a table under [alternative_priors].")
-    with jax.enable_x64(jax.default_backend() != "tpu"):
+    with highest_precision():
         for changes in others.values():
             Conditioning(model, given | flatten(changes))
         refits = {

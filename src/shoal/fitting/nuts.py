@@ -12,6 +12,7 @@ from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 from numpyro.infer.hmc import hmc
 
 from shoal.core.errors import InputError
+from shoal.core.precision import in_this_precision
 from shoal.core.types import Scalar
 from shoal.simulation.devices import cores
 from shoal.simulation.kernels import CPU_OPTIONS, one_kernel
@@ -57,7 +58,7 @@ def sample(
     """Chains start close to `start`: random starts can collapse the stock, and leave no gradient."""
     begin, step = hmc(_potential(log_likelihood), algo="NUTS")
     options = CPU_OPTIONS if jax.default_backend() == "cpu" else None
-    double, total = jax.config.jax_enable_x64, settings.warmup + settings.samples  # type: ignore[attr-defined]
+    total = settings.warmup + settings.samples
 
     def first(key: Array, scores: Array) -> Any:
         accept = settings.target_accept
@@ -92,9 +93,9 @@ def sample(
 
     with progress_bar("Sampling", settings.chains * total, progress) as advance, ThreadPoolExecutor(cores()) as pool:
 
+        @in_this_precision
         def chunk(state: Any) -> Any:
-            with jax.enable_x64(double):
-                return jax.block_until_ready(compiled(state))
+            return jax.block_until_ready(compiled(state))
 
         parts = []
         for _ in range(-(-total // _CHUNK)):

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import jax
 
+from shoal.core.precision import in_this_precision
 from shoal.simulation.devices import cores
 from shoal.simulation.kernels import CPU_OPTIONS
 from shoal.simulation.metrics import METRICS
@@ -45,17 +46,6 @@ def _spelled(value: Any) -> str:
             f"{type(value).__name__}({','.join(map(_spelled, value if isinstance(value, tuple) else sorted(value)))})"
         )
     return next((name for name, metric in METRICS.items() if metric.compute is value), repr(value))
-
-
-def _in_this_precision(function: Callable[..., Any]) -> Callable[..., Any]:
-    """JAX's precision belongs to a thread, so work for another thread must take it along."""
-    double = jax.config.jax_enable_x64  # type: ignore[attr-defined]
-
-    def call(*args: Any) -> Any:
-        with jax.enable_x64(double):
-            return function(*args)
-
-    return call
 
 
 class Compiler:
@@ -99,7 +89,7 @@ class Compiler:
                 store.save(name, device, program)
             return program
 
-        return Program(self._pool.submit(_in_this_precision(build)), lowered.out_info)
+        return Program(self._pool.submit(in_this_precision(build)), lowered.out_info)
 
 
 COMPILER = Compiler()

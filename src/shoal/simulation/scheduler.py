@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from shoal.core.errors import RunError
+from shoal.core.precision import in_this_precision
 from shoal.simulation.devices import Devices
 from shoal.simulation.engine import Block, Engine, compile_all
 
@@ -71,21 +72,21 @@ def execute(
     """Yield each block as it is finished. Workers wait for the consumer, so memory stays flat."""
     waiting: queue.SimpleQueue[Task] = queue.SimpleQueue()
     finished: queue.Queue[tuple[Task, Block | Exception]] = queue.Queue(2 * len(devices.workers))
-    stop, double = threading.Event(), jax.config.jax_enable_x64  # type: ignore[attr-defined]
+    stop = threading.Event()
     for task in tasks:
         waiting.put(task)
 
+    @in_this_precision
     def work(device: Any) -> None:
-        with jax.enable_x64(double):
-            while not stop.is_set():
-                try:
-                    task = waiting.get_nowait()
-                except queue.Empty:
-                    return
-                try:
-                    finished.put((task, _run(engines, device, task, keep)))
-                except Exception as error:  # raised again by the consumer
-                    finished.put((task, error))
+        while not stop.is_set():
+            try:
+                task = waiting.get_nowait()
+            except queue.Empty:
+                return
+            try:
+                finished.put((task, _run(engines, device, task, keep)))
+            except Exception as error:  # raised again by the consumer
+                finished.put((task, error))
 
     threads = [threading.Thread(target=work, args=(device,), daemon=True) for device in devices.workers]
     for thread in threads:

@@ -17,7 +17,7 @@ from shoal.tables.writing import replacing, write_json
 
 
 def _checksums(block: Block) -> np.ndarray:
-    """Enough to notice pages that a power cut left unwritten. A CRC would cost a tenth of the run."""
+    """Enough to notice pages that a power cut left unwritten. A plain sum is cheaper than a CRC."""
     return np.array([array.view(f"u{array.itemsize}").sum(dtype=f"u{array.itemsize}") for array in block], np.uint64)
 
 

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from shoal.core.errors import InputError, nearest
+from shoal.core.precision import in_this_precision
 from shoal.rules.procedure import Procedure
 from shoal.simulation.compiler import COMPILER
 from shoal.simulation.devices import Devices
@@ -183,11 +184,10 @@ class Problem:
     def gradient(self, point: np.ndarray, blur: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The exact values, those with blurred thresholds, and (settings, values) the slopes of the latter."""
         calls = [(COMPILER.get(gradient_block, *call).ready, call[1]) for call in self.gradient_calls(point, blur)]
-        double = jax.config.jax_enable_x64  # type: ignore[attr-defined]
 
+        @in_this_precision
         def run(call: tuple[Any, Any]) -> np.ndarray:
-            with jax.enable_x64(double):
-                return np.vstack(jax.device_get(call[0].result()(*call[1])))
+            return np.vstack(jax.device_get(call[0].result()(*call[1])))
 
         means = np.zeros((len(self.trials), 2 + len(point), len(self.metrics) + self.spec.years))
         with ThreadPoolExecutor(len(self.devices.workers)) as pool:

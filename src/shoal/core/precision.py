@@ -1,0 +1,23 @@
+"""JAX's precision, which belongs to a thread and is never changed for the whole process."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import jax
+
+
+def highest_precision() -> contextlib.AbstractContextManager[Any]:
+    """Compute in float64 where the device has it."""
+    return jax.enable_x64(jax.default_backend() != "tpu")
+
+
+def in_this_precision(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` for another thread, which must take this one's precision along."""
+    double = jax.config.jax_enable_x64  # type: ignore[attr-defined]
+
+    def call(*args: Any) -> Any:
+        with jax.enable_x64(double):
+            return function(*args)
+
+    return call
