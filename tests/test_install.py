@@ -1,65 +1,53 @@
-"""The package as a stranger gets it."""
+"""The package as a stranger gets it: pip fetches its dependencies, so this test needs pip's index."""
 
 import json
 import os
 import shutil
 import subprocess
 import sys
-import sysconfig
 from pathlib import Path
 
 import pytest
 
 from tests.helpers import ROOT
 
+PLAIN = {"PYTHONIOENCODING": "ascii", "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONPATH": ""}
 
-def call(*arguments, **options):
-    done = subprocess.run(list(map(str, arguments)), capture_output=True, text=True, check=False, **options)
+
+def call(*arguments):
+    done = subprocess.run(list(map(str, arguments)), capture_output=True, check=False, env=os.environ | PLAIN)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
 
-def installed(source, name):
-    """An environment outside the checkout with shoal alone in it.
-
-    It borrows this one's dependencies, and not its shoal.
-    """
-    home = Path(name).resolve()
-    call(sys.executable, "-m", "venv", "--without-pip", home)
-    python = home / ("Scripts" if os.name == "nt" else "bin") / "python"
-    packages = Path(call(python, "-c", "import sysconfig; print(sysconfig.get_path('purelib'))").strip())
-    call(
-        sys.executable,
-        "-m",
-        "pip",
-        "install",
-        "--no-deps",
-        "--no-build-isolation",
-        "--no-compile",
-        "--target",
-        packages,
-        source,
-    )
-    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"), encoding="utf-8")
-    return python, packages / "shoal"
+def contents(package):
+    return {path: path.stat().st_mtime_ns for path in package.rglob("*.*") if "__pycache__" not in path.parts}
 
 
-def test_the_wheel_runs_the_demo_and_writes_nothing_into_itself():
-    call(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", ROOT)
-    python, package = installed(next(Path("dist").glob("*.whl")), "an environment")
-    files, plain = (
-        sorted(package.rglob("*")),
-        os.environ | {"PYTHONIOENCODING": "ascii", "LC_ALL": "C", "PYTHONDONTWRITEBYTECODE": "1"},
-    )
-    assert call(python, "-c", "import shoal; print(shoal.__file__)", env=plain).startswith(str(package))
-    output = call(python, "-m", "shoal", "run", "torres-strait", "--out", "résultats 1", env=plain)
-    assert "Survey and CPUE trends" in output and "not the official assessment" in output
-    assert json.loads(Path("résultats 1/run.json").read_bytes())["replicate_years"] == 4 * 10 * 4000 * 25
-    assert sorted(package.rglob("*")) == files and package / "py.typed" in files
+def runs_the_demo(home, scripts, out):
+    (package,) = home.glob("**/site-packages/shoal")
+    before = contents(package)
+    printed = call(scripts / "shoal", "run", "torres-strait", "--out", out)
+    assert b"Survey and CPUE trends" in printed and b"not the official assessment" in printed
+    assert json.loads((out / "run.json").read_bytes())["replicate_years"] == 4 * 10 * 4000 * 25
+    call(scripts / "shoal", "new", out / "une étude")
+    assert contents(package) == before and package / "py.typed" in before
 
 
-def test_a_git_url_installs_the_catalogue():
-    if not (shutil.which("git") and (ROOT / ".git").exists()):
-        pytest.skip("this is not a git checkout")
-    python, _ = installed(f"git+{ROOT.as_uri()}", "from-git")
-    assert json.loads(call(python, "-m", "shoal", "check", "torres-strait-2006", "--json"))["valid"]
+def test_a_wheel_and_then_a_git_url_install_into_an_empty_environment(subtests):
+    home = Path("mon environnement à moi").resolve()
+    scripts = home / ("Scripts" if os.name == "nt" else "bin")
+    call(sys.executable, "-m", "venv", home)
+    install = (scripts / "python", "-m", "pip", "install", "--no-compile", "-c", ROOT / "constraints.txt")
+    with subtests.test("wheel"):
+        call(sys.executable, "-m", "build", "--outdir", "dist", ROOT)  # by way of the source distribution
+        call(*install, *Path("dist").glob("*.whl"))
+        runs_the_demo(home, scripts, Path("résultats 1"))
+        call(scripts / "shoal", "export", "résultats 1")
+        call(scripts / "python", "-c", "import shoal; [getattr(shoal, name) for name in shoal.__all__]")
+    with subtests.test("git URL"):
+        if not (shutil.which("git") and (ROOT / ".git").exists()):
+            pytest.skip("this is not a git checkout")
+        call(scripts / "python", "-m", "pip", "uninstall", "--yes", "shoal")
+        call(*install, f"git+{ROOT.as_uri()}")
+        runs_the_demo(home, scripts, Path("résultats 2"))

@@ -14,7 +14,7 @@ import pytest
 import shoal
 from shoal.rules.registry import RULES
 from shoal.simulation.metrics import METRICS
-from shoal.study.experiment import ExperimentSpec
+from shoal.study.experiment_schema import ExperimentSpec
 from shoal.study.rule_schema import schema_of
 from tests.helpers import ROOT, STOCKS, write
 

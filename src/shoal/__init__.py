@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 _PUBLIC = {
     "api.advice": ("advise",),
     "api.doctor": ("doctor",),
-    "api.fits": ("condition", "fit_delay_difference", "fit_integrated", "fit_production", "fit_state_space"),
+    "api.conditioning": ("condition",),
+    "api.fits": ("fit_delay_difference", "fit_integrated", "fit_production", "fit_state_space"),
     "api.live": ("serve",),
     "api.new": ("new",),
     "api.results": ("Results", "export", "load_results", "write_page"),
@@ -22,25 +23,27 @@ _PUBLIC = {
     "estimators.catch_at_age": ("estimate_catch_at_age",),
     "estimators.catch_curve": ("estimate_catch_curve",),
     "estimators.cpue": ("estimate_cpue",),
-    "estimators.growth": ("estimate_growth", "estimate_length_weight"),
+    "estimators.growth": ("estimate_growth",),
     "estimators.jolly_seber": ("estimate_jolly_seber",),
     "estimators.length_mixture": ("estimate_length_mixture",),
+    "estimators.length_weight": ("estimate_length_weight",),
     "estimators.per_recruit": ("estimate_per_recruit",),
     "estimators.survey": ("estimate_survey",),
     "study.catalogue": ("list_catalogue",),
     "study.experiment": ("load_experiment",),
     "study.models": ("load_model",),
     "tables.series": ("read_series",),
-    "tables.table": ("Reading",),
+    "tables.reading": ("Reading",),
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
     from shoal.api.advice import advise
+    from shoal.api.conditioning import condition
     from shoal.api.doctor import doctor
     from shoal.api.estimates import save_estimate
-    from shoal.api.fits import condition, fit_delay_difference, fit_integrated, fit_production, fit_state_space
+    from shoal.api.fits import fit_delay_difference, fit_integrated, fit_production, fit_state_space
     from shoal.api.live import serve
     from shoal.api.new import new
     from shoal.api.results import Results, export, load_results, write_page
@@ -51,16 +54,17 @@ if TYPE_CHECKING:
     from shoal.estimators.catch_at_age import estimate_catch_at_age
     from shoal.estimators.catch_curve import estimate_catch_curve
     from shoal.estimators.cpue import estimate_cpue
-    from shoal.estimators.growth import estimate_growth, estimate_length_weight
+    from shoal.estimators.growth import estimate_growth
     from shoal.estimators.jolly_seber import estimate_jolly_seber
     from shoal.estimators.length_mixture import estimate_length_mixture
+    from shoal.estimators.length_weight import estimate_length_weight
     from shoal.estimators.per_recruit import estimate_per_recruit
     from shoal.estimators.survey import estimate_survey
     from shoal.study.catalogue import list_catalogue
     from shoal.study.experiment import load_experiment
     from shoal.study.models import load_model
+    from shoal.tables.reading import Reading
     from shoal.tables.series import read_series
-    from shoal.tables.table import Reading
 else:
 
     def __getattr__(name: str) -> Any:

@@ -9,6 +9,7 @@ import shoal
 from shoal.monitoring.observations import Observations, Truth
 from shoal.rules.registry import RULES
 from shoal.study import procedures
+from shoal.study.rule_settings import RuleEntry
 
 CATCH = np.array([100, 110, 120, 130, 120, 110, 100, 90, 95, 105.0])
 INDEX = np.array([1.2, 1.1, 1.3, 1.0, 0.9, 1.0, 0.95, 0.9, 0.8, 0.85])
@@ -23,7 +24,7 @@ def model():
 @pytest.fixture
 def tac(model):
     def decide(given, index=INDEX, year=0, status=0.3, length=110.0):
-        procedure = procedures.build(procedures.RuleEntry("rule", given, "test", None), model, 5)[0]
+        procedure = procedures.build(RuleEntry("rule", given, "test", None), model, 5)[0]
         series = {"catch": jnp.asarray(CATCH), "cpue": jnp.asarray(index), "mean_length": jnp.full(10, length)}
         truth = Truth(1000.0, status, 0.2, 1.5)
         seen = Observations(

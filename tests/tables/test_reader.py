@@ -187,3 +187,56 @@ def test_no_file_ends_in_a_traceback(content):
         assert np.all(shoal.read_series("data.csv").catch >= 0)
     except shoal.InputError as error:
         assert "data.csv" in str(error)
+
+
+def test_openmse_rows_that_are_not_indices_of_the_stock_are_left_out():
+    rows = "Index 1,3,2,1\nCV Index 1,0.2,0.2,0.2\nVuln Index 1,0.1,0.5,1\nRecruitment index,4,5,6\nUnits,1000 lbs\n"
+    found = shoal.read_series(write("data.csv", FORMS["years across"] + rows))
+    assert (list(found.indices), found.unit) == (["abundance_index", "index_1"], "thousand lb")
+
+
+def test_added_columns_are_brought_to_one_unit():
+    path = write("data.csv", "year,trap (t),dive (kg)\n2000,2,500\n")
+    assert shoal.read_series(path, reading=shoal.Reading({"Landings": "trap+dive"})).catch.tolist() == [2.5]
+
+
+def test_a_byte_of_another_encoding_does_not_split_a_label():
+    Path("data.csv").write_bytes("fleet,n\nRéunion,1\n".encode() + "Réunion,2\n".encode("cp1252"))
+    assert read_table("data.csv").text("fleet").tolist() == ["Réunion"] * 2
+
+
+def test_two_digit_years_lie_in_the_past():
+    assert read_table(write("a.csv", "date,n\n15-Jan-65,1\n15-Jan-05,1\n")).years().tolist() == [1965, 2005]
+
+
+def test_merged_cells_errors_and_stray_cells_in_a_workbook():
+    for name in ("good.xlsx", "stray.xlsx"):
+        with xlsxwriter.Workbook(name) as book:
+            sheet = book.add_worksheet()
+            sheet.write_row(0, 0, ["year", "catch", "cpue"])
+            sheet.merge_range("A2:A3", 2001)
+            sheet.merge_range("B2:B3", 70)
+            sheet.write_formula("C3", "=B3/0", value="#DIV/0!")
+            if name == "stray.xlsx":
+                sheet.write("BXX1048576", "x")
+    table = read_table("good.xlsx")
+    assert table.years().tolist() == [2001, 2001] and np.nansum(table.numbers("catch", missing=True)) == 70
+    with pytest.raises(shoal.InputError, match='row 3, "cpue": "#DIV/0!" is not a number'):
+        table.numbers("index", missing=True)
+    with pytest.raises(shoal.InputError, match="cells, past the limit"):
+        read_table("stray.xlsx")
+
+
+@with_settings(QUICK, max_examples=200)
+@given(st.integers(0, 10**4), st.binary(max_size=3))
+def test_no_damaged_workbook_ends_in_a_traceback(place, patch):
+    with xlsxwriter.Workbook("data.xlsx") as book:
+        book.set_properties({"created": datetime.datetime(2020, 1, 1)})
+        book.add_worksheet().write_column(0, 0, ["catch", 1, 2])
+    whole = Path("data.xlsx").read_bytes()
+    place %= len(whole)
+    Path("data.xlsx").write_bytes(whole[:place] + (patch and patch + whole[place + len(patch) :]))
+    try:
+        assert read_table("data.xlsx").numbers("catch").tolist() == [1, 2]
+    except shoal.InputError as error:
+        assert "data.xlsx" in error.where

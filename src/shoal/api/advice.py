@@ -1,6 +1,7 @@
 """This year's TAC from real data."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 from shoal.api.running import Source
@@ -11,7 +12,7 @@ from shoal.study.cache import use_cache
 from shoal.study.experiment import load_experiment
 from shoal.study.real_data import read_real_data
 from shoal.study.scenarios import scenarios_of
-from shoal.tables.table import Reading
+from shoal.tables.reading import Reading
 
 
 def advise(
@@ -23,6 +24,7 @@ def advise(
     year: int | None = None,
     adopted: int | None = None,
     last_tac: float | None = None,
+    index_files: Sequence[str | Path] = (),
     reading: Reading | None = None,
 ) -> Advice:
     """Apply one of an experiment's rules to a table of year, catch, indices and, if there is one, tac."""
@@ -37,5 +39,5 @@ def advise(
     entry = entries[choose(chosen.where, "rule", rule or next(iter(entries)), entries)]
     use_cache()
     with highest_precision():
-        real = read_real_data(data, scenarios_of(chosen)[0].model, reading)
+        real = read_real_data(data, scenarios_of(chosen)[0].model, reading, index_files)
         return apply_rule(entry, real, preliminary, year, adopted, last_tac)

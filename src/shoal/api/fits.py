@@ -1,21 +1,19 @@
 """Fitting operating models to data."""
 
 import contextlib
+import dataclasses
 import functools
-import shutil
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from shoal.core.errors import InputError, RunError, choose
+from shoal.core.errors import InputError, choose, note, within
 from shoal.core.precision import highest_precision
 from shoal.fitting import delay_difference, production_bayes, state_space
-from shoal.fitting.conditioning import condition_model
+from shoal.fitting.at_age_data import AtAge, read_at_age
 from shoal.fitting.fit import Fit, with_sensitivity
 from shoal.fitting.integrated import fit_catch_at_age
 from shoal.fitting.monthly_data import Monthly, read_monthly
-from shoal.fitting.priors import lognormal, uniform
 from shoal.fitting.production import fit_observation_error
 from shoal.fitting.production_data import prepare
 from shoal.fitting.settings import read_settings
@@ -23,15 +21,13 @@ from shoal.population.delay_difference import DelayDifference
 from shoal.population.production import Production
 from shoal.report.fit_files import write_fit_files
 from shoal.study.cache import use_cache
-from shoal.study.draws import write_draws
-from shoal.study.model_schema import DelayStructure, ProductionStructure, Sampler
-from shoal.study.models import OperatingModel, load_model
+from shoal.study.model_schema import DelayStructure, ProductionStructure
+from shoal.study.models import load_model
 from shoal.study.real_data import read_real_data
 from shoal.study.settings import validate
-from shoal.tables.cells import log
+from shoal.tables.reading import Reading
 from shoal.tables.series import Series, read_series
-from shoal.tables.table import Reading
-from shoal.tables.writing import check_free, new_folder, replacing, unused
+from shoal.tables.writing import check_free, new_folder
 
 MARKER = "fit.json"
 Where: TypeAlias = str | Path | None
@@ -39,7 +35,7 @@ SettingsSource: TypeAlias = str | Path | Mapping[str, Any] | None
 
 
 @contextlib.contextmanager
-def _fitting(out: Where, overwrite: bool) -> Iterator[None]:
+def fitting(out: Where, overwrite: bool) -> Iterator[None]:
     """Refuse the folder before the work, which is done in float64 where the device has it."""
     if out is not None:
         check_free(Path(out), overwrite, MARKER)
@@ -59,18 +55,13 @@ def _write(fit: Fit, folder: Path) -> None:
 
 def _finish(fit: Fit, out: Where, overwrite: bool, refresh: str) -> Fit:
     for problem in fit.record["problems"]:
-        log.warning("%s", problem)
+        note("", problem)
     for one in (fit, *fit.others.values()):
         one.record["refresh"] = f"shoal fit {refresh} DATA --out DIR --overwrite"
     if out is not None:
         with new_folder(Path(out), overwrite, MARKER) as draft:
             _write(fit, draft)
     return fit
-
-
-def _within(option: str, value: int, low: int, high: int) -> None:
-    if not low <= value <= high:
-        raise InputError(option, f"it must be from {low:,} to {high:,}.")
 
 
 def fit_production(
@@ -94,7 +85,7 @@ def fit_production(
     """Fit a production model to yearly catch and indices. `periods` are the years in which r and q change."""
     choose("--method", "method", method, ("ml", "lmse", "bayes"))
     free = choose("--initial", "start", initial, ("free", "unfished")) == "free"
-    _within("--replicates", replicates, 2, 100_000)
+    within("--replicates", replicates, 2, 100_000)
     population = Production(validate(ProductionStructure, {"curve": curve.replace("-", "_")}, "--curve").curve)
     chosen = read_settings(settings, seed, under_reported=under_reported)
     if chosen.parameters or (method != "bayes" and (chosen.priors or chosen.alternative_priors)):
@@ -120,7 +111,7 @@ def fit_production(
             }
         if not variants:
             raise InputError("--sensitivity", "there is nothing to vary. Give --under-reported, or use --method bayes.")
-    with _fitting(out, overwrite):
+    with fitting(out, overwrite):
         return _finish(
             with_sensitivity(fit(chosen.under_reported, chosen.priors), variants), out, overwrite, "production"
         )
@@ -146,36 +137,27 @@ def fit_delay_difference(
     """Fit monthly catch rates. With `structure="all"` the result is the best by AIC, and `others` holds all four."""
     choose("--method", "method", method, delay_difference.METHODS)
     choose("--structure", "structure", structure, [*delay_difference.STRUCTURES, "all"])
-    _within("--draws", draws, 100, 2_000_000_000)
+    within("--draws", draws, 100, 2_000_000_000)
     shape = validate(DelayStructure, {"recruitment_lag": recruitment_lag, "burn_in_years": burn_in_years}, "settings")
     chosen = read_settings(settings, seed, parameters=parameters)
     months = data if isinstance(data, Monthly) else read_monthly(data, reading)
     if assumed := [
         name for name in (*delay_difference.PRAWN, "natural_mortality") if name not in chosen.parameters | chosen.priors
     ]:
-        log.warning(
-            "a tiger prawn's values are assumed for %s. Give your own with --set NAME=VALUE.", ", ".join(assumed)
-        )
+        note("", f"a tiger prawn's values are assumed for {', '.join(assumed)}. Give your own with --set NAME=VALUE.")
 
     def fit(name: str, priors: Mapping[str, Any]) -> Fit:
         population = DelayDifference(shape.recruitment_lag, shape.burn_in_years, cycle=name == "cycle")
         problem = delay_difference.MonthlyFit(months, population, name, chosen.parameters, priors)
         return delay_difference.fit_structure(problem, name, method, draws, chosen.sampler, progress)
 
-    with _fitting(out, overwrite):
+    with fitting(out, overwrite):
         fits = {
             name: fit(name, chosen.priors)
             for name in (delay_difference.STRUCTURES if structure == "all" else [structure])
         }
         name = min(fits, key=lambda name: (not fits[name].converged, fits[name].record["aic"]))
-        usual = {
-            "Higher M": {
-                "natural_mortality": lognormal(
-                    1.5 * chosen.parameters.get("natural_mortality", delay_difference.PRAWN_MORTALITY), 0.25
-                )
-            },
-            "Wider B0": {"unfished_biomass": uniform(months.catch.max(), 2000 * months.catch.max(), logarithmic=True)},
-        }
+        usual = delay_difference.default_alternatives(months, chosen.parameters)
         others = (chosen.alternative_priors or usual) if sensitivity else {}
         best = with_sensitivity(
             fits[name], {label: functools.partial(fit, name, chosen.priors | own) for label, own in others.items()}
@@ -186,12 +168,12 @@ def fit_delay_difference(
                 | {key: one.estimates[key] for key in ("final_over_first", "unfished_biomass", "sigma")}
                 for one in fits.values()
             ]
-            best = Fit(best.record | {"structures": rows}, best.draws, best.model, best.tables, fits)
+            best = dataclasses.replace(best, record=best.record | {"structures": rows}, others=fits)
         return _finish(best, out, overwrite, "delay-difference")
 
 
 def fit_state_space(
-    data: str | Path | state_space.AtAge,
+    data: str | Path | AtAge,
     out: Where = None,
     *,
     index_file: Where = None,
@@ -204,10 +186,10 @@ def fit_state_space(
 ) -> Fit:
     """Fit the two-age model to catch at age and a survey index of each age."""
     chosen = read_settings(settings, seed)
-    at_age = data if isinstance(data, state_space.AtAge) else state_space.read_at_age(data, index_file, reading)
+    at_age = data if isinstance(data, AtAge) else read_at_age(data, index_file, reading)
     fit = functools.partial(state_space.fit_two_age, at_age, sampler=chosen.sampler, progress=progress)
     others = (chosen.alternative_priors or state_space.default_alternatives()) if sensitivity else {}
-    with _fitting(out, overwrite):
+    with fitting(out, overwrite):
         variants = {name: functools.partial(fit, chosen.priors | own) for name, own in others.items()}
         return _finish(with_sensitivity(fit(chosen.priors), variants), out, overwrite, "state-space")
 
@@ -217,70 +199,12 @@ def fit_integrated(
     out: Where = None,
     *,
     model: str | Path = "torres-strait-lobster",
+    index_files: Sequence[str | Path] = (),
     seed: int = 1,
     reading: Reading | None = None,
     overwrite: bool = False,
 ) -> Fit:
     """Run the loop's integrated assessment on real data. `model` gives the biology and names the indices."""
-    real = read_real_data(data, load_model(model), reading)
-    with _fitting(out, overwrite):
+    real = read_real_data(data, load_model(model), reading, index_files)
+    with fitting(out, overwrite):
         return _finish(fit_catch_at_age(real, seed), out, overwrite, "integrated")
-
-
-def _copy(model: OperatingModel, folder: Path) -> None:
-    for path in model.files:
-        target = folder / (
-            "model.toml" if path == model.path else path.resolve().relative_to(model.path.parent.resolve())
-        )
-        target.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, target)
-
-
-def condition(
-    model: str | Path,
-    out: Where = None,
-    *,
-    sensitivity: bool = False,
-    chains: int | None = None,
-    warmup: int | None = None,
-    samples: int | None = None,
-    seed: int | None = None,
-    overwrite: bool = False,
-    progress: bool = True,
-) -> Fit:
-    """Fit a model's [priors] to its landings and indices, and store the draws beside it.
-
-    With `out`, or for a catalogue name, a copy of the model gets them. A poor fit replaces nothing.
-    """
-    loaded = load_model(model, with_draws=False)
-    changes = {"chains": chains, "warmup": warmup, "samples": samples, "seed": seed}
-    sampler = validate(
-        Sampler, loaded.spec.sampler.model_dump() | {k: v for k, v in changes.items() if v is not None}, "settings"
-    )
-    home, draws_file = loaded.path.parent, loaded.spec.draws_file
-    if draws_file is None or Path(draws_file).suffix != ".nc":
-        raise InputError(loaded.path, 'conditioning needs a netCDF file to write. Add: draws_file = "draws.nc"')
-    if out is None and not Path(model).exists():
-        out = unused(Path("results") / f"{home.name.replace('_', '-')}-fit")
-    if out is not None and (
-        outside := [p for p in (*loaded.files, home / draws_file) if not p.resolve().is_relative_to(home.resolve())]
-    ):
-        raise InputError(
-            outside[0], "this file lies outside the model's folder, so the model cannot be copied. Leave out --out."
-        )
-    with _fitting(out, overwrite):
-        fit = condition_model(loaded, sampler, sensitivity, progress)
-    fit.record["notice"] = loaded.spec.notice
-    if not fit.converged:
-        rejected = Path(tempfile.mkdtemp(prefix="shoal-poor-fit-"))
-        write_fit_files(fit.record, rejected)
-        raise RunError(f"{' '.join(fit.record['problems'])} No draws were stored. The fit's plots are in {rejected}")
-    with contextlib.nullcontext(home) if out is None else new_folder(Path(out), overwrite, MARKER) as folder:
-        if out is not None:
-            _copy(loaded, folder)
-        (folder / draws_file).parent.mkdir(exist_ok=True, parents=True)
-        with replacing(folder / draws_file) as draft:
-            write_draws(draft, fit.draws, fit.record)
-        write_fit_files(fit.record, folder)
-    fit.record["out"] = str(out or home)
-    return fit

@@ -2,6 +2,7 @@
 
 import importlib.resources
 import json
+from collections.abc import Sequence
 from pathlib import Path
 
 import jinja2
@@ -10,12 +11,17 @@ from shoal.core.errors import InputError
 from shoal.simulation.world import RECENT_YEARS
 from shoal.study import catalogue, knowledge
 from shoal.study.models import load_model
-from shoal.tables.table import Reading
+from shoal.tables.reading import Reading
 from shoal.tables.writing import new_folder
 
 
 def new(
-    name: str | Path, *, model: str | None = None, data: str | Path | None = None, reading: Reading | None = None
+    name: str | Path,
+    *,
+    model: str | None = None,
+    data: str | Path | None = None,
+    index_files: Sequence[str | Path] = (),
+    reading: Reading | None = None,
 ) -> Path:
     """Make the folder `name` with a commented experiment: on `model`, or on a production model fitted to `data`."""
     if model is not None and data is not None:
@@ -24,7 +30,7 @@ def new(
         if data is not None:
             from shoal.api.fits import fit_production
 
-            fit = fit_production(data, folder / "model", method="bayes", reading=reading)
+            fit = fit_production(data, folder / "model", method="bayes", index_files=index_files, reading=reading)
             if not fit.converged:
                 raise InputError(
                     data,
@@ -48,8 +54,8 @@ def new(
         text = template.render(
             name=json.dumps(Path(name).resolve().name, ensure_ascii=False),
             model=json.dumps(reference, ensure_ascii=False),
-            unit=loaded.spec.units.catch,
-            catches=[float(f"{recent * share:.2g}") for share in (0.75, 1.25)],
+            unit=json.dumps(loaded.spec.units.catch, ensure_ascii=False)[1:-1],
+            catches=sorted({float(f"{recent * share:.2g}") for share in (0.75, 1.25)}),
             index=loaded.main_index,
             stress=stress if stress in params else "unreported_share",
         )

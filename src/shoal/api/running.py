@@ -11,7 +11,8 @@ from shoal.study import catalogue, record
 from shoal.study.cluster import Cluster
 from shoal.study.experiment import Experiment, load_experiment
 from shoal.study.plan import Study, plan
-from shoal.study.run import MARKER, Runner, precision_of, run_in_memory, run_to_folder
+from shoal.study.run import Runner, precision_of, run_in_memory
+from shoal.study.run_folder import MARKER, run_to_folder
 from shoal.study.settings import read_toml
 from shoal.tables.writing import check_free, plain
 
@@ -22,7 +23,7 @@ def _already_finished(study: Study, out: Path) -> Results | None:
     if not (out / MARKER).is_file():
         return None
     stored = Results.load(out)
-    if (stored.record["experiment"], stored.record["inputs"]) == (plain(study.experiment.content()), study.inputs()):
+    if (stored.record["experiment"], stored.record["inputs"]) == (plain(study.experiment.content()), study.inputs):
         return stored
     stored.close()
     return None
@@ -41,8 +42,7 @@ def run_part(
     progress: bool = True,
 ) -> Results | None:
     """This process's share of a run into a folder. Only process 0 gets the results."""
-    if not resume:
-        check_free(out, overwrite, MARKER)
+    check_free(out, overwrite or resume, MARKER)
     with precision_of(experiment.spec.precision):
         found = find_devices(device, devices)
         study = plan(experiment)

@@ -5,7 +5,7 @@ from pathlib import Path
 import tomli_w
 
 from shoal.api.running import Source
-from shoal.core.errors import InputError
+from shoal.core.errors import within
 from shoal.core.panels import Mark, Panel
 from shoal.report.page import write_report
 from shoal.simulation.devices import find_devices
@@ -68,8 +68,7 @@ def tune(
 
     With `out`, each rule that meets them is written to rules/, and all of those to experiment.toml.
     """
-    if not 0 <= frontier <= 100:
-        raise InputError("--frontier", "it must be from 0 to 100.")
+    within("--frontier", frontier, 0, 100)
     chosen = load_experiment(experiment)
     chosen = chosen.changed(draws=draws, tune=method and chosen.spec.tune.model_dump() | {"method": method})
     if out is not None:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import shoal
-from shoal.cli.output import Data, Out, Overwrite, Seed, Shown, command, numbers
+from shoal.cli.output import Data, IndexFiles, Out, Overwrite, Seed, Shown, command, numbers
 
 conditioning = typer.Typer()
 app = typer.Typer(
@@ -84,7 +84,7 @@ def production(
     method: Annotated[str, typer.Option(help="ml, lmse or bayes.")] = "ml",
     curve: Annotated[str, typer.Option(help="schaefer, fox or pella-tomlinson.")] = "schaefer",
     initial: Annotated[str, typer.Option(help="The first biomass: free or unfished.")] = "free",
-    index: Annotated[list[Path] | None, typer.Option(help="A separate file of indices.")] = None,
+    index: IndexFiles = None,
     period: Annotated[list[int] | None, typer.Option(help="A year from which r and q are new.")] = None,
     under_reported: Annotated[list[str] | None, typer.Option(help="YEARS=SHARE, as in 1969-1979=0.5.")] = None,
     replicates: Annotated[int, typer.Option(help="Of the bootstrap.")] = 1000,
@@ -183,8 +183,11 @@ def integrated(
     model: Annotated[
         str, typer.Option(help="The operating model that gives the biology and names the indices.")
     ] = "torres-strait-lobster",
+    index: IndexFiles = None,
     overwrite: Overwrite = False,
     reading: Any = None,
 ) -> Shown:
     """The loop's integrated catch-at-age assessment, on your data. It gives estimates, not an operating model."""
-    return _shown(shoal.fit_integrated(data, out, model=model, reading=reading, overwrite=overwrite), out)
+    return _shown(
+        shoal.fit_integrated(data, out, model=model, index_files=index or (), reading=reading, overwrite=overwrite), out
+    )

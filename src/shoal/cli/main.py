@@ -48,7 +48,7 @@ def main(arguments: list[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     except (InputError, RunError, OSError, MemoryError) as error:
-        print(f"Error: {error or 'there is not enough memory.'}", file=sys.stderr)
+        print(f"Error: {str(error) or 'there is not enough memory.'}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     finally:
         log.removeHandler(notes)

@@ -15,6 +15,7 @@ from shoal.core.errors import InputError
 ExperimentArgument = Annotated[str, typer.Argument(metavar="EXPERIMENT", help="A file, or a name from `shoal list`.")]
 Data = Annotated[Path, typer.Argument(metavar="DATA", help="A CSV, TSV or Excel file.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `shoal run` wrote.")]
+IndexFiles = Annotated[list[Path] | None, typer.Option("--index", help="A separate file of indices.")]
 Out = Annotated[Path | None, typer.Option(help="The folder to write.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what shoal wrote there before.")]
 Draws = Annotated[int | None, typer.Option(help="The number of draws.")]
@@ -92,7 +93,7 @@ def _print(parts: Sequence[Any]) -> None:
 
 
 def _reading(column: list[str] | None, sheet: str | None, decimal: str | None, date_order: str | None) -> Any:
-    from shoal.tables.table import Reading
+    from shoal.tables.reading import Reading
 
     return Reading(pairs("--column", column), sheet, decimal, date_order)
 

@@ -7,10 +7,23 @@ from typing import Annotated, Any
 import typer
 
 import shoal
-from shoal.cli.output import Data, Device, Draws, ExperimentArgument, Folder, Out, Overwrite, Seed, Shown, command
+from shoal.cli.output import (
+    Data,
+    Device,
+    Draws,
+    ExperimentArgument,
+    Folder,
+    IndexFiles,
+    Out,
+    Overwrite,
+    Seed,
+    Shown,
+    command,
+)
 
 app = typer.Typer()
 _CLUSTER = "Several machines"
+_MOST_SCENARIOS = 12
 _HEADINGS = {
     "mean_catch": "Catch",
     "catch_variability": "Catch change",
@@ -24,7 +37,7 @@ _HEADINGS = {
 
 def _decision_tables(results: Any) -> list[Any]:
     record, parts = results.record, []
-    for scenario in record["scenarios"][:12]:
+    for scenario in record["scenarios"][:_MOST_SCENARIOS]:
         table, unit = (
             results.decision_table(scenario["name"]).dropna(subset="mean_catch"),
             record["models"][scenario["model"]]["units"]["catch"],
@@ -36,6 +49,8 @@ def _decision_tables(results: Any) -> list[Any]:
             f"{scenario['name']} ({scenario['role']})",
             table.rename(columns=_HEADINGS | {"mean_catch": f"Catch ({unit})"}).reset_index(),
         ]
+    if (more := len(record["scenarios"]) - _MOST_SCENARIOS) > 0:
+        parts.append(f"The report has {more:,} more scenarios.")
     return [
         *parts,
         "Simulated averages. Stock is of unfished; Below limit, Closed and TAC cut are shares of years.",
@@ -106,7 +121,7 @@ def list_catalogue() -> Shown:
     """List the experiments, operating models and rules that come with shoal."""
     import pandas as pd
 
-    from shoal.study.procedures import KINDS
+    from shoal.study.rule_settings import KINDS
 
     shelves = shoal.list_catalogue()
     tables = [
@@ -120,10 +135,11 @@ def new(
     name: Annotated[Path, typer.Argument(metavar="NAME", help="The folder to make.")],
     model: Annotated[str | None, typer.Option(help="An operating model. The default is torres-strait-lobster.")] = None,
     data: Annotated[Path | None, typer.Option(help="Your own year, catch and index, to fit a model to.")] = None,
+    index: IndexFiles = None,
     reading: Any = None,
 ) -> Shown:
     """Make a small commented study that runs as it is."""
-    path = shoal.new(name, model=model, data=data, reading=reading)
+    path = shoal.new(name, model=model, data=data, index_files=index or (), reading=reading)
     return Shown({"experiment": path}, [f'Wrote {path}. Run it with: shoal run "{name}"'])
 
 
@@ -227,6 +243,7 @@ def advise(
         int | None, typer.Option(help="The first year that the rule governed. The default is --year.")
     ] = None,
     last_tac: Annotated[float | None, typer.Option(help="Last year's TAC, if DATA has no tac column.")] = None,
+    index: IndexFiles = None,
     reading: Any = None,
 ) -> Shown:
     """Apply a rule to real data, and show each step."""
@@ -238,6 +255,7 @@ def advise(
         year=year,
         adopted=adopted,
         last_tac=last_tac,
+        index_files=index or (),
         reading=reading,
     )
     return Shown(advice._asdict(), advice.lines())

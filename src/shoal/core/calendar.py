@@ -1,5 +1,6 @@
 """Months, the steps of a model's year, and the dates of management decisions."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,3 +49,9 @@ class Calendar:
     def final(self) -> int:
         """The date of the final TAC: on or after the opening."""
         return self.opening + (self.final_month - self.season_opens) % 12
+
+
+def in_force(changes: Mapping[int, float], years: np.ndarray) -> np.ndarray:
+    """Each year's value of a regulation that took these values from these years on. Before the first it is 0."""
+    starts = sorted(changes)
+    return np.array([0.0, *(changes[start] for start in starts)])[np.searchsorted(starts, years, side="right")]

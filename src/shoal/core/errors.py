@@ -1,6 +1,7 @@
-"""The one way that shoal reports bad input."""
+"""The one way that shoal reports bad input, and what it assumed."""
 
 import difflib
+import logging
 from collections.abc import Iterable
 
 
@@ -46,3 +47,14 @@ def spans(numbers: Iterable[int]) -> str:
         else:
             runs.append([number, number])
     return ", ".join(str(a) if a == b else f"{a} to {b}" for a, b in runs)
+
+
+def within(where: object, value: float, low: int, high: int) -> None:
+    """Refuse an option that lies outside its range."""
+    if not low <= value <= high:
+        raise InputError(where, f"it must be from {low:,} to {high:,}.")
+
+
+def note(where: object, what: str) -> None:
+    """Tell the user what was assumed or left out. The command line prints it; a program gets the logger "shoal"."""
+    logging.getLogger("shoal").warning("%s", f"{where}: {what}" if where else what)

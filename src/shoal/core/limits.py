@@ -1,9 +1,14 @@
 """The sizes past which shoal refuses at once, each far above real use."""
 
+from shoal.core.errors import InputError
+
 FILE_BYTES = 500 * 2**20
 SETTINGS_BYTES = 5 * 2**20
 ROWS = 5_000_000
 COLUMNS = 2_000
+CELLS = 100_000_000
+#: In one cell of a table.
+AMOUNT = 1e18
 YEARS = 1_000
 DRAWS = 50_000_000
 RULES = 10_000
@@ -17,3 +22,10 @@ REPLICATES_IN_MEMORY = 20_000_000
 BLOCK = 2**20
 #: scenarios x rules x years x kept draws, which are held in memory. A larger study keeps fewer draws.
 KEPT_VALUES = 10_000_000
+
+
+def check_table(where: object, rows: int, columns: int) -> None:
+    """Refuse a table that is too long, too wide or too large."""
+    for size, most, what in ((rows, ROWS, "rows"), (columns, COLUMNS, "columns"), (rows * columns, CELLS, "cells")):
+        if size > most:
+            raise InputError(where, f"it spans {size:,} {what}, past the limit of {most:,}.")

@@ -7,9 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shoal.core import limits
 from shoal.core.errors import InputError
 from shoal.tables import values
-from shoal.tables.table import Reading, Table, read_table
+from shoal.tables.columns import share_names
+from shoal.tables.reading import Reading
+from shoal.tables.table import Table, read_table
 
 
 class Captures(NamedTuple):
@@ -26,12 +29,9 @@ class Captures(NamedTuple):
 
 def time_of(label: str) -> float | None:
     """In years, if an occasion's label is a date or a year. A date counts to the nearest half month."""
-    if (
-        found := re.fullmatch(r"[A-Za-z_ ]{0,5}?((?:19|20)\d\d)", label.strip())
-        if not re.match(r"(?i)jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec", label)
-        else None
-    ):
-        return float(found[1])
+    year = re.fullmatch(r"[A-Za-z_ ]{0,5}?((?:19|20)\d\d)", label.strip())
+    if year and not re.match(r"(?i)jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec", label):
+        return float(year[1])
     with contextlib.suppress(ValueError):
         readings = set(values.dates(re.sub(r"^[XxYy](?=\d)", "", label)).values())
         if len(readings) == 1 and re.search(r"\d{4}", label):
@@ -45,7 +45,7 @@ def _from_histories(table: Table) -> Captures:
     cells = [set(table.text(column, missing=True)) for column in range(len(table.headers))]
     named = [column for column, header in enumerate(table.headers) if header.name in ("id", "tag", "animal")]
     animals = named[0] if named else 0 if not (cells[0] <= marks and table.headers[0].name) else None
-    words = [column for column, own in enumerate(cells) if own - {""} and not any(cell[:1].isdigit() for cell in own)]
+    words = [column for column in range(len(cells)) if table.is_words(column)]
     if unused := [table.headers[column].text for column in words if column != animals]:
         table.note(f"not occasions, so not used: {', '.join(unused)}.")
     columns = [column for column in range(len(cells)) if column not in (weights, animals, *words)]
@@ -58,7 +58,8 @@ def _from_histories(table: Table) -> Captures:
         seen[:, place] = own == 1
     if weights is not None:
         copies = table.numbers(weights, low=0)
-        table.refuse((copies % 1 > 0) | (copies > 1e6), weights, "is not a whole number of animals below a million")
+        table.refuse(copies % 1 > 0, weights, "is not a whole number of animals")
+        limits.check_table(f"{table.path}, with a row for each animal", int(copies.sum()), len(columns))
         seen = np.repeat(seen, copies.astype(int), axis=0)
     labels = [table.headers[column].text for column in columns]
     times = [time_of(label) for label in labels]
@@ -73,6 +74,7 @@ def _from_histories(table: Table) -> Captures:
 
 
 def _from_last_captures(table: Table, totals: Table) -> Captures:
+    share_names(table, totals)
     labels = totals.text("date" if totals.has("date") else 0)
     totals.unique("occasion", labels)
     keys = [time_of(label) or label for label in labels]

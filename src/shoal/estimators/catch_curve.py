@@ -9,7 +9,8 @@ from scipy import stats
 from shoal.core.errors import InputError
 from shoal.core.panels import Mark, Panel
 from shoal.estimators.estimation import Estimation, above_zero
-from shoal.tables.table import Reading, Table, read_table
+from shoal.tables.reading import Reading
+from shoal.tables.table import Table, read_table
 
 
 def _classes(table: Table, width: float | None) -> tuple[np.ndarray, np.ndarray, float]:

@@ -12,6 +12,7 @@ from jax import Array
 
 from shoal.estimators import lengths
 from shoal.estimators.lengths import Classes
+from shoal.estimators.maximiser import Maximiser
 from shoal.population.growth import von_bertalanffy
 
 
@@ -85,7 +86,7 @@ def fit_samples(frame: pd.DataFrame, by_sex: bool, varying: str | None) -> Growt
         sds = jnp.maximum(jnp.exp(spreads).reshape(-1, 2), 0.1 * np.median(sd))
         return lengths.deviance(classes, jax.nn.sigmoid(logits[:, None] * np.array([1, -1])), means(point), sds)
 
-    best = lengths.Maximiser(deviance)(np.concatenate(parts)[None])
+    best = Maximiser(deviance)(np.concatenate(parts)[None])
     values, errors = curve(jnp.asarray(best.point)), best.errors(curve)
     rows: list[Any] = [
         (own_sex, own_cohort or None, name, float(values[name][i]), errors[name][i])

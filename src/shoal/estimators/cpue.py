@@ -3,37 +3,29 @@
 import itertools
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
-from shoal.core import limits
 from shoal.core.errors import InputError, choose, spans
 from shoal.core.panels import Mark, Panel
 from shoal.estimators import glm
 from shoal.estimators.estimation import Estimation, Exclusions
-from shoal.tables.table import Reading, Table, read_table
+from shoal.estimators.year_effects import as_index, ratio_effects, year_effects
+from shoal.tables.headers import key_of
+from shoal.tables.reading import Reading
+from shoal.tables.table import Table, read_table
 
 METHODS = ("lognormal", "gamma", "two-part", "regression", "ratio")
-_USUAL_FACTORS = ("vessel", "month", "area", "stratum")
+_USUAL_FACTORS = ("vessel", "area", "stratum")
 _RECORD = ["year", "catch", "effort", "vessel"]
-
-
-class Effects(NamedTuple):
-    """Each year's log index, their covariance, and the model behind them."""
-
-    years: np.ndarray
-    logs: np.ndarray
-    covariance: np.ndarray
-    model: glm.Glm | None = None
 
 
 def _factor(table: Table, given: str) -> np.ndarray:
     """Levels as numbers from 0, and -1 where missing. "depth:25" makes classes 25 wide."""
     name, _, width = given.partition(":")
-    if name.lower() == "month" and not table.has("month") and table.has("date"):
+    if name.lower() == "month" and not width and table.has_months():
         return table.months()
     if not width:
         labels = table.text(name, missing=True)
@@ -43,90 +35,13 @@ def _factor(table: Table, given: str) -> np.ndarray:
     return np.asarray(pd.factorize(np.floor(table.numbers(name, missing=True) / float(width)))[0])
 
 
-def _year_effects(
-    where: object, terms: dict[str, np.ndarray], response: np.ndarray, family: glm.Family, notes: list[str]
-) -> Effects:
-    model, years = glm.design(terms), np.unique(terms["year"])
-    if model.matrix.shape[1] > min(limits.LEVELS, len(response) - 1):
-        most = max(model.columns, key=lambda name: model.columns[name].stop - model.columns[name].start)
-        raise InputError(
-            where,
-            f"the factors have too many levels ({model.matrix.shape[1]:,}) for the records or "
-            f'the limit of {limits.LEVELS:,}. Leave out "{most}", or class it, as in {most}:25.',
-        )
-    if "year" in (tangled := glm.confounded(model)):
-        raise InputError(
-            where,
-            f"year is confounded with {' and '.join(tangled[1:])}: "
-            "some years share no level with the rest. Leave that factor out.",
-        )
-    if tangled:
-        notes.append(f"Confounded, so their own effects cannot be told apart (the years' can): {', '.join(tangled)}.")
-    fitted = glm.fit(model, response, family)
-    if not fitted.converged:
-        notes.append(f"The {family} model did not converge. Treat its index with caution.")
-    # Each year, with every other term at its mean over the records.
-    at_mean = np.tile(model.matrix.mean(axis=0), (len(years), 1))
-    at_mean[:, : len(years)] = np.eye(len(years))
-    return Effects(years, at_mean @ fitted.coefficients, at_mean @ fitted.covariance @ at_mean.T, fitted)
-
-
-def _ratio(records: pd.DataFrame) -> Effects:
-    groups = records.groupby("year")
-    totals, count = groups[["catch", "effort"]].sum(), groups.size()
-    rate = totals["catch"] / totals["effort"]
-    squares = ((records["catch"] - records["year"].map(rate) * records["effort"]) ** 2).groupby(records["year"]).sum()
-    return Effects(
-        totals.index.to_numpy(),
-        np.log(rate.to_numpy()),
-        np.diag(squares * count / (count - 1).clip(lower=1) / totals["catch"] ** 2),
-    )
-
-
-def _effects(where: object, records: pd.DataFrame, factors: list[str], method: str, notes: list[str]) -> Effects:
-    if method == "ratio":
-        return _ratio(records)
-    if method == "regression":
-        totals = records.groupby(["year", "vessel"])[["catch", "effort"]].sum().query("catch > 0").reset_index()
-        terms = {"year": totals["year"].to_numpy(), "log effort": np.log(totals["effort"].to_numpy())}
-        return _year_effects(where, terms, np.log(totals["catch"].to_numpy()), "normal", notes)
-    terms, rate = (
-        {name.strip(): records[name].to_numpy() for name in ("year", *factors)},
-        (records["catch"] / records["effort"]).to_numpy(),
-    )
-    caught, positive = {name: values[rate > 0] for name, values in terms.items()}, rate[rate > 0]
-    sizes = _year_effects(
-        where, caught, *((positive, "gamma") if method == "gamma" else (np.log(positive), "normal")), notes
-    )
-    if rate.all():
-        return sizes
-    chances = _year_effects(where, terms, (rate > 0) * 1.0, "binomial", notes)
-    slope = special.expit(-chances.logs)
-    return sizes._replace(
-        logs=sizes.logs + special.log_expit(chances.logs),
-        covariance=sizes.covariance + chances.covariance * np.outer(slope, slope),
-    )
-
-
-def _index(effects: Effects) -> pd.DataFrame:
-    """The index has a geometric mean of 1, so that every year has an error. `log_effect` is against the first year."""
-    count = len(effects.years)
-    columns: dict[str, np.ndarray] = {}
-    for names, base in ((("index", "cv"), np.full(count, 1 / count)), (("log_effect", "log_se"), np.eye(count)[0])):
-        contrast = np.eye(count) - base
-        errors = np.sqrt(np.maximum(np.diag(contrast @ effects.covariance @ contrast.T), 0))
-        columns |= dict(zip(names, (contrast @ effects.logs, errors), strict=True))
-    frame = pd.DataFrame(columns, pd.Index(effects.years, name="year"))
-    return frame.assign(index=np.exp(frame["index"]), se=np.exp(frame["index"]) * frame["cv"])
-
-
 def _vessels(records: pd.DataFrame) -> pd.DataFrame:
     return records.groupby(["vessel", "year"])["catch"].sum().groupby("vessel").agg(["size", "median"])
 
 
 def _sensitivity(where: object, records: pd.DataFrame, factors: list[str], method: str) -> pd.DataFrame:
     """The index from ever stricter subsets of vessels, against that from all."""
-    vessels, whole, rows = _vessels(records), _effects(where, records, factors, method, []), []
+    vessels, whole, rows = _vessels(records), year_effects(where, records, factors, method, []), []
     catches = [0.0, *vessels["median"].quantile([0.25, 0.5, 0.75])]
     for years, catch in itertools.product([n for n in (1, 2, 4, 6, 8) if n <= vessels["size"].max()], catches):
         chosen = vessels.index[(vessels["size"] >= years) & (vessels["median"] >= catch)]
@@ -136,7 +51,7 @@ def _sensitivity(where: object, records: pd.DataFrame, factors: list[str], metho
         try:
             if some["year"].nunique() < 3:
                 raise InputError(where, "fewer than three years are left.")
-            part = _effects(where, some, factors, method, [])
+            part = year_effects(where, some, factors, method, [])
             logs = whole.logs[np.isin(whole.years, part.years)]
             gaps = part.logs - logs
             row |= {
@@ -198,7 +113,7 @@ def estimate_cpue(
         raise InputError("--factor", f"the {method} method takes no factors.")
     if factors is None and method not in ("ratio", "regression"):
         factors = [table.headers[table.column(role)].text for role in _USUAL_FACTORS if table.has(role)]
-        factors += ["month"] * (not table.has("month") and table.has("date"))
+        factors += ["month"] * table.has_months()
     levels = {
         f" {name}": _factor(table, name)
         for name in dict.fromkeys(factors or ())
@@ -230,16 +145,16 @@ def estimate_cpue(
     records, notes = everything[excluded.kept], excluded.notes
     if records["year"].nunique() < 2:
         raise InputError(data, "an index needs records from at least two years.")
-    effects = _effects(data, records, list(levels), method, notes)
+    effects = year_effects(data, records, list(levels), method, notes)
     counted = records.groupby("year").size()
     if method == "ratio" and (counted == 1).any():
         notes.append(f"One record gives no variance, so the errors leave out {spans(counted.index[counted == 1])}.")
-    heading = f"catch_{table.unit('catch')}".rstrip("_")
+    heading = key_of(f"catch {table.unit('catch')}")
     result = (
         everything.groupby("year")[["catch"]]
         .sum()
         .rename(columns={"catch": heading})
-        .join(_index(effects))
+        .join(as_index(effects))
         .assign(records=counted)
         .reset_index()
     )
@@ -264,7 +179,7 @@ def estimate_cpue(
     return Estimation(
         "cpue",
         result,
-        _panels(result, _index(_ratio(records)), effects.model),
+        _panels(result, as_index(ratio_effects(records)), effects.model),
         values,
         tables,
         list(dict.fromkeys(notes)),

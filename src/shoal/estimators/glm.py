@@ -25,7 +25,6 @@ class Glm(NamedTuple):
 
     coefficients: np.ndarray
     covariance: np.ndarray
-    fitted: np.ndarray
     residuals: np.ndarray
     converged: bool
 
@@ -92,4 +91,4 @@ def fit(model: Design, response: np.ndarray, family: Family) -> Glm:
             break
         working, last = (np.clip(linear, -15, 15) if family == "binomial" else linear) + residuals, mean
     dispersion = 1.0 if family == "binomial" else residuals @ residuals / max(len(response) - rank, 1)
-    return Glm(coefficients, inverse * dispersion, linear, residuals, converged)
+    return Glm(coefficients, inverse * dispersion, residuals, converged)

@@ -1,4 +1,4 @@
-"""Von Bertalanffy curves from length at age or from length samples, and the length-weight relation."""
+"""Von Bertalanffy curves from length at age or from length samples."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,20 +6,18 @@ from pathlib import Path
 import jax
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from scipy import optimize
 
 from shoal.core.errors import InputError
 from shoal.core.panels import Mark, Panel
 from shoal.estimators.cohort_growth import GrowthFit, fit_samples
 from shoal.estimators.estimation import Estimation, Exclusions
-from shoal.estimators.lengths import read_lengths
-from shoal.tables.table import Reading, Table, read_table
+from shoal.estimators.lengths import read_lengths, sexes
+from shoal.population.growth import von_bertalanffy
+from shoal.tables.reading import Reading
+from shoal.tables.table import Table, read_table
 
 Fitter = Callable[[pd.DataFrame, bool, str | None], GrowthFit]
-
-
-def _mean_length(age: np.ndarray, linf: np.ndarray, rate: np.ndarray, t0: np.ndarray) -> np.ndarray:
-    return np.asarray(linf * -np.expm1(-rate * (age - t0)))
 
 
 def _fit_ages(frame: pd.DataFrame, by_sex: bool, varying: str | None) -> GrowthFit:
@@ -34,7 +32,7 @@ def _fit_ages(frame: pd.DataFrame, by_sex: bool, varying: str | None) -> GrowthF
     cuts = np.cumsum([len(keys) for _, keys in groups.values()])
 
     def gaps(point: np.ndarray) -> np.ndarray:
-        return length - _mean_length(
+        return length - von_bertalanffy(
             age, *(part[codes] for part, (codes, _) in zip(np.split(point, cuts[:-1]), groups.values(), strict=True))
         )
 
@@ -47,7 +45,7 @@ def _fit_ages(frame: pd.DataFrame, by_sex: bool, varying: str | None) -> GrowthF
             (optimize.least_squares(gaps, start, x_scale="jac") for start in starts), key=lambda found: found.cost
         )
     variance = 2 * best.cost / max(len(age) - len(best.x), 1)
-    norms = np.linalg.norm(best.jac, axis=0) + 1e-300
+    norms = np.linalg.norm(best.jac, axis=0) + 1e-100
     _, singular, directions = np.linalg.svd(best.jac / norms, full_matrices=False)
     errors = np.sqrt(variance * np.sum((directions.T / np.maximum(singular, 1e-16)) ** 2, axis=1)) / norms
     labels = [(sex, cohort or None, name) for name, (_, keys) in groups.items() for sex, cohort in keys]
@@ -67,7 +65,7 @@ def _records(
 ) -> tuple[pd.DataFrame, Fitter, bool]:
     """The records, how to fit them, and whether they tell cohorts apart."""
     if not table.has("age"):
-        table.column("date")
+        table.dates()  # without ages, a table that has no dates is refused
         frame = read_lengths(table, excluded)
         younger = (
             table.numbers("younger_age", low=0)
@@ -79,14 +77,10 @@ def _records(
         return frame.assign(younger=younger[excluded.kept].astype(int)), fit_samples, frame["year"].nunique() > 2
     age, length = table.numbers("age", missing=True, low=0), table.numbers("length", missing=True, positive=True)
     excluded.drop(np.isnan(age + length), "no age or length")
-    cohort = (
-        table.years("cohort")
-        if table.has("cohort")
-        else table.years() - np.nan_to_num(age).astype(int)
-        if table.has("year")
-        else 0
-    )
-    sex = [label.lower() for label in table.text("sex", missing=True)] if table.has("sex") else ""
+    cohort = np.zeros(len(table), int)
+    if table.has("cohort") or table.has_years():
+        cohort = table.years("cohort") if table.has("cohort") else table.years() - np.nan_to_num(age).astype(int)
+    sex = sexes(table)
     frame = pd.DataFrame({"age": age, "length": length, "sex": sex, "cohort": cohort})[excluded.kept]
     if frame["age"].nunique() < 3 or len(frame) < 5:
         raise InputError(table.path, "a growth curve needs at least three ages and five animals.")
@@ -104,7 +98,7 @@ def estimate_growth(
     excluded = Exclusions(table)
     frame, fit, cohorts = _records(table, excluded, first_age, settled_month)
     if sexed := len(set(frame["sex"]) - {""}) > 1:
-        excluded.drop(table.text("sex", missing=True) == "", "no sex")
+        excluded.drop(sexes(table) == "", "no sex")
         frame = frame[frame["sex"] != ""]
     models: dict[str, tuple[bool, str | None]] = {"constant": (False, None)} | (
         {"by sex": (True, None)} if sexed else {}
@@ -123,7 +117,7 @@ def estimate_growth(
         [Mark("points", ages[:5000], sizes[:5000], colour=None)],
     )
     for i, (sex, own) in enumerate(fits["by sex" if sexed else "constant"].estimates.groupby("sex")):
-        marks.append(Mark("line", grid, _mean_length(grid, *own["estimate"]), label=str(sex), colour=i))
+        marks.append(Mark("line", grid, von_bertalanffy(grid, *own["estimate"]), label=str(sex), colour=i))
     constant = fits["constant"].estimates.set_index("parameter")
     values = {
         "best_model": best,
@@ -131,7 +125,7 @@ def estimate_growth(
         **constant["estimate"].to_dict(),
         **constant["se"].add_suffix("_se").to_dict(),
     }
-    gaps = Mark("points", ages[:5000], (sizes - _mean_length(ages, *constant["estimate"]))[:5000])
+    gaps = Mark("points", ages[:5000], (sizes - von_bertalanffy(ages, *constant["estimate"]))[:5000])
     panels = [
         Panel("Length at age", "Age (years)", "Length", marks),
         Panel("Residuals of constant growth", "Age (years)", "Length", [gaps, Mark("level", 0, 0, colour=None)], False),
@@ -141,41 +135,3 @@ def estimate_growth(
     ]
     estimates = pd.concat({name: own.estimates for name, own in fits.items()}, names=["model"]).reset_index("model")
     return Estimation("growth", estimates, panels, values, {"models": compared}, notes, "estimates")
-
-
-def estimate_length_weight(data: str | Path, *, reading: Reading | None = None) -> Estimation:
-    """weight = a length^b, by least squares on logarithms. `a` gives the median weight, and `a_for_mean` the mean."""
-    table = read_table(data, reading)
-    excluded = Exclusions(table)
-    length, weight = (table.numbers(role, missing=True, low=0) for role in ("length", "weight"))
-    excluded.drop(~(length * weight > 0), "no length or weight, or a zero")
-    length, weight = length[excluded.kept], weight[excluded.kept]
-    if len(set(length)) < 3:
-        raise InputError(data, "the relation needs at least three different lengths.")
-    line = stats.linregress(np.log(length), np.log(weight))
-    a, grid = np.exp(line.intercept), np.linspace(length.min(), length.max(), 100)
-    gaps = np.log(weight / (a * length**line.slope))
-    variance = gaps @ gaps / (len(gaps) - 2)
-    values = {
-        "a": a,
-        "a_se": a * line.intercept_stderr,
-        "b": line.slope,
-        "b_se": line.stderr,
-        "a_for_mean": a * np.exp(variance / 2),
-        "r_squared": line.rvalue**2,
-        "n": len(gaps),
-    }
-    panels = [
-        Panel(
-            "Weight at length",
-            "Length",
-            "Weight",
-            [Mark("points", length, weight, colour=None), Mark("line", grid, a * grid**line.slope)],
-        ),
-        Panel(
-            "Residuals", "Length", "Log scale", [Mark("points", length, gaps), Mark("level", 0, 0, colour=None)], False
-        ),
-    ]
-    return Estimation(
-        "length_weight", pd.DataFrame([values]), panels, values | {"dropped": excluded.counts}, notes=excluded.notes
-    )

@@ -13,7 +13,7 @@ from shoal.core.errors import InputError
 from shoal.core.panels import Mark, Panel
 from shoal.estimators.captures import Captures, read_captures, time_of
 from shoal.estimators.estimation import Estimation, around
-from shoal.tables.table import Reading
+from shoal.tables.reading import Reading
 
 
 def _next(values: np.ndarray) -> np.ndarray:

@@ -12,12 +12,14 @@ import pandas as pd
 from jax import Array
 from scipy import special
 
-from shoal.core.errors import InputError, choose
+from shoal.core.errors import InputError, choose, within
 from shoal.estimators import lengths
 from shoal.estimators.estimation import Estimation, Exclusions, above_zero
-from shoal.estimators.lengths import Classes, Maximiser
+from shoal.estimators.lengths import Classes
+from shoal.estimators.maximiser import Maximiser, Optimum
 from shoal.population.growth import von_bertalanffy
-from shoal.tables.table import Reading, read_table
+from shoal.tables.reading import Reading
+from shoal.tables.table import read_table
 
 SPREADS = ("common", "separate", "cv")
 _MOST_PLOTTED = 24
@@ -82,7 +84,7 @@ class Mixture:
         return np.array(points)
 
 
-def _row(mixture: Mixture, best: lengths.Optimum, classes: Classes, day: float, first_age: int) -> dict[str, Any]:
+def _row(mixture: Mixture, best: Optimum, classes: Classes, day: float, first_age: int) -> dict[str, Any]:
     found, errors = (
         jax.device_get(mixture.unpack(jnp.asarray(best.point), day)),
         best.errors(lambda point: mixture.unpack(point, day)),
@@ -115,21 +117,19 @@ def estimate_length_mixture(
     counts = sorted({components} if isinstance(components, int) else set(components))
     above_zero({"linf": linf, "k": k, "starts": starts, "components": min(counts, default=0)})
     choose("--spread", "spread", spread, SPREADS)
-    if (linf is None) != (k is None) or counts[-1] > 20:
-        raise (
-            InputError("--linf and --k", "give both or neither.")
-            if counts[-1] <= 20
-            else InputError("--components", "the limit is 20.")
-        )
+    within("--components", counts[-1], 1, 20)
+    if (linf is None) != (k is None):
+        raise InputError("--linf and --k", "give both or neither.")
     table = read_table(data, reading)
     excluded = Exclusions(table)
     frame = lengths.read_lengths(table, excluded)
-    if linf is not None and not table.has("date"):
+    dated = table.has_months() and table.has_years()
+    if linf is not None and not dated:
         table.note("there is no date, so each survey is taken to be at mid-year.")
     samples, stacked = lengths.by_sample(frame, ["year", "day"])
     each = [Classes(*(part[i] for part in stacked)) for i in range(len(samples))]
     titles = [
-        lengths.date_of(y, d) if table.has("date") else str(y or "All lengths")
+        lengths.date_of(y, d) if dated else str(y or "All lengths")
         for y, d in zip(samples["year"], samples["day"], strict=True)
     ]
     for title, classes in zip(titles, each, strict=True):
@@ -152,7 +152,7 @@ def estimate_length_mixture(
         rows = pd.DataFrame(
             [_row(mixture, *given, first_age) for given in zip(fits[mixture], each, samples["day"], strict=True)]
         )
-    when = {"date": titles} if table.has("date") else {"year": samples["year"]} if table.has("year") else {}
+    when = {"date": titles} if dated else {"year": samples["year"]} if table.has("year") else {}
     result = pd.concat([pd.DataFrame(when | {"n_measured": samples["n_measured"]}), rows], axis=1)
     ages = range(first_age, first_age + mixture.components)
     parts = {name: rows[[f"{name}_age{age}" for age in ages]].to_numpy() for name in ("proportion", "mean", "sd")}

@@ -1,16 +1,14 @@
 """Samples of lengths, raw or grouped, and the likelihood of a normal mixture on them."""
 
 import datetime
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
 from jax.scipy.special import logsumexp, ndtr
-from scipy import optimize, stats
+from scipy import stats
 
 from shoal.core.errors import InputError
 from shoal.core.panels import Mark, Panel
@@ -18,6 +16,7 @@ from shoal.estimators.estimation import Exclusions
 from shoal.tables.table import Table
 
 MID_YEAR = 182
+_SEXES = {"f": "female", "m": "male", "u": "", "unknown": "", "?": "", "-": ""}
 
 
 class Classes(NamedTuple):
@@ -33,17 +32,23 @@ class Classes(NamedTuple):
         return np.where(self.low < -1e8, self.high, np.where(self.high > 1e8, self.low, (self.low + self.high) / 2))
 
 
+def sexes(table: Table) -> np.ndarray:
+    """Each row's sex in lower case, with F and M spelled out; "" where it is not known."""
+    labels = table.text("sex", missing=True) if table.has("sex") else [""] * len(table)
+    return np.array([_SEXES.get(key, key) for key in (label.lower().rstrip(".") for label in labels)], object)
+
+
 def read_lengths(table: Table, excluded: Exclusions) -> pd.DataFrame:
     """Columns year, day, sex, low, high, count.
 
     "upper_bound" gives classes with open ends; "length" with "count", mid-classes.
     """
-    dated, bounded = table.has("date"), table.has("upper_bound")
+    dated, bounded = table.has_months() and table.has_years(), table.has("upper_bound")
     dates = table.dates() if dated else []
     frame = pd.DataFrame(index=range(len(table))).assign(
         year=[date.year for date in dates] if dated else table.years() if table.has("year") else 0,
         day=[date.timetuple().tm_yday for date in dates] if dated else MID_YEAR,
-        sex=[label.lower() for label in table.text("sex", missing=True)] if table.has("sex") else "",
+        sex=sexes(table),
         high=table.numbers(
             "upper_bound" if bounded else "length", missing=not bounded, positive=True, infinite=bounded
         ),
@@ -88,54 +93,6 @@ def deviance(classes: Classes, shares: Array, means: Array, sds: Array) -> Array
         jnp.log(jnp.maximum(mass, 1e-100)),
     )
     return -2 * jnp.sum(classes.count * logsumexp(jnp.log(shares) + logs, axis=-1))
-
-
-class Optimum(NamedTuple):
-    """`determined` is False where the likelihood is flat or not at a peak, so that the errors mean little."""
-
-    point: np.ndarray
-    deviance: float
-    covariance: np.ndarray
-    determined: bool
-
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion."""
-        return self.deviance + 2 * len(self.point)
-
-    def errors(self, function: Callable[[Array], Any]) -> Any:
-        """Standard errors of each result of a function of the point, by the delta method."""
-        slopes = jax.jacfwd(function)(jnp.asarray(self.point))
-        return jax.tree.map(
-            lambda slope: np.sqrt(np.abs(np.sum(np.asarray(slope) @ self.covariance * slope, axis=-1))), slopes
-        )
-
-
-class Maximiser:
-    """Minimises `objective(point, *data)`, a deviance, from each of several starts.
-
-    It compiles once for all data of one shape.
-    """
-
-    def __init__(self, objective: Callable[..., Array]) -> None:
-        self._both, self._curvature = jax.jit(jax.value_and_grad(objective)), jax.jit(jax.hessian(objective))
-
-    def __call__(self, starts: np.ndarray, *data: Any) -> Optimum:
-        def both(point: np.ndarray) -> tuple[float, np.ndarray]:
-            value, slope = jax.device_get(self._both(point, *data))
-            return (float(value), slope) if np.isfinite(value + slope.sum()) else (1e300, np.zeros_like(slope))
-
-        rough = min(
-            (optimize.minimize(both, start, jac=True, method="L-BFGS-B") for start in starts),
-            key=lambda found: found.fun,
-        )
-        best = optimize.minimize(both, rough.x, jac=True, method="BFGS", options={"gtol": 1e-6})
-        information = np.nan_to_num(np.asarray(self._curvature(best.x, *data))) / 2
-        values, vectors = np.linalg.eigh(information)
-        covariance = vectors / np.maximum(values, 1e-9) @ vectors.T
-        return Optimum(
-            best.x, float(best.fun), covariance, bool(values[0] > 1e-3 and best.jac @ covariance @ best.jac < 0.04)
-        )
 
 
 def mixture_panel(title: str, classes: Classes, shares: np.ndarray, means: np.ndarray, sds: np.ndarray) -> Panel:

@@ -1,6 +1,5 @@
 """Stratified belt transects to density, abundance and an index."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -9,82 +8,10 @@ import pandas as pd
 from shoal.core.errors import InputError, choose
 from shoal.core.panels import Mark, Panel
 from shoal.estimators.estimation import Estimation, Exclusions, above_zero, around
-from shoal.tables.table import Reading, Table, read_table
-
-_SQUARE_METRES = {"km2": 1e6, "km": 1e6, "sq_km": 1e6, "ha": 1e4, "m2": 1.0, "": 1.0}
-
-
-def _counts(table: Table) -> dict[str, np.ndarray]:
-    """By the suffix of their output columns: "_age1" and so on, and "" for all ages."""
-    ages = {
-        found[1]: i
-        for i, h in enumerate(table.headers)
-        if (found := re.fullmatch(r"(?:(?:count|n|number|catch)_?)?age_?(\d+)", h.key))
-    }
-    if ages:
-        counts = {f"_age{age}": table.numbers(column, missing=True, low=0) for age, column in ages.items()}
-        return {"": np.sum(list(counts.values()), axis=0), **counts}
-    total = table.numbers("count" if table.has("count") or not table.has("catch") else "catch", missing=True, low=0)
-    if not table.has("age"):
-        return {"": total}
-    labels = np.array([label.rstrip("+") for label in table.text("age")])
-    return {"": total} | {f"_age{age}": total * (labels == age) for age in sorted(set(labels))}
-
-
-def _sizes(table: Table, with_areas: bool) -> dict[str, float]:
-    """Each stratum's area in square metres, or its number of sampling units."""
-    role = "cells" if table.has("cells") and not (with_areas and table.has("area")) else "area"
-    sizes, strata = table.numbers(role, positive=True), table.text("stratum")
-    if role == "area":
-        if not with_areas:
-            raise InputError(
-                table.path,
-                "strata have areas, so transects need theirs. "
-                'Give "length" and "width" columns, or --length and --width (metres).',
-            )
-        if not table.unit(role):
-            table.note(
-                "the areas have no unit, so they are taken as square metres. Write area_km2 or area_ha if they are not."
-            )
-        sizes = sizes * _SQUARE_METRES[choose(table.path, "unit of area", table.unit(role), _SQUARE_METRES)]
-    found = dict(zip(map(str.casefold, strata[::-1]), sizes[::-1].tolist(), strict=True))
-    table.refuse(
-        sizes != np.array([found[name.casefold()] for name in strata]),
-        role,
-        "differs from an earlier row of its stratum",
-    )
-    return found
-
-
-def _sites(
-    table: Table, length: float | None, width: float | None, excluded: Exclusions
-) -> tuple[pd.DataFrame, list[str], bool]:
-    """A row for each transect, the count columns, and whether transects have areas."""
-    sides = [
-        table.numbers(role, missing=True, low=0) * {"km": 1e3, "cm": 0.01}.get(table.unit(role), 1)
-        if table.has(role)
-        else given
-        for role, given in (("transect_length" if table.has("transect_length") else "length", length), ("width", width))
-    ]
-    if (sides[0] is None) != (sides[1] is None):
-        raise InputError(
-            table.path, "a transect needs both a length and a width, as columns or as --length and --width (metres)."
-        )
-    counts, area = (
-        _counts(table),
-        np.ones(len(table)) * (1 if sides[0] is None or sides[1] is None else sides[0] * sides[1]),
-    )
-    excluded.drop(np.isnan(counts[""]), "no count")
-    excluded.drop(~(area > 0), "no transect length or width")
-    years = table.years() if table.has("year") or table.has("date") else np.zeros(len(table), int)
-    site = table.text("site") if table.has("age") else np.arange(len(table))
-    frame = pd.DataFrame({"year": years, "stratum": table.text("stratum"), "site": site, "area": area, **counts})[
-        excluded.kept
-    ]
-    sites = (
-        frame.groupby(["year", "stratum", "site"]).agg({"area": "first"} | dict.fromkeys(counts, "sum")).reset_index()
-    )
-    return sites, list(counts), sides[0] is not None
+from shoal.estimators.transects import read_sites, stratum_sizes
+from shoal.tables.columns import share_names
+from shoal.tables.reading import Reading
+from shoal.tables.table import read_table
 
 
 def _strata(sites: pd.DataFrame, count: str, sizes: dict[str, float]) -> pd.DataFrame:
@@ -120,9 +47,10 @@ def estimate_survey(
     above_zero({"length": length, "width": width})
     choose("--coverage", "coverage", coverage, ("common", "sampled"))
     table = read_table(data, reading)
-    excluded = Exclusions(table)
-    sites, counts, with_areas = _sites(table, length, width, excluded)
-    sizes, notes = _sizes(table if strata is None else read_table(strata, reading), with_areas), excluded.notes
+    areas, excluded = table if strata is None else read_table(strata, reading), Exclusions(table)
+    share_names(table, areas)
+    sites, counts, with_areas = read_sites(table, length, width, excluded)
+    sizes, notes = stratum_sizes(areas, with_areas), excluded.notes
     table.refuse(
         np.array([name.casefold() not in sizes for name in table.text("stratum")]),
         "stratum",

@@ -11,7 +11,6 @@ from jax import Array
 
 from shoal.core.calendar import step_of
 from shoal.core.errors import InputError
-from shoal.core.precision import highest_precision
 from shoal.core.types import Params, Scalar
 from shoal.fitting import likelihood, nuts
 from shoal.fitting.fit import Fit, new_record, parameter_rows, series_row, with_sensitivity
@@ -19,10 +18,11 @@ from shoal.fitting.priors import Priors, read_priors
 from shoal.population.reference_points import reference_points
 from shoal.simulation.history import Replay, replay
 from shoal.study.distributions import Distribution
+from shoal.study.freshness import fingerprint
+from shoal.study.model_data import open_table
 from shoal.study.model_schema import Sampler
 from shoal.study.models import OperatingModel
 from shoal.study.settings import flatten
-from shoal.tables.table import read_table
 
 #: Each series of past errors, and the parameter that is its SD.
 _ERRORS = {"past_recruitment": "recruitment_sd", "past_mortality": "mortality_sd", "past_process": "process_sd"}
@@ -127,9 +127,12 @@ class Conditioning:
 
 def _mean_weights(model: OperatingModel, predicted: np.ndarray) -> dict[str, Any]:
     """Recorded mean weights beside the model's. They are a check, and are not fitted."""
-    table = read_table(model.path.parent / str(model.spec.history.mean_weight_file))
-    years, months, observed = table.years(), table.months(), table.numbers("mean_weight", positive=True)
-    table.refuse(~np.isin(years, model.years), "year", "lies outside the catch history")
+    table = open_table(model.path, model.spec, str(model.spec.history.mean_weight_file))
+    (years, months), observed = (
+        table.year_months(),
+        table.numbers("mean_weight", positive=True, unit=model.spec.units.weight),
+    )
+    table.refuse(~np.isin(years, model.years), "mean_weight", "lies outside the catch history")
     steps = [step_of(month, model.stock.population.steps) for month in months]
     row = series_row(
         "mean weight landed (not fitted)",
@@ -166,7 +169,7 @@ def _condition(model: OperatingModel, given: Mapping[str, Any], sampler: Sampler
     record = new_record(
         "NUTS", rows, series, posterior.problems, diagnostics=posterior.diagnostics, sampler=sampler.model_dump()
     )
-    return Fit(record | {"fingerprint": model.fingerprint()}, draws)
+    return Fit(record | {"fingerprint": fingerprint(model)}, draws)
 
 
 def condition_model(model: OperatingModel, sampler: Sampler, sensitivity: bool = False, progress: bool = False) -> Fit:
@@ -174,11 +177,10 @@ def condition_model(model: OperatingModel, sampler: Sampler, sensitivity: bool =
     given, others = flatten(model.spec.priors), model.spec.alternative_priors if sensitivity else {}
     if sensitivity and not others:
         raise InputError(model.path, "--sensitivity needs a table under [alternative_priors].")
-    with highest_precision():
-        for changes in others.values():
-            Conditioning(model, given | flatten(changes))
-        refits = {
-            name: functools.partial(_condition, model, given | flatten(own), sampler, progress)
-            for name, own in others.items()
-        }
-        return with_sensitivity(_condition(model, given, sampler, progress), refits)
+    for changes in others.values():
+        Conditioning(model, given | flatten(changes))
+    refits = {
+        name: functools.partial(_condition, model, given | flatten(own), sampler, progress)
+        for name, own in others.items()
+    }
+    return with_sensitivity(_condition(model, given, sampler, progress), refits)

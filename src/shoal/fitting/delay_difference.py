@@ -39,6 +39,14 @@ PRAWN = {"rho": 0.85301, "recruit_weight": 0.01904, "previous_weight": 0.011031}
 PRAWN_MORTALITY = 0.195
 
 
+def default_alternatives(data: Monthly, values: Mapping[str, float]) -> dict[str, dict[str, Any]]:
+    """Higher mortality, and a wider range of stock sizes."""
+    return {
+        "Higher M": {"natural_mortality": lognormal(1.5 * values.get("natural_mortality", PRAWN_MORTALITY), 0.25)},
+        "Wider B0": {"unfished_biomass": uniform(data.catch.max(), 2000 * data.catch.max(), logarithmic=True)},
+    }
+
+
 class Months(NamedTuple):
     """(years, 12) of each."""
 

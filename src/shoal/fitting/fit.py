@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import tomli_w
 
 from shoal.fitting.priors import ANY, Priors
 from shoal.study.draws import write_draws
+from shoal.study.freshness import fingerprint
 from shoal.study.models import load_model
 from shoal.study.record import versions
 from shoal.study.settings import FORMAT_VERSION
@@ -48,8 +49,8 @@ class Fit:
         (folder / "model.toml").write_text(tomli_w.dumps(content), encoding="utf-8")
         for name, table in self.tables.items():
             write_csv(table, folder / name)
-        fingerprint = load_model(folder, with_draws=False).fingerprint()
-        write_draws(folder / "draws.nc", self.draws, self.record | {"fingerprint": fingerprint})
+        digests = fingerprint(load_model(folder, with_draws=False))
+        write_draws(folder / "draws.nc", self.draws, self.record | {"fingerprint": digests})
 
 
 def columns(values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -137,4 +138,4 @@ def with_sensitivity(base: Fit, variants: Mapping[str, Callable[[], Fit]]) -> Fi
         rows.append(
             {"name": name, "converged": other.converged, "estimates": other.estimates, "relative_change": change}
         )
-    return Fit(base.record | {"sensitivity": rows}, base.draws, base.model, base.tables)
+    return replace(base, record=base.record | {"sensitivity": rows})

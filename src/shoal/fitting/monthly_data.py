@@ -9,7 +9,9 @@ from shoal.core import limits
 from shoal.core.calendar import MONTHS
 from shoal.core.errors import InputError
 from shoal.fitting.production_data import check_contrast
-from shoal.tables.table import Reading, read_table
+from shoal.tables.reading import Reading
+from shoal.tables.series import catch_rate
+from shoal.tables.table import read_table
 
 FEWEST_YEARS = 4
 
@@ -27,15 +29,10 @@ class Monthly(NamedTuple):
 def read_monthly(path: str | Path, reading: Reading | None = None) -> Monthly:
     """The model's year starts in the month in which the data do."""
     table = read_table(path, reading)
-    years, months = table.years(), table.months()
+    years, months = table.year_months()
     table.unique("year and month", years, months)
     catch = table.numbers("catch", low=0)
-    if table.has("index"):
-        index = table.numbers("index", missing=True, low=0)
-    else:
-        effort = table.numbers("effort", missing=True, low=0)
-        table.note(f'there is no index, so catch over "{table.headers[table.column("effort")].text}" is used.')
-        index = catch / np.where(effort > 0, effort, np.nan)
+    index = table.numbers("index", missing=True, low=0) if table.has("index") else catch_rate(table)
     clock = 12 * years + months - 1
     order, first = np.argsort(clock), int(clock.min())
     if len(gaps := np.flatnonzero(np.diff(clock[order]) > 1)):

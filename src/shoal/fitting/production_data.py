@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from shoal.core.errors import InputError, spans
+from shoal.core.errors import InputError, note, spans
 from shoal.fitting.settings import fitted_model
-from shoal.tables.cells import log
 from shoal.tables.series import Series
 
 FEWEST_YEARS, FEWEST_VALUES = 8, 3
@@ -77,7 +76,7 @@ def prepare(series: Series, breaks: Sequence[int] = (), under_reported: Mapping[
         )
     for name, index in series.indices.items():
         if np.isfinite(index).sum() < FEWEST_VALUES:
-            log.warning('%s: "%s" has fewer than %d values, and is left out.', where, name, FEWEST_VALUES)
+            note(where, f'"{name}" has fewer than {FEWEST_VALUES} values, and is left out.')
             continue
         check_contrast(where, name, index)
         indices[

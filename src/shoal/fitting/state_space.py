@@ -1,7 +1,6 @@
 """The two-age state-space model of Ye et al., fitted to catch at age and a survey index of each age."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -13,49 +12,18 @@ from shoal.core.errors import InputError
 from shoal.core.parameters import POSITIVE, Parameter
 from shoal.core.types import Params, Scalar
 from shoal.fitting import likelihood, nuts, two_age_yield
+from shoal.fitting.at_age_data import AtAge
 from shoal.fitting.fit import CHANCES, Fit, new_record, parameter_rows, series_row
 from shoal.fitting.priors import Priors, lognormal, read_priors, uniform
-from shoal.fitting.production_data import FEWEST_YEARS, check_contrast
 from shoal.fitting.settings import fitted_model
 from shoal.population import two_age
 from shoal.study.model_schema import Sampler
 from shoal.study.settings import flatten
-from shoal.tables.series import catch_years, on_years, read_yearly
-from shoal.tables.table import Reading
 
 METHOD = "a Bayesian state-space fit"
 #: The mean yearly catch, in millions, of the fishery whose numbers the paper's priors describe.
 _PAPER_CATCH = 0.8
 _MOST_CAUGHT = 0.95
-
-
-class AtAge(NamedTuple):
-    """(years, 2) of each. Catch is in millions, and the index is NaN where it is missing."""
-
-    years: np.ndarray
-    catch: np.ndarray
-    index: np.ndarray  # type: ignore[assignment]
-    source: str = "data"
-
-
-def read_at_age(path: str | Path, index_file: str | Path | None = None, reading: Reading | None = None) -> AtAge:
-    """Animals caught (catch_age1 or number_age1, and age 2), and index_age1 and index_age2 on one scale."""
-    table = read_yearly(path, reading)
-    if table.has("fleet") and "all" in table.text("fleet"):
-        table = table.rows(table.text("fleet") == "all")
-    prefix = "catch" if table.has("catch_age1") or not table.has("number_age1") else "number"
-    catch = [table.numbers(f"{prefix}_age{age}", low=0) for age in (1, 2)]
-    years, survey = catch_years(table, catch[0]), table if index_file is None else read_yearly(index_file, reading)
-    index = np.column_stack(
-        [on_years(survey, survey.numbers(f"index_age{age}", missing=True, low=0), years) for age in (1, 2)]
-    )
-    index = np.where(index > 0, index, np.nan)
-    if min(len(years), np.isfinite(index).sum() // 2 + 2) < FEWEST_YEARS or not np.any(catch):
-        raise InputError(
-            path, f"there are too few years: a fit needs {FEWEST_YEARS} with catch, and most of them with an index."
-        )
-    check_contrast(survey.path, "index_age1 and index_age2", index / np.nanmean(index, axis=0))
-    return AtAge(years, np.column_stack([on_years(table, own, years) for own in catch]) / 1e6, index, str(path))
 
 
 def default_priors(data: AtAge) -> dict[str, Any]:

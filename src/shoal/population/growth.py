@@ -8,12 +8,13 @@ from jax import Array
 from jax.scipy.special import erfc
 from scipy.special import ndtri
 
-from shoal.core.types import Number, stage
+from shoal.core.types import EitherArray, Number, stage
 
 
-def von_bertalanffy(age: Number, linf: Number, growth_rate: Number, t0: Number) -> Array:
-    """Mean length at `age` (years): Linf (1 - exp(-K (age - t0)))."""
-    return linf * -jnp.expm1(-growth_rate * (age - t0))
+def von_bertalanffy(age: EitherArray, linf: EitherArray, growth_rate: EitherArray, t0: EitherArray) -> EitherArray:
+    """Mean length at `age` (years): Linf (1 - exp(-K (age - t0))). NumPy values stay on the host."""
+    exponent = -growth_rate * (age - t0)
+    return linf * -(jnp if isinstance(exponent, Array) else np).expm1(exponent)
 
 
 def group_offsets(groups: int) -> np.ndarray:

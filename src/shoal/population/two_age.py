@@ -14,6 +14,7 @@ from jax import Array, lax
 from shoal.core.parameters import POSITIVE, Parameter
 from shoal.core.types import TINY, ByAge, Number, Params, Scalar
 from shoal.population import variation
+from shoal.population.growth import von_bertalanffy
 from shoal.population.model import Fishing, Population, Removal, Year
 
 #: The paper's recruits are in ten thousands, and its spawning "tonnes" are tens of tonnes.
@@ -30,7 +31,7 @@ SURVEY_TIME = 0.5
 
 def tail_weight(age: np.ndarray) -> np.ndarray:
     """Grams at an age in years (the paper's equations 6 and 7)."""
-    carapace = 177 * (1 - np.exp(-0.386 * (age - 0.411)))
+    carapace = von_bertalanffy(age, 177, 0.386, 0.411)
     return 1.244e-3 * ((carapace - 1.089) / 1.433) ** 2.955
 
 

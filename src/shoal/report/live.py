@@ -16,7 +16,7 @@ from starlette.routing import Route
 from shoal.core.errors import InputError
 from shoal.report.page import render
 from shoal.report.payload import PALETTE, fans, rounded
-from shoal.study.procedures import RuleEntry
+from shoal.study.rule_settings import RuleEntry
 from shoal.study.saving import as_toml
 from shoal.study.what_if import MOST_PINNED, WhatIf
 from shoal.tables.writing import plain

@@ -50,6 +50,7 @@ def report_html(results: Results) -> str:
 
 def write_report(results: Results, path: Path) -> Path:
     """Write the report, whole or not at all."""
+    path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as draft:
         draft.write_text(report_html(results), encoding="utf-8")
     return path

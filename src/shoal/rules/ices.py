@@ -71,9 +71,8 @@ class Chr(Rule):
         back = max(seen.age(self.index), seen.age("catch"))
         index, catch = (seen.series[n][: len(seen.series[n]) - (back - seen.age(n))] for n in (self.index, "catch"))
         rate = series.mean(series.ratio(last(catch, len(index)), index))
-        return series.lowest(seen.series[self.index]), rate if self.target_rate is None else jnp.asarray(
-            self.target_rate
-        )
+        rate = rate if self.target_rate is None else jnp.asarray(self.target_rate)
+        return series.lowest(seen.series[self.index]), rate
 
     def update(self, state: tuple[Scalar, Scalar], seen: Observations) -> tuple[Regulations, tuple[Scalar, Scalar]]:
         index = last(seen.series[self.index], 2)

@@ -15,7 +15,7 @@ from shoal.simulation.compiler import COMPILER
 from shoal.simulation.devices import Devices
 from shoal.simulation.loop import Trajectory
 from shoal.simulation.metrics import Levels
-from shoal.simulation.programs import KEPT, Draws, Layout, prepare_block, run_block
+from shoal.simulation.programs import Draws, Layout, Outcome, prepare_block, run_block
 from shoal.simulation.stock import History, Stock
 from shoal.simulation.world import World
 
@@ -94,6 +94,7 @@ class Engine:
     def __init__(self, job: Job, devices: Devices, layout: Layout) -> None:
         self.job, self.devices, self.layout = job, devices, layout
         self.stacks = _stacks(job.procedures, layout.rules)
+        self.order = np.argsort(np.concatenate([members for members, _ in self.stacks]))
         self.shared, self.history, self.levels = floats((job.shared, job.history, job.levels))
         self.seed = np.asarray(job.seed, np.uint32)
         self.programs: dict[Any, list[Future[Any]]] = {}
@@ -151,28 +152,27 @@ class Engine:
 
     def run(self, device: Any, first: int, count: int, keep: int) -> Block:
         """Draws `first` to `first + count`. Those numbered below `keep` keep their trajectories."""
-        job, kept = self.job, int(np.clip(keep - first, 0, count))
+        kept = int(np.clip(keep - first, 0, count))
         (levels, stacks), (draws, worlds) = self.resident[device][2:], self.worlds(device, first, count, kept)
         running = (program.result() for program in self.programs[device][1:])
-        rules, dtype = len(job.procedures), worlds.unit_f.dtype
-        block = Block(
-            metrics=np.empty((rules, len(job.metrics), count), dtype),
-            below=np.empty((rules, job.years), np.int64),
-            kept=np.empty((rules, len(KEPT), job.years, kept), dtype),
+        outcomes = [
+            jax.device_get(program(stack, np.asarray(len(members), np.int32), draws, worlds, levels))
+            for program, (members, _), stack in zip(running, self.stacks, stacks, strict=True)
+        ]
+
+        def by_rule(field: Callable[[Outcome], Any]) -> np.ndarray:
+            """Every stack's rules in the job's order. A single stack is in order, and is not copied."""
+            parts = [field(own)[: len(members)] for own, (members, _) in zip(outcomes, self.stacks, strict=True)]
+            return parts[0] if len(parts) == 1 else np.concatenate(parts)[self.order]
+
+        return Block(
+            metrics=by_rule(lambda own: own.metrics.reshape(*own.metrics.shape[:2], -1)[..., :count]),
+            below=by_rule(lambda own: own.below).astype(np.int64),
+            kept=by_rule(lambda own: _untile(own.kept.swapaxes(0, 1), kept)),
             points=np.stack([_untile(getattr(worlds.points, name), count) for name in ReferencePoints._fields]),
             past=np.stack([_untile(field, kept) for field in worlds.past[:3]]),
             unsupported=np.sum(~(_untile(worlds.past.unsupported, count) < 1e-3), axis=1),
         )
-        for program, (members, _), stack in zip(running, self.stacks, stacks, strict=True):
-            outcome = jax.device_get(program(stack, np.asarray(len(members), np.int32), draws, worlds, levels))
-            metrics = outcome.metrics.reshape(*outcome.metrics.shape[:2], -1)[: len(members), :, :count]
-            if len(members) == rules:
-                block = block._replace(metrics=metrics)
-            else:
-                block.metrics[members] = metrics
-            block.below[members] = outcome.below[: len(members)]
-            block.kept[members] = _untile(outcome.kept[: len(members)].swapaxes(0, 1), kept)
-        return block
 
 
 def compile_all(engines: Sequence[Engine]) -> float:

@@ -13,8 +13,8 @@ from shoal.rules.procedure import Procedure
 from shoal.simulation.loop import Desk
 from shoal.simulation.world import RECENT_YEARS
 from shoal.study import procedures, user_code
-from shoal.study.procedures import RuleEntry
 from shoal.study.real_data import TAC, RealData
+from shoal.study.rule_settings import RuleEntry
 
 _OUTSIDE = "is outside the range of all earlier years"
 

@@ -17,22 +17,12 @@ import jax
 import platformdirs
 from jax.experimental import serialize_executable
 
+from shoal.core.errors import note
 from shoal.simulation.compiler import COMPILER
 from shoal.tables.writing import replacing
 
 #: The least recently used programs go when the folder passes this size.
 MOST_BYTES = 2**30
-_TRACED = (
-    "fitting",
-    "core",
-    "population",
-    "monitoring",
-    "rules",
-    "simulation",
-    "study/knowledge.py",
-    "study/curves.py",
-    "study/procedures.py",
-)
 
 
 def cache_folder() -> Path | None:
@@ -44,8 +34,7 @@ def cache_folder() -> Path | None:
 @functools.cache
 def _setting() -> bytes:
     """All else that a program depends on. A home folder may be shared by machines with different processors."""
-    package = Path(__file__).resolve().parents[1]
-    files = [file for part in _TRACED for file in sorted((package / part).rglob("*.py")) or [package / part]]
+    files = sorted(Path(__file__).resolve().parents[1].rglob("*.py"))
     processor = platform.processor()
     with contextlib.suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text(encoding="utf-8").splitlines()
@@ -90,7 +79,21 @@ class DiskStore:
                     path.unlink()
 
 
+def _is_private(folder: Path) -> bool:
+    """A stored program is code, so nobody else may be able to put one there. Windows keeps a user's folder private."""
+    try:
+        found = folder.stat()
+    except OSError:
+        return True  # it is made private, or cannot be made
+    return not hasattr(os, "getuid") or (found.st_uid == os.getuid() and not found.st_mode & 0o022)
+
+
 def use_cache() -> None:
     """Have the compiler look in the user's cache."""
-    folder = cache_folder()
-    COMPILER.store = None if folder is None else DiskStore(folder / "programs")
+    folder, COMPILER.store = cache_folder(), None
+    if folder is None:
+        return
+    if _is_private(folder / "programs"):
+        COMPILER.store = DiskStore(folder / "programs")
+    else:
+        note(folder / "programs", "others can write to this folder, so compiled programs are not kept in it.")

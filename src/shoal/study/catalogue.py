@@ -5,6 +5,7 @@ from typing import Literal
 
 from shoal.core.errors import InputError, nearest
 from shoal.study.settings import read_toml
+from shoal.tables.files import named_file
 
 Shelf = Literal["operating_models", "harvest_rules", "experiments"]
 
@@ -27,7 +28,7 @@ def entries(shelf: Shelf) -> dict[str, Path]:
 
 def locate(shelf: Shelf, name: str | Path, beside: Path | None = None, where: object = "") -> Path:
     """A file, a folder that holds the usual file, or a catalogue name, tried in that order."""
-    path = (beside or Path()) / str(name).replace("\\", "/")
+    path = named_file(beside or Path(), name)
     try:
         for candidate in (path, path / _FILES[shelf]):
             if candidate.is_file():

@@ -1,5 +1,6 @@
-"""The layout of results.nc, filled block by block in memory or on disk."""
+"""results.nc, filled block by block in memory or on disk."""
 
+import functools
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,8 @@ from shoal.simulation.programs import KEPT
 from shoal.simulation.scheduler import Task
 from shoal.study.plan import Study
 from shoal.study.settings import FORMAT_VERSION
+from shoal.study.stored_layout import PAST, VARIABLES
 
-PAST = ("past_spawning_biomass", "past_catch", "past_f")
 #: Parameter values are stored for this many draws, to find what drives each outcome.
 SAMPLED_DRAWS = 4000
 
@@ -47,11 +48,16 @@ def _layout(study: Study) -> tuple[dict[str, np.ndarray], dict[str, tuple[str, .
         "past_year": np.arange(1 - past, 1, dtype=np.int32),
     }
     axes: dict[str, tuple[str, ...]] = {name: ("scenario", "rule", "draw") for t in study.trials for name in t.metrics}
-    axes |= dict.fromkeys(KEPT, ("scenario", "rule", "year", "kept_draw"))
-    axes |= dict.fromkeys(ReferencePoints._fields, ("scenario", "draw"))
-    axes |= dict.fromkeys(PAST, ("scenario", "past_year", "kept_draw"))
-    axes |= {"yearly_risk": ("scenario", "rule", "year"), "first_year": ("scenario",)}
-    return coordinates, axes | {"parameter_value": ("scenario", "parameter", "sampled_draw")}
+    return coordinates, axes | VARIABLES
+
+
+def _for_every_rule(applied: list[int], rules: int, values: np.ndarray) -> np.ndarray:
+    """With NaN for the rules that were left out."""
+    if len(applied) == rules:
+        return values
+    whole = np.full((rules, *values.shape[1:]), np.nan, values.dtype)
+    whole[applied] = values
+    return whole
 
 
 def _fill(study: Study, blocks: Blocks, variable: Callable[[str], Any], parameters: list[str]) -> None:
@@ -64,13 +70,7 @@ def _fill(study: Study, blocks: Blocks, variable: Callable[[str], Any], paramete
             slice(first, first + block.kept.shape[-1]),
         )
 
-        def by_rule(values: np.ndarray, applied: list[int] = list(trial.procedures)) -> np.ndarray:  # noqa: B006
-            if len(applied) == rules:
-                return values
-            whole = np.full((rules, *values.shape[1:]), np.nan, values.dtype)
-            whole[applied] = values
-            return whole
-
+        by_rule = functools.partial(_for_every_rule, list(trial.procedures), rules)
         for i, name in enumerate(trial.metrics):
             variable(name)[position, :, span] = by_rule(block.metrics[:, i])
         for name, values in zip(ReferencePoints._fields, block.points, strict=True):

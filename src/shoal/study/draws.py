@@ -10,10 +10,11 @@ import h5netcdf
 import numpy as np
 
 from shoal.core import limits
-from shoal.core.errors import InputError
+from shoal.core.errors import InputError, note
 from shoal.study.settings import FORMAT_VERSION, check_version
-from shoal.tables.cells import log
+from shoal.tables.files import split_sheet
 from shoal.tables.headers import key_of
+from shoal.tables.reading import Reading
 from shoal.tables.table import read_table
 from shoal.tables.writing import plain
 
@@ -25,20 +26,23 @@ class StoredDraws(NamedTuple):
     fit: dict[str, Any]
 
 
-def _from_table(path: Path, known: Collection[str] | None) -> StoredDraws:
-    """A list's elements are the columns name[1], name[2] and so on."""
-    table, columns, unused = read_table(path), {}, []  # type: ignore[var-annotated]
+def _from_table(path: Path, known: Collection[str] | None, reading: Reading | None) -> StoredDraws:
+    """A list's elements are the columns name[1], name[2] and so on, or name.1. as R rewrites them."""
+    table, unused = read_table(path, reading), []
+    columns: dict[str, dict[int, np.ndarray]] = {}
     spelling = {key_of(name): name for name in known or ()}
     for position, header in enumerate(table.headers):
-        found = re.fullmatch(r"(.+?)\[(\d+)\]", header.text)
+        found = re.fullmatch(r"(.+?) ?[\[.](\d+)[\].]?", header.text)
         text = found[1] if found else header.text
         name = text if known is None or text in known else spelling.get(key_of(text), spelling.get(header.name))
         if not name:
             unused.append(header.text)
-        elif (place := int(found[2]) if found else 0) in columns.setdefault(name, {}):
+            continue
+        if (place := int(found[2]) if found else 0) in columns.setdefault(name, {}):
             raise InputError(path, f'the column "{header.text}" is repeated.')
-        else:
-            columns[name][place] = table.numbers(position)
+        if header.unit not in ("", "%") and key_of(text) not in spelling:
+            table.note(f'the unit of "{header.text}" is not converted: it must be the model\'s own.')
+        columns[name][place] = table.numbers(position)
     if any(unused):
         table.note(f"not parameters of this model, so not used: {', '.join(filter(None, unused))}.")
     values = {
@@ -65,18 +69,18 @@ def _from_netcdf(path: Path, known: Collection[str] | None, classic: bool) -> St
     except (OSError, ValueError, KeyError, RuntimeError, TypeError, IndexError) as error:
         raise InputError(path, f"the file is damaged, or is not a netCDF file of draws ({error}).") from None
     if unused := [name for name in values if known is not None and name not in known]:
-        log.warning("%s: not parameters of this model, so not used: %s.", path, ", ".join(unused))
+        note(path, f"not parameters of this model, so not used: {', '.join(unused)}.")
     return StoredDraws({name: array for name, array in values.items() if name not in unused}, fit)
 
 
-def read_draws(path: Path, known: Collection[str] | None = None) -> StoredDraws:
+def read_draws(path: Path, known: Collection[str] | None = None, reading: Reading | None = None) -> StoredDraws:
     """`known` are the model's parameters; other columns are named and left out."""
-    if not path.is_file():
+    if not (file := split_sheet(path)[0]).is_file():
         raise InputError(path, "there is no such file of draws.")
-    with path.open("rb") as file:
-        start = file.read(4)
+    with file.open("rb") as opened:
+        start = opened.read(4)
     netcdf = start.startswith((b"CDF", b"\x89HDF")) or path.suffix == ".nc"
-    stored = _from_netcdf(path, known, start.startswith(b"CDF")) if netcdf else _from_table(path, known)
+    stored = _from_netcdf(path, known, start.startswith(b"CDF")) if netcdf else _from_table(path, known, reading)
     if len({len(array) for array in stored.values.values()} - {0}) != 1:
         raise InputError(
             path, "it must give at least one of the model's parameters, and each for the same number of draws."

@@ -11,6 +11,7 @@ from shoal.population.production import Production
 from shoal.population.two_age import TwoAge
 from shoal.study import model_schema, user_code
 from shoal.study.settings import Settings, validate
+from shoal.tables.files import named_file
 
 FAMILIES: dict[str, tuple[type[Settings], type[Population]]] = {
     "age_structured": (model_schema.AgeStructure, AgeStructured),
@@ -25,7 +26,7 @@ def population_of(spec: model_schema.ModelSpec, path: Path, names: tuple[str, ..
     if (spec.kind == "python") != (spec.file is not None):
         raise InputError(path, '"file" goes with kind = "python", and that kind needs it.')
     if spec.file is not None:
-        return user_code.load_model(path.parent / spec.file, names)
+        return user_code.load_model(named_file(path.parent, spec.file), names)
     where = f"{path}, [structure]"
     schema, family = FAMILIES[spec.kind]
     population = family(**validate(schema, spec.structure, where).model_dump())

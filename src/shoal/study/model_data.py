@@ -1,59 +1,109 @@
 """The tables that a model file names: schedules at age, real indices and landings."""
 
+import contextlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from shoal.core.calendar import overlap
 from shoal.core.errors import InputError, choose, spans
+from shoal.monitoring.sources import Source
 from shoal.simulation.fleets import Fleet
 from shoal.study.landings import read_landings
 from shoal.study.model_schema import IndexSpec, ModelSpec
-from shoal.tables.series import on_years, read_yearly
-from shoal.tables.table import Reading, read_table
+from shoal.tables import headers
+from shoal.tables.across import read_by_month, read_yearly
+from shoal.tables.files import named_file
+from shoal.tables.reading import Reading
+from shoal.tables.series import catch_rate, on_years
+from shoal.tables.table import Table, read_table
+
+_AT_AGE = {
+    "m": "natural_mortality",
+    "mat": "maturity",
+    "stock_wt": "stock_weight",
+    "weight": "stock_weight",
+    "landings_wt": "landed_weight",
+    "discards_wt": "discard_weight",
+    "landings_sel": "selectivity",
+    "sel": "selectivity",
+    "discards_sel": "discard_selectivity",
+    "numbers": "initial_numbers",
+}
+_OPTIONS = ("--column", "--decimal", "--date-order", "--sheet")
 
 
-def read_at_age(path: Path, spec: ModelSpec, known: list[str] | None) -> dict[str, np.ndarray]:
+def reading_of(spec: ModelSpec, name: str) -> Reading:
+    """The options that the model gives for one of its files."""
+    return Reading(**spec.reading[name].model_dump()) if name in spec.reading else Reading()
+
+
+def open_table(path: Path, spec: ModelSpec, name: str, read: Callable[[Path, Reading], Table] = read_table) -> Table:
+    """One of the model's files. `path` is that of model.toml."""
+    return read(named_file(path.parent, name), reading_of(spec, name))
+
+
+@contextlib.contextmanager
+def options_explained(path: Path) -> Iterator[None]:
+    """The reader's advice names flags, which a model's tables take as keys."""
+    try:
+        yield
+    except InputError as error:
+        if not any(option in error.what for option in _OPTIONS):
+            raise
+        keys = 'columns = { ROLE = "NAME" }, decimal, date_order or sheet'
+        raise InputError(error.where, f'{error.what} In {path.name}, that is {keys} under [reading."FILE"].') from None
+
+
+def read_at_age(path: Path, spec: ModelSpec, known: list[str]) -> dict[str, np.ndarray]:
     """Schedules at age, a column for each parameter."""
     if spec.at_age_file is None:
         return {}
-    usual = {
-        "m": "natural_mortality",
-        "mat": "maturity",
-        "stock_wt": "stock_weight",
-        "weight": "stock_weight",
-        "landings_wt": "landed_weight",
-        "discards_wt": "discard_weight",
-        "landings_sel": "selectivity",
-        "sel": "selectivity",
-        "discards_sel": "discard_selectivity",
-        "numbers": "initial_numbers",
-    }
-    table = read_table(path.parent / spec.at_age_file)
-    ages = np.array([float(age.rstrip("+")) if age.rstrip("+").isdigit() else np.nan for age in table.text("age")])
-    table.refuse(np.isnan(ages), "age", "is not a whole age")
-    first = spec.structure.get("first_age", 1)
+    table = open_table(path, spec, spec.at_age_file)
+    ages, first = table.ages(), spec.structure.get("first_age", 1)
     if sorted(ages) != list(range(first, first + spec.structure.get("ages", 0))):
         raise InputError(
             table.path, f"its ages ({spans(ages)}) must be those of [structure] (ages and first_age), each once."
         )
-    names = {
-        i: usual.get(header.name, header.name) for i, header in enumerate(table.headers) if i != table.column("age")
-    }
-    for name in names.values() if known is not None else ():
-        choose(table.path, "column", name, [*(known or ()), *usual])
-    return {name: table.numbers(i)[np.argsort(ages)] for i, name in names.items()}
+    found, names = {}, {name: name for name in known} | _AT_AGE
+    for column, header in enumerate(table.headers):
+        if column == table.column("age") or not header.key:
+            continue
+        name = next((names[own] for own in names if headers.is_called(header, own)), header.name)
+        if name not in names and table.is_words(column):
+            table.note(f'"{header.text}" holds no numbers, so it is not used.')
+            continue
+        choose(table.path, "column", name, names)
+        if name in found:
+            raise InputError(table.path, f'two columns give "{name}". Take one out.')
+        unit = spec.units.weight if name.endswith("_weight") else ""
+        found[name] = table.numbers(column, unit=unit)[np.argsort(ages)]
+    return found
 
 
-def read_index(path: Path, index: IndexSpec, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def unit_of(spec: ModelSpec, index: IndexSpec | Source) -> str:
+    """The unit that an index must be in; "" for a relative one, which may have any."""
+    if index.absolute and index.measures.endswith("biomass"):
+        return spec.units.catch
+    return {"mean_length": spec.units.length, "mean_weight": spec.units.weight}.get(index.measures, "")
+
+
+def read_index(path: Path, spec: ModelSpec, index: IndexSpec, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """An index's real values, and their known sampling variance."""
     if index.file is None:
         return np.full(len(years), np.nan), np.zeros(len(years))
-    table = read_yearly(path.parent / index.file)
+    table = open_table(path, spec, index.file, read_yearly)
     column = index.column or (index.name if table.has(index.name) else "index")
-    found = table.numbers(column, missing=True, low=None if index.logged else 0)
-    table.refuse((found >= 1) & (index.measures == "proportion"), column, "must be below 1, being a proportion")
-    observed, variance = on_years(table, np.exp(found) if index.logged else found, years), np.zeros(len(years))
+    if column == "index" and not table.has("index") and table.has("effort") and not index.logged:
+        found = catch_rate(table)
+    else:
+        unit = "" if index.logged else unit_of(spec, index)
+        found = table.numbers(column, missing=True, low=None if index.logged else 0, unit=unit)
+        table.refuse((found > 100) & index.logged, column, "is too large to be a logarithm")
+        found = np.exp(found) if index.logged else found
+        table.refuse((found >= 1) & (index.measures == "proportion"), column, "must be below 1, being a proportion")
+    observed, variance = on_years(table, found, years), np.zeros(len(years))
     if not (observed > 0).any():
         raise InputError(table.path, f'"{column}" has no value in the years of the history ({spans(years)}).')
     if outside := sorted(set(table.years()[np.isfinite(found)].tolist()) - set(years.tolist())):
@@ -71,15 +121,14 @@ def read_history(
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The years, and the landings in each step."""
     history = spec.history
-    if history.catch_file is None and history.monthly_file is None:
+    annual = None if history.catch_file is None else open_table(path, spec, history.catch_file, read_yearly)
+    monthly = None if history.monthly_file is None else open_table(path, spec, history.monthly_file, read_by_month)
+    if (totals := monthly if annual is None else annual) is None:
         return np.arange(history.last_year - history.years + 1, history.last_year + 1), None
-    annual, monthly = (
-        None if name is None else path.parent / name for name in (history.catch_file, history.monthly_file)
-    )
+    totals.named |= {"catch": history.catch_column} if history.catch_column else {}
     season = np.sum([np.array(fleet.season) / sum(fleet.season) for fleet in fleets], axis=0)
     season[[month - 1 for month in spec.management.closed_months]] = 0
-    reading = Reading({"catch": history.catch_column} if history.catch_column else {})
     landings = read_landings(
-        annual, monthly, spec.units.catch, season if season.any() else np.ones(12), history.pattern_fleet, reading
+        annual, monthly, spec.units.catch, season if season.any() else np.ones(12), history.pattern_fleet
     )
     return landings.years, landings.total @ overlap(steps).T

@@ -4,18 +4,29 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from shoal.study.distributions import Distribution
 from shoal.study.settings import Fraction, Month, Name, NonNegative, Settings
 
 Key = Annotated[str, Field(pattern=r"^\w[\w -]{0,59}$")]
 
 
 class Units(Settings):
-    """Labels only. Catch is in numbers x weight: millions x grams make tonnes."""
+    """A table's column is converted to these if its header names another.
+
+    Catch is in numbers x weight: millions x grams make tonnes.
+    """
 
     catch: Name = "t"
     length: Name = "mm"
     weight: Name = "g"
+
+
+class ReadingSpec(Settings):
+    """What the flags of the table reader would say about one file."""
+
+    columns: dict[str, str] = {}
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
 
 
 class HistorySpec(Settings):
@@ -119,6 +130,8 @@ class ModelSpec(Settings):
     draws_file: str | None = None
     accept_poor_fit: bool = False
     at_age_file: str | None = None
+    #: By the name of the file, as the model gives it.
+    reading: dict[str, ReadingSpec] = {}
     units: Units = Units()
     structure: dict[str, Any] = {}
     parameters: dict[str, Any] = {}
@@ -162,6 +175,3 @@ class DelayStructure(Settings):
     recruitment_lag: Annotated[int, Field(ge=1, le=36)] = 4
     burn_in_years: Annotated[int, Field(ge=0, le=100)] = 0
     cycle: bool = True
-
-
-Prior = Distribution | list[Distribution]

@@ -1,15 +1,14 @@
 """Loading an operating model: its structure, history, indices, parameters and draws."""
 
 import functools
-import hashlib
-import json
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from shoal.core.calendar import Calendar
+from shoal.core.calendar import Calendar, in_force
 from shoal.core.errors import InputError, choose, spans
 from shoal.monitoring import sources
 from shoal.monitoring.observations import CATCH
@@ -20,11 +19,12 @@ from shoal.simulation.stock import History, Stock
 from shoal.study import catalogue, user_code
 from shoal.study.draws import StoredDraws, read_draws
 from shoal.study.families import population_of
-from shoal.study.model_data import read_at_age, read_history, read_index
+from shoal.study.freshness import check_fresh
+from shoal.study.model_data import options_explained, read_at_age, read_history, read_index, reading_of
 from shoal.study.model_schema import FleetSpec, IndexSpec, Management, ModelSpec
 from shoal.study.parameters import Column, Parameters
 from shoal.study.settings import flatten, read_toml, validate
-from shoal.tables.cells import log
+from shoal.tables.files import named_file, split_sheet
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,49 +63,6 @@ class OperatingModel:
     def medians(self) -> dict[str, np.ndarray]:
         """Of the ensemble."""
         return {name: np.median(values, axis=0) for name, values in self.ensemble.items()}
-
-    def fingerprint(self) -> dict[str, str]:
-        """A digest of each thing that conditioning depends on. How a file is saved does not enter."""
-        spec, declared = self.spec, self.parameters.declared
-        real = [index for index in spec.index if index.file]
-        fixed = {k: v for k, v in flatten(spec.parameters).items() if k in declared and declared[k].shapes_history}
-        parts = {
-            "the landings": [self.years, self.history.catch],
-            "the indices": {
-                index.name: [
-                    index.measures,
-                    index.ages,
-                    index.months,
-                    index.absolute,
-                    index.cv,
-                    index.hyperstability,
-                    self.history.observed[index.name],
-                    self.sampling_variance[index.name],
-                ]
-                for index in real
-            },
-            "[structure]": [spec.kind, spec.structure],
-            "[parameters]": [
-                {k: v for k, v in fixed.items() if k != "size_limit" or not spec.history.size_limits},
-                spec.history.size_limits,
-                read_at_age(self.path, spec, None),
-            ],
-            "[priors]": flatten(spec.priors),
-        }
-        return {
-            name: hashlib.sha256(json.dumps(_canonical(part), sort_keys=True).encode()).hexdigest()[:16]
-            for name, part in parts.items()
-        }
-
-
-def _canonical(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _canonical(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_canonical(item) for item in value]
-    return f"{value + 0.0:.6e}" if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
 def calendar_of(management: Management, population: Population, where: object) -> Calendar:
@@ -167,32 +124,37 @@ def _parameters(path: Path, spec: ModelSpec, stock: Stock, years: np.ndarray, pa
     groups |= {"indices": tuple(s.name for s in stock.sources), "fleets": tuple(fleet.name for fleet in stock.fleets)}
     defaults = {name: np.asarray(p.default, float) for name, p in declared.items() if p.default is not None}
     parameters = Parameters(declared, {**population.axes(), "year": len(years)}, groups, defaults)
-    if limits := sorted((int(year), limit) for year, limit in spec.history.size_limits.items()):
-        given["past_size_limit"] = [next((v for start, v in limits[::-1] if start <= year), 0.0) for year in years]
+    if limits := {int(year): limit for year, limit in spec.history.size_limits.items()}:
+        given["past_size_limit"] = in_force(limits, years)
     return parameters.with_values(read_at_age(path, spec, list(declared)), path).with_values(given, path)
 
 
-def load_model(
-    name: str | Path,
-    beside: Path | None = None,
-    where: object = "",
-    with_draws: bool = True,
-    structure: dict[str, Any] | None = None,
-) -> OperatingModel:
-    """Read a model by path or catalogue name. Without draws it may be incomplete, as conditioning needs it.
-
-    `structure` changes keys of [structure] for a scenario, under the draws as they were fitted.
-    """
-    path = catalogue.locate("operating_models", name, beside, where)
-    spec = validate(ModelSpec, read_toml(path), path)
-    draws_path = path.parent / spec.draws_file if spec.draws_file and with_draws else None
-    if draws_path is not None and spec.priors and not draws_path.exists():
-        raise InputError(draws_path, f'the model has no draws yet. Make them with: shoal condition "{path}"')
-    own = [*spec.parameters, *spec.priors, *(read_draws(draws_path).values if draws_path and spec.file else ())]
-    changed = spec.model_copy(update={"structure": spec.structure | (structure or {})})
-    population = population_of(
-        changed, path, tuple(sorted({name for name in own if name.isidentifier()} - set(FISHERY_PARAMETERS)))
+def _files(path: Path, spec: ModelSpec, with_draws: bool) -> tuple[Path, ...]:
+    """The model file, and each file that it names."""
+    history = spec.history
+    tables = (
+        spec.at_age_file,
+        history.catch_file,
+        history.monthly_file,
+        history.mean_weight_file,
+        *(i.file for i in spec.index),
     )
+    for name in spec.reading:
+        choose(f"{path}, [reading]", "file", name, filter(None, (*tables, spec.draws_file)))
+    named = filter(None, (spec.file, *tables, spec.draws_file if with_draws else None))
+    return (path, *dict.fromkeys(split_sheet(named_file(path.parent, name))[0] for name in named))
+
+
+def _draws(path: Path, spec: ModelSpec, known: Collection[str] | None) -> StoredDraws:
+    if spec.draws_file is None:
+        return StoredDraws({}, {})
+    file = named_file(path.parent, spec.draws_file)
+    if spec.priors and not split_sheet(file)[0].exists():
+        raise InputError(file, f'the model has no draws yet. Make them with: shoal condition "{path}"')
+    return read_draws(file, known, reading_of(spec, spec.draws_file))
+
+
+def _without_draws(path: Path, spec: ModelSpec, population: Population, files: tuple[Path, ...]) -> OperatingModel:
     fleet_specs, index_specs = spec.fleet or [FleetSpec(name="fleet")], spec.index or [IndexSpec(name="index")]
     names = [CATCH, "indices", "fleets", *(fleet.name for fleet in fleet_specs), *(index.name for index in index_specs)]
     if repeated := next((name for name in names if names.count(name) > 1), None):
@@ -208,58 +170,53 @@ def load_model(
         len(years),
         spec.management.catch_lag_months,
     )
-    real = {index.name: read_index(path, index, years) for index in index_specs}
-    simulated = {
-        i.name: np.isin(years, years if i.past_years is None else i.past_years) * float(i.file is None)
-        for i in index_specs
-    }
+    observed, variance, simulated = {}, {}, {}
+    for index in index_specs:
+        observed[index.name], variance[index.name] = read_index(path, spec, index, years)
+        past = years if index.past_years is None else index.past_years
+        simulated[index.name] = np.isin(years, past) * float(index.file is None)
     parameters = _parameters(path, spec, stock, years, [*fleet_specs, *index_specs])
-    stored = StoredDraws({}, {}) if draws_path is None else read_draws(draws_path, parameters.declared)
+    model = OperatingModel(
+        path, spec, stock, History(catch, observed, simulated), years, parameters, variance, {}, files
+    )
+    choose(path, "main index", model.main_index, observed)
+    return model
+
+
+def _with_draws(model: OperatingModel) -> OperatingModel:
+    path, spec = model.path, model.spec
+    stored, where = _draws(path, spec, model.parameters.declared), named_file(path.parent, spec.draws_file or "")
     if twice := sorted(set(stored.values) & set(flatten(spec.parameters))):
         raise InputError(path, f'"{twice[0]}" is in both [parameters] and {spec.draws_file}. Give it once.')
-    named = (
-        spec.file,
-        spec.at_age_file,
-        spec.history.catch_file,
-        spec.history.monthly_file,
-        spec.history.mean_weight_file,
-        *(i.file for i in index_specs),
-    )
-    files = (path, *dict.fromkeys(path.parent / file for file in named if file), *([draws_path] if draws_path else []))
-    history = History(catch, {name: values for name, (values, _) in real.items()}, simulated)
-    model = OperatingModel(
-        path, spec, stock, history, years, parameters, {n: v for n, (_, v) in real.items()}, stored.fit, files
-    )
-    choose(path, "main index", model.main_index, [source.name for source in stock.sources])
-    if not with_draws:
-        return model
-    _check_fresh(model, draws_path)
-    parameters = parameters.with_values({name: Column(rows) for name, rows in stored.values.items()}, draws_path)
+    check_fresh(replace(model, fit=stored.fit), where)
+    parameters = model.parameters.with_values({name: Column(rows) for name, rows in stored.values.items()}, where)
     if missing := parameters.missing():
         raise InputError(path, f'the parameter "{missing[0]}" ({parameters.declared[missing[0]].meaning}) is needed.')
     if "bag_limit" in parameters.values and "catch_per_trip" not in parameters.values:
         raise InputError(path, 'a bag limit needs the parameter "catch_per_trip".')
-    if isinstance(population, UserModel):
-        user_code.check_model(
-            path.parent / str(spec.file), population, {k: v[0] for k, v in parameters.ensemble().items()}
-        )
-    return replace(model, parameters=parameters)
+    if isinstance(population := model.stock.population, UserModel):
+        first = {name: values[0] for name, values in parameters.ensemble().items()}
+        user_code.check_model(named_file(path.parent, str(spec.file)), population, first)
+    return replace(model, parameters=parameters, fit=stored.fit)
 
 
-def _check_fresh(model: OperatingModel, draws_path: Path | None) -> None:
-    if problems := " ".join(model.fit.get("problems", ())):
-        if not model.spec.accept_poor_fit:
-            raise InputError(
-                draws_path,
-                f"these draws come from a poor fit. {problems} To use them even "
-                f"so, put accept_poor_fit = true at the top of {model.path.name}.",
-            )
-        log.warning("%s: the draws come from a poor fit. %s", model.path, problems)
-    if made_from := model.fit.get("fingerprint"):
-        now = model.fingerprint()
-        if changed := [part for part, digest in made_from.items() if now.get(part) != digest]:
-            command = model.fit.get("refresh") or f'shoal condition "{model.path}"'
-            raise InputError(
-                draws_path,
-                f"these draws were fitted before a change to {' and '.join(changed)}. Refresh them with: {command}",
-            )
+def load_model(
+    name: str | Path,
+    beside: Path | None = None,
+    where: object = "",
+    with_draws: bool = True,
+    structure: dict[str, Any] | None = None,
+) -> OperatingModel:
+    """Read a model by path or catalogue name. Without draws it may be incomplete, as conditioning needs it.
+
+    `structure` changes keys of [structure] for a scenario, under the draws as they were fitted.
+    """
+    path = catalogue.locate("operating_models", name, beside, where)
+    spec = validate(ModelSpec, read_toml(path), path)
+    files = _files(path, spec, with_draws)
+    with options_explained(path):
+        own = [*spec.parameters, *spec.priors, *(_draws(path, spec, None).values if with_draws and spec.file else ())]
+        names = tuple(sorted({name for name in own if name.isidentifier()} - set(FISHERY_PARAMETERS)))
+        changed = spec.model_copy(update={"structure": spec.structure | (structure or {})})
+        model = _without_draws(path, spec, population_of(changed, path, names), files)
+        return _with_draws(model) if with_draws else model

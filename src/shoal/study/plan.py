@@ -7,47 +7,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import jax
-import jax.numpy as jnp
-
 from shoal.core import limits
-from shoal.core.errors import InputError, NotApplicableError, choose
-from shoal.population.reference_points import ReferencePoints
+from shoal.core.errors import InputError, NotApplicableError, choose, note
 from shoal.rules.procedure import Procedure
 from shoal.simulation.devices import Devices, layout_for
 from shoal.simulation.engine import Engine, Job
-from shoal.simulation.loop import Trajectory
-from shoal.simulation.metrics import MAX_RISK, MAX_RISK_METRIC, METRICS, FleetCatch, Levels, Metric
-from shoal.simulation.programs import KEPT
+from shoal.simulation.metrics import MAX_RISK, MAX_RISK_METRIC, Metric
 from shoal.simulation.stock import Stock
-from shoal.study import procedures, user_code
+from shoal.study import procedures
 from shoal.study.cache import use_cache
 from shoal.study.experiment import Experiment
-from shoal.study.procedures import RuleEntry
+from shoal.study.metric_choice import relevant_metrics, user_metrics
+from shoal.study.rule_settings import RuleEntry
 from shoal.study.scenarios import Scenario, scenarios_of
-from shoal.tables.cells import log
-from shoal.tables.headers import key_of
-
-_TAKEN_NAMES = {
-    *METRICS,
-    MAX_RISK,
-    *KEPT,
-    *ReferencePoints._fields,
-    "scenario",
-    "rule",
-    "draw",
-    "year",
-    "parameter",
-    "kept_draw",
-    "sampled_draw",
-    "past_year",
-    "yearly_risk",
-    "parameter_value",
-    "first_year",
-    "past_spawning_biomass",
-    "past_catch",
-    "past_f",
-}
+from shoal.tables.files import named_file
 
 
 @dataclass(frozen=True)
@@ -104,11 +77,12 @@ class Study:
             * self.experiment.spec.years
         )
 
+    @functools.cached_property
     def inputs(self) -> dict[str, str]:
         """The SHA-256 of each file that the experiment names, by its folder and name."""
         paths = [path for trial in self.trials for path in trial.scenario.model.files]
-        paths += [rule.folder / rule.given["file"] for rule in self.rules if rule.given.get("kind") == "python"]
-        paths += [self.experiment.folder / metric.file for metric in self.experiment.spec.metric]
+        paths += [rule.file for rule in self.rules if rule.given.get("kind") == "python"]
+        paths += [named_file(self.experiment.folder, metric.file) for metric in self.experiment.spec.metric]
         digests: dict[str, str] = {}
         for path in dict.fromkeys(path.resolve() for path in paths):
             name = path.name if path.parent == self.experiment.folder.resolve() else f"{path.parent.name}/{path.name}"
@@ -146,47 +120,6 @@ def _quiet(scenarios: list[Scenario]) -> frozenset[str]:
     )
 
 
-def _user_metrics(experiment: Experiment) -> dict[str, Metric]:
-    found, years = {}, experiment.spec.years
-    for spec in experiment.spec.metric:
-        if spec.name in _TAKEN_NAMES or spec.name in found or spec.name.startswith("mean_catch_"):
-            raise InputError(experiment.where, f'the metric name "{spec.name}" is taken.')
-        path = experiment.folder / spec.file
-        compute = user_code.function(user_code.load(path), spec.name, ("years", "levels"))
-
-        def once(compute: Any = compute) -> Any:
-            fields: dict[str, Any] = dict.fromkeys(Trajectory._fields, jnp.ones(years))
-            fields |= {"fleet_catch": jnp.ones((years, 50)), "points": ReferencePoints(*jnp.ones(4))}
-            return compute(Trajectory(**fields), Levels(*jnp.ones(2)))
-
-        with user_code.explained(path):
-            user_code.one_number(path, f"the result of {spec.name}", jax.eval_shape(once))
-        found[spec.name] = Metric(
-            compute, spec.label or spec.name, spec.unit, {"higher": 1, "lower": -1}.get(spec.better, 0)
-        )
-    return found
-
-
-def _metrics(scenarios: list[Scenario], settings: list[dict[str, Any]]) -> dict[str, Metric]:
-    """Those that say something about one model under these rules."""
-    stock = scenarios[0].model.stock
-    features = {
-        "": True,
-        "numbers": "numbers" in stock.population.quantities(),
-        "discards": any(not scenario.parameters.is_zero("release_mortality") for scenario in scenarios),
-        "unreported": any(not scenario.parameters.is_zero("unreported_share") for scenario in scenarios),
-        "estimate": any("estimator" in rule for rule in settings),
-        "exceptional": any(rule["exceptional"] for rule in settings),
-    }
-    metrics = {name: metric for name, metric in METRICS.items() if features[metric.needs]}
-    for position, fleet in enumerate(stock.fleets if len(stock.fleets) > 1 else ()):
-        name = f"mean_catch_{key_of(fleet.name)}"
-        metrics[name if name not in metrics else f"{name}_{position}"] = Metric(
-            FleetCatch(position), f"Average catch, {fleet.name}", "catch", 1
-        )
-    return metrics
-
-
 def _trials(
     experiment: Experiment, rules: list[RuleEntry], scenarios: list[Scenario], skipped: list[dict[str, str]]
 ) -> list[Trial]:
@@ -199,11 +132,11 @@ def _trials(
             if not experiment.spec.skip_inapplicable:
                 raise
             skipped += [{"scenario": scenario.name, "rule": rule.name, "reason": error.what} for scenario in scenarios]
-            log.warning('"%s" is left out: %s', rule.name, error.what)
+            note("", f'"{rule.name}" is left out: {error.what}')
     if not built:
         raise InputError(experiment.where, f'no rule applies to "{model.name}".')
     stock = dataclasses.replace(model.stock, quiet=_quiet(scenarios))
-    metrics = _metrics(scenarios, list(settings.values())) | _user_metrics(experiment)
+    metrics = relevant_metrics(scenarios, list(settings.values())) | user_metrics(experiment)
     return [Trial(scenario, stock, built, settings, metrics) for scenario in scenarios]
 
 
@@ -227,7 +160,7 @@ def plan(experiment: Experiment) -> Study:
         if metric.unit == "chance" and not 0 <= abs(objective.excess(0.0)) <= 1:
             raise InputError(where, f'"{objective.metric}" lies between 0 and 1. Write 10% as 0.1.')
     if experiment.expected_inputs:
-        now = study.inputs()
+        now = study.inputs
         if changed := [name for name, digest in experiment.expected_inputs.items() if digest not in now.values()]:
             raise InputError(
                 experiment.where, f"the run cannot be repeated, because {', '.join(changed)} changed since."

@@ -1,6 +1,7 @@
 """A user's real catch and indices, matched to the indices of an operating model."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,10 +9,13 @@ import numpy as np
 
 from shoal.core.errors import InputError
 from shoal.monitoring.observations import CATCH
-from shoal.study.landings import in_unit
+from shoal.study.model_data import unit_of
 from shoal.study.models import OperatingModel
-from shoal.tables.series import catch_of, catch_years, on_years, read_yearly
-from shoal.tables.table import Reading
+from shoal.tables.across import read_yearly
+from shoal.tables.columns import share_names
+from shoal.tables.reading import Reading
+from shoal.tables.series import catch_of, catch_rate, catch_years, on_years
+from shoal.tables.table import Table
 
 TAC = "tac"
 
@@ -44,34 +48,48 @@ class RealData:
                 name: value for name, value in values.items() if name not in ("initial_numbers", "early_recruits")
             }
         stock = dataclasses.replace(model.stock, past_years=len(years), sources=model.stock.named(self.series))
-        spec = model.spec.model_copy(
-            update={"name": self.path.name}
-        )  # so that a message about a missing index names the data
+        # A message about a missing index then names the data.
+        spec = model.spec.model_copy(update={"name": self.path.name})
         return dataclasses.replace(
             model, spec=spec, years=years, stock=stock, parameters=dataclasses.replace(model.parameters, values=values)
         )
 
 
-def read_real_data(path: str | Path, model: OperatingModel, reading: Reading | None = None) -> RealData:
-    """Columns are named as the model's indices are. One called "index" or "cpue" stands for its main index."""
-    table = read_yearly(path, reading)
-    catch, unit = catch_of(table)
+def _index_of(tables: list[Table], name: str, header: str | None) -> tuple[Table, int] | None:
+    """The first table and column that hold one of the model's indices."""
+    if header is not None:
+        table = next((own for own in tables if own.find(header) is not None), tables[0])
+        return table, table.titled(header)
+    return next(((table, column) for table in tables if (column := table.find(name)) is not None), None)
+
+
+def read_real_data(
+    path: str | Path, model: OperatingModel, reading: Reading | None = None, index_files: Sequence[str | Path] = ()
+) -> RealData:
+    """Columns are named as the model's indices are.
+
+    One called "index" or "cpue", or else catch over effort, stands for its main index.
+    """
+    reading, names, unit = reading or Reading(), [source.name for source in model.stock.sources], model.spec.units.catch
+    of_roles = dataclasses.replace(reading, columns={k: v for k, v in reading.columns.items() if k not in names})
+    tables = [read_yearly(file, of_roles) for file in (path, *index_files)]
+    share_names(*tables)
+    table, main = tables[0], model.main_index
+    catch = catch_of(table, unit, alone=bool(index_files))[0]
     known = catch_years(table, catch, say_left_out=False)
-    years = np.arange(known[0], min(table.years().max(), known[-1] + 10) + 1)
-    series = {CATCH: in_unit(on_years(table, catch, years), unit, model.spec.units.catch)}
-    columns = {source.name: table.find(source.name) for source in model.stock.sources}
-    if columns[model.main_index] is None and (column := table.find("index")) not in (None, *columns.values()):
-        table.note(f'"{table.headers[column or 0].text}" is taken as the index "{model.main_index}".')
-        columns[model.main_index] = column
-    series |= {
-        name: on_years(table, table.numbers(c, missing=True, low=0), years)
-        for name, c in columns.items()
-        if c is not None
-    }
+    years = np.arange(known[0], min(max(own.years().max() for own in tables), known[-1] + 10) + 1)
+    series = {CATCH: on_years(table, catch, years)}
+    columns = {name: found for name in names if (found := _index_of(tables, name, reading.columns.get(name)))}
+    if main not in columns and (found := _index_of(tables, "index", None)) and found not in columns.values():
+        found[0].note(f'"{found[0].headers[found[1]].text}" is taken as the index "{main}".')
+        columns[main] = found
+    for name, (own, column) in columns.items():
+        wanted = unit_of(model.spec, next(source for source in model.stock.sources if source.name == name))
+        series[name] = on_years(own, own.numbers(column, missing=True, low=0, unit=wanted), years)
+    if not columns and table.has("effort"):
+        series[main] = on_years(table, catch_rate(table), years)
     if table.has(TAC):
-        series[TAC] = in_unit(
-            on_years(table, table.numbers(TAC, missing=True, low=0), years), table.unit(TAC), model.spec.units.catch
-        )
-    if absent := [name for name, column in columns.items() if column is None]:
+        series[TAC] = on_years(table, table.numbers(TAC, missing=True, low=0, unit=unit), years)
+    if absent := [name for name in names if name not in series]:
         table.note(f"there is no column for {', '.join(absent)}.")
     return RealData(Path(path), model, int(known[0]), int(known[-1]), series)

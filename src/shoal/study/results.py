@@ -12,8 +12,10 @@ import xarray
 
 from shoal.core.errors import InputError, choose
 from shoal.simulation.metrics import MAX_RISK
-from shoal.study.experiment import Objective, read_record
+from shoal.study.experiment_schema import Objective
+from shoal.study.record_schema import read_record
 from shoal.study.settings import check_version
+from shoal.study.stored_layout import VARIABLES
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 HEADLINE = ("mean_catch", "catch_variability", "mean_depletion", "p_below_limit", "p_closed")
@@ -186,6 +188,10 @@ class Results:
             ) from None
         check_version(path, {"format_version": int(dataset.attrs.get("format_version", 1))})
         results = cls(dataset, record, folder)
-        if list(dataset.get("rule", [])) != results.rules or set(record["metrics"]) - {MAX_RISK, *dataset}:
-            raise InputError(path, "it is not from the same run as run.json.")
+        sizes = [record["experiment"]["draws"], record["experiment"]["years"]]
+        same = [list(dataset.get(axis, [])) for axis in ("scenario", "rule")] == [results.scenarios, results.rules]
+        same &= {*record["metrics"], *VARIABLES} - {MAX_RISK} == set(dataset)
+        if not same or [dataset.sizes["draw"], dataset.sizes["year"]] != sizes:
+            dataset.close()
+            raise InputError(path, "it is damaged, or is not from the same run as run.json.")
         return results

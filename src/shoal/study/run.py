@@ -1,10 +1,8 @@
-"""Running a study, in memory or into a folder."""
+"""Running the blocks of a study, and making results of them."""
 
 import contextlib
-import os
 import time
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax
@@ -12,20 +10,15 @@ import numpy as np
 import xarray
 
 from shoal.core import limits
-from shoal.core.errors import InputError, RunError, spans
+from shoal.core.errors import InputError, note, spans, within
 from shoal.simulation.devices import Devices
 from shoal.simulation.engine import Block, compile_all
 from shoal.simulation.scheduler import Task, block_size, execute, split
-from shoal.study import catalogue, dataset, record, user_code
-from shoal.study.checkpoints import Checkpoints
-from shoal.study.cluster import Cluster
+from shoal.study import dataset, record, user_code
 from shoal.study.plan import Study, Trial
 from shoal.study.progress import progress_bar
 from shoal.study.results import Results
-from shoal.tables.cells import log
-from shoal.tables.writing import check_free, plain, publish, write_csv, write_json
 
-MARKER = "run.json"
 _SCALES = ("unfished_recruits", "K", "unfished_biomass", "beta")
 
 
@@ -50,8 +43,8 @@ class Runner:
     """The blocks of one study on this process's devices, and what was seen on the way."""
 
     def __init__(self, study: Study, devices: Devices, block: int | None, progress: bool) -> None:
-        if block is not None and not 1 <= block <= limits.BLOCK:
-            raise InputError("--block", f"it must be from 1 to {limits.BLOCK:,}.")
+        if block is not None:
+            within("--block", block, 1, limits.BLOCK)
         if devices.platform == "tpu" and study.experiment.spec.precision == "float64":
             raise InputError(study.experiment.where, 'a TPU has no float64. Use precision = "float32".')
         self.study, self.devices, self.progress = study, devices, progress
@@ -98,7 +91,7 @@ class Runner:
             record.describe(study, arrays)
             | machine
             | self.seconds
-            | {"inputs": study.inputs(), "versions": record.versions()}
+            | {"inputs": study.inputs, "versions": record.versions()}
         )
         results, draws = Results(arrays, made), study.experiment.spec.draws
         warnings = [_unsupported(t, n, draws) for t, n in zip(study.trials, self.unsupported, strict=True) if n.any()]
@@ -120,7 +113,7 @@ class Runner:
                 )
         made["warnings"] = warnings
         for warning in warnings:
-            log.warning("%s", warning)
+            note("", warning)
         return results
 
 
@@ -130,74 +123,3 @@ def run_in_memory(study: Study, devices: Devices, block: int | None = None, prog
         raise InputError(study.experiment.where, "the results are too large to hold in memory. Give a folder for them.")
     runner = Runner(study, devices, block, progress)
     return runner.results(dataset.in_memory(study, runner.counted(runner.simulate(runner.tasks()))))
-
-
-def _origin(study: Study, out: Path) -> dict[str, str]:
-    """Where the experiment's own paths start from, in a form that survives moving the study as a whole."""
-    folder = study.experiment.folder.resolve()
-    if folder.parent == catalogue.root() / "experiments":
-        return {"catalogue_experiment": folder.name}
-    try:
-        return {"experiment_folder": Path(os.path.relpath(folder, out.resolve())).as_posix()}
-    except ValueError:  # another drive
-        return {"experiment_folder": folder.as_posix()}
-
-
-def _assemble(runner: Runner, store: Checkpoints, processes: int, finish: Callable[[Results, Path], object]) -> Results:
-    def stored() -> Iterator[tuple[Task, Block]]:
-        for task in runner.tasks():
-            if (block := store.load(task)) is None:
-                raise RunError(f"A block in {store.folder} is missing or damaged. Finish the run with --resume.")
-            yield task, block
-
-    draft = store.draft()
-    dataset.write(runner.study, runner.counted(stored()), draft / "results.nc")
-    with xarray.open_dataset(draft / "results.nc", engine="h5netcdf", cache=False) as arrays:
-        results = runner.results(arrays, processes)
-        results.record.update(_origin(runner.study, store.out))
-        write_csv(results.metrics, draft / "metrics.csv")
-        write_json(results.record, draft / MARKER)
-        finish(results, draft)
-    publish(draft, store.out.resolve(), MARKER)
-    store.discard()
-    return Results.of(results, store.out)
-
-
-def run_to_folder(
-    runner: Runner,
-    out: Path,
-    resume: bool,
-    overwrite: bool,
-    cluster: Cluster,
-    finish: Callable[[Results, Path], object],
-) -> Results | None:
-    """Checkpoint each block, then publish the results whole.
-
-    `finish` adds files before that. Only process 0 gets results.
-    """
-    study, store, leader = runner.study, Checkpoints(out), cluster.process == 0
-    content = {"experiment": study.experiment.content(), "rules": [rule.given for rule in study.rules]}
-    identity = plain(content | {"input files": study.inputs(), "version of shoal": record.versions()["shoal"]})
-    check_free(out, overwrite, MARKER)
-    try:
-        with store.locked() if leader else contextlib.nullcontext():
-            if leader:
-                check_free(out, overwrite, MARKER)
-                store.begin(identity, runner.size, resume, overwrite)
-            cluster.barrier("begun")
-            runner.size = store.block_size()
-            own = runner.tasks()[cluster.process :: cluster.processes]
-            try:
-                for task, block in runner.simulate([task for task in own if not resume or store.load(task) is None]):
-                    store.save(task, block)
-                cluster.barrier("simulated")
-                results = _assemble(runner, store, cluster.processes, finish) if leader else None
-            except InputError:
-                store.discard()
-                raise
-    except OSError as error:
-        raise RunError(
-            f"{out} cannot be written: {error.strerror or error}. Make room, then finish the run with --resume."
-        ) from error
-    cluster.barrier("published")
-    return results

@@ -8,6 +8,7 @@ import tomli_w
 from shoal.study import catalogue
 from shoal.study.experiment import Experiment
 from shoal.study.settings import FORMAT_VERSION
+from shoal.tables.files import named_file
 
 
 def as_toml(experiment: Experiment) -> str:
@@ -20,7 +21,7 @@ def as_toml(experiment: Experiment) -> str:
         if not isinstance(value, dict):
             return value
         named = {
-            key: experiment.folder / value[key]
+            key: named_file(experiment.folder, value[key])
             for key in ("operating_model", "file", "preset")
             if isinstance(value.get(key), str)
         }

@@ -11,7 +11,8 @@ from shoal.core import limits
 from shoal.core.errors import InputError
 from shoal.simulation.metrics import Levels
 from shoal.study import grids
-from shoal.study.experiment import Experiment, ScenarioSpec
+from shoal.study.experiment import Experiment
+from shoal.study.experiment_schema import ScenarioSpec
 from shoal.study.model_schema import Management
 from shoal.study.models import OperatingModel, calendar_of, load_model
 from shoal.study.parameters import Parameters

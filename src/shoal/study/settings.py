@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field
 from shoal.core import limits
 from shoal.core.errors import InputError, nearest
 from shoal.tables import values
-from shoal.tables.cells import decode, read_bytes
+from shoal.tables.files import read_text
 
 #: The version of every stored format: experiments, operating models, draws and results.
 FORMAT_VERSION = 1
@@ -45,7 +45,7 @@ def check_version(where: object, content: Mapping[str, Any]) -> None:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Any encoding that the table reader takes."""
-    text = decode(path, read_bytes(path, limits.SETTINGS_BYTES))
+    text = read_text(path, limits.SETTINGS_BYTES)
     try:
         content = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -12,7 +12,7 @@ import jax
 
 from shoal.core.errors import InputError, nearest
 from shoal.population.annual import UserModel
-from shoal.tables.cells import decode, read_bytes
+from shoal.tables.files import decode, read_bytes
 
 #: By path and contents, so that a file gives the same functions, and so compiles once, until it changes.
 _MODULES: dict[tuple[Path, bytes], types.ModuleType] = {}

@@ -3,10 +3,14 @@
 import re
 from typing import NamedTuple
 
+from shoal.tables import units
+
+#: Every role that a column can have, and its other usual names.
 SYNONYMS: dict[str, tuple[str, ...]] = {
     "year": ("yr", "years", "yrs", "season", "fishing_year", "fishing_season", "bio_year", "financial_year", "fy"),
-    "month": ("mon", "mth", "mo", "months", "bio_month"),
-    "date": ("survey_date", "sample_date", "sampling_date", "census", "day"),
+    "month": ("mon", "mth", "mo", "months", "bio_month", "year_month"),
+    "date": ("survey_date", "sample_date", "sampling_date", "census"),
+    "day": (),
     "catch": ("landings", "landing", "catches", "total_catch", "yield", "harvest", "landed", "removals", "obsc"),
     "index": ("cpue", "lpue", "abundance_index", "catch_rate", "survey", "survey_index", "relative_abundance", "obsi"),
     "effort": ("effort_total", "total_effort", "days_fished", "tender_days", "boat_days", "hours", "days"),
@@ -24,23 +28,26 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "site": ("transect", "station", "site_id"),
     "width": ("transect_width",),
     "tac": ("quota",),
+    "transect_length": (),
+    "cohort": ("year_class",),
+    "last_captured": ("last_caught",),
+    "caught": ("total_caught",),
+    "mean_weight": ("mean_wt", "average_weight"),
+    **dict.fromkeys(("younger_age", "recaptured", "released", "marked", "n_measured", "t0_days", "sd", "sd_cl"), ()),
 }
 
-#: Tonnes in one of each unit of weight.
-WEIGHTS = {"t": 1.0, "kg": 1e-3, "g": 1e-6, "lb": 0.45359237e-3, "kt": 1e3}
-_SPELLINGS = {
-    "tonnes": "t", "tonne": "t", "tons": "t", "mt": "t", "kgs": "kg", "kilograms": "kg", "grams": "g", "lbs": "lb",
-    "pounds": "lb", "000_t": "kt", "1000_t": "kt", "000t": "kt", "1000t": "kt", "metres": "m", "meters": "m",
-}  # fmt: skip
-_UNITS = {*WEIGHTS, *_SPELLINGS, "mm", "cm", "m", "m2", "km2", "ha"}
+
+_BY_AGE = re.compile(r"(catch|number|index|proportion|mean_weight|sd)_age\d+")
+_ROLES = {name.replace("_", ""): role for role, names in SYNONYMS.items() for name in (role, *names)}
 
 
 class Header(NamedTuple):
-    """ "Catch (kg)" is the name "catch" with the unit "kg"; `key` is "catch_kg"."""
+    """The text "Catch (kgs)" has the name "catch", the unit "kg" and the key "catch_kgs"."""
 
     text: str
     key: str
     name: str
+    #: The usual spelling of a known unit, "%", or whatever else stood in brackets.
     unit: str
 
 
@@ -49,26 +56,37 @@ def key_of(text: str) -> str:
     return re.sub(r"[\W_]+", "_", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", text).casefold()).strip("_")
 
 
+def _unbracketed(key: str) -> tuple[str, str]:
+    """The name and unit of "catch_in_kg" or "cpue_kg_per_day". A bare word for animals is part of a name."""
+    for gap in re.finditer("_", key):
+        unit = units.parse(key[gap.end() :].partition("_per_")[0])
+        if unit is not None and unit.label != "animals":
+            return key[: gap.start()], key[gap.end() :]
+    return key, ""
+
+
 def parse(text: str) -> Header:
     """Split a header into its name and unit."""
-    if found := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]\W*", text, re.DOTALL):
-        name, unit = key_of(found[1]), key_of(found[2])
-    else:
-        name, unit = key_of(text), ""
-        for found in re.finditer(r"_(?:in_)?([a-z0-9]+)(?=$|_per_)", name):
-            if found[1] in _UNITS:
-                name, unit = name[: found.start()], name[found.start(1) :]
-                break
-    return Header(text, key_of(text), name, _SPELLINGS.get(unit, unit))
+    bracketed = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]\W*", text, re.DOTALL)
+    name, words = (key_of(bracketed[1]), key_of(bracketed[2])) if bracketed else _unbracketed(key_of(text))
+    known = units.parse(words)
+    percent = words in ("percent", "pct") or (not words and "%" in text)
+    return Header(text, key_of(text), name, "%" if percent else known.label if known else words.replace("_", " "))
+
+
+def is_called(header: Header, name: str) -> bool:
+    """Whether a header is this name, with or without a unit, whatever its case and punctuation."""
+    return key_of(name).replace("_", "") in (header.key.replace("_", ""), header.name.replace("_", ""))
 
 
 def means(header: Header, role: str) -> bool:
     """Whether a header is a usual name for a role."""
-    wanted = {name.replace("_", "") for name in (role, *SYNONYMS.get(role, ()))}
-    return header.key.replace("_", "") in wanted or header.name.replace("_", "") in wanted
+    return any(is_called(header, name) for name in (role, *SYNONYMS.get(role, ())))
 
 
-def is_known(text: str) -> bool:
-    """Whether a cell names any role: a sign that its row is the header."""
+def role_of(text: str) -> str | None:
+    """The role that a header, or a word of the user's, names."""
     header = parse(text)
-    return any(means(header, role) for role in SYNONYMS)
+    if _BY_AGE.fullmatch(header.name):
+        return header.name
+    return _ROLES.get(header.key.replace("_", "")) or _ROLES.get(header.name.replace("_", ""))

@@ -12,6 +12,7 @@ _MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "nil", "nd",
 _SENTINEL = re.compile(r"-9{3,}([.,]0*)?")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SEASON = re.compile(r"(?:FY ?|[xX])?(\d{4}) ?[/_-] ?(\d{2}|\d{4})")
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-") | {"\u2019": "'", "\u200b": None})
 
 
@@ -19,13 +20,18 @@ def tidy(cell: str) -> str:
     """Without padding, typographic dashes, or the marks with which spreadsheets protect text."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_DASHES)
-    cell = cell.strip()
+    cell = " ".join(cell.split())
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
 
 
 def is_missing(cell: str) -> bool:
     """Blank, NA and its spellings, or -999."""
     return cell.lower() in _MISSING or bool(_SENTINEL.fullmatch(cell))
+
+
+def is_numeral(cell: str) -> bool:
+    """Whether the cell looks like a number, under any decimal mark."""
+    return bool(re.fullmatch(r"[+-]?[\d.,' ]*\d[\d.,]*([eE][+-]?\d+)?", cell))
 
 
 def _grouped(cell: str, decimal: str) -> str | None:
@@ -66,14 +72,26 @@ def number(cell: str, decimal: str, infinite: bool = False) -> float:
     return float(plain) / (100 if share else 1)
 
 
+def is_season(cell: str) -> bool:
+    """Whether a year is written as 1999/00 or 1995-96."""
+    found = _SEASON.fullmatch(cell)
+    return found is not None and int(found[2]) in (int(found[1]) + 1, (int(found[1]) + 1) % 100)
+
+
 def year(cell: str) -> int:
     """A year, or the first year of a season such as 1999/00 or 1995-96."""
     if found := re.fullmatch(r"(?:FY ?|[xy])?(\d[, .']?\d{3}|\d{1,4})(?:[.,]0+)?\*?", cell, re.IGNORECASE):
         return int(re.sub(r"\D", "", found[1]))
-    found = re.fullmatch(r"(\d{4}) ?[/_-] ?(\d{2}|\d{4})", cell)
-    if found and int(found[2]) in (int(found[1]) + 1, (int(found[1]) + 1) % 100):
-        return int(found[1])
+    if is_season(cell):
+        return int(re.sub(r"\D", "", cell)[:4])
     raise ValueError("is not a year, or a season such as 1999/00")
+
+
+def age(cell: str) -> int:
+    """A whole age, as 3, 3+ or "age 3"."""
+    if found := re.fullmatch(r"(?:age ?)?(\d{1,3})(?:[.,]0+)? ?\+?", cell, re.IGNORECASE):
+        return int(found[1])
+    raise ValueError("is not a whole age")
 
 
 def month(cell: str) -> int:
@@ -85,6 +103,14 @@ def month(cell: str) -> int:
         if len(name) >= 3 and full.lower().startswith(name):
             return position
     raise ValueError("is not a month")
+
+
+def _in_full(year: str) -> int:
+    """Two digits are the latest such year up to the next one."""
+    if len(year) not in (2, 4):
+        raise ValueError(year)
+    latest = datetime.date.today().year + 1
+    return int(year) if len(year) == 4 else latest - (latest - int(year)) % 100
 
 
 def dates(cell: str) -> dict[str, datetime.date]:
@@ -109,8 +135,7 @@ def dates(cell: str) -> dict[str, datetime.date]:
     found = {}
     for order, (y, m, d) in orders.items():
         try:
-            full = int(y) if len(y) == 4 else int(y) + (1900 if int(y) > 68 else 2000)
-            found[order] = datetime.date(full, month(m), int(d))
+            found[order] = datetime.date(_in_full(y), month(m), int(d))
         except (ValueError, OverflowError):
             continue
     if not found:

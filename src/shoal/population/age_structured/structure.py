@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from shoal.core.calendar import step_of
 from shoal.core.parameters import POSITIVE, Parameter, future
 from shoal.population import variation
 from shoal.population.recruitment import Curve
@@ -43,7 +44,7 @@ class Structure:
     @property
     def spawning_step(self) -> int:
         """The step at whose start the animals spawn."""
-        return (self.spawning_month - 1) * self.steps // 12
+        return step_of(self.spawning_month, self.steps)
 
     def declare(self) -> dict[str, Parameter]:
         """The parameters of a model of this shape."""

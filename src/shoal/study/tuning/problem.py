@@ -1,6 +1,5 @@
 """One rule's tuning problem: settings in, the goal and the constraints out, on draws that the check will not use."""
 
-import copy
 import dataclasses
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -17,9 +16,9 @@ from shoal.simulation.engine import Engine, compile_all, floats
 from shoal.simulation.gradients import gradient_block
 from shoal.simulation.metrics import MAX_RISK
 from shoal.simulation.scheduler import Task, block_size, execute, split
-from shoal.study import grids, procedures
+from shoal.study import procedures
 from shoal.study.plan import Study, Trial
-from shoal.study.procedures import RuleEntry
+from shoal.study.rule_settings import RuleEntry, settle
 from shoal.study.settings import flatten
 
 #: The search's draws are numbered from here, beyond those of any run.
@@ -83,22 +82,19 @@ class Problem:
 
     def entry_at(self, point: np.ndarray) -> RuleEntry:
         """The rule with those settings."""
-        given = copy.deepcopy({key: value for key, value in self.entry.given.items() if key != "tune"})
-        for name, value in self.settings_at(point).items():
-            grids.put(given, tuple(name.split(".")), value)
-        return dataclasses.replace(self.entry, given=given)
+        return self.entry.with_settings(self.settings_at(point))
 
     def _procedure(self, point: np.ndarray, trial: Trial) -> Procedure:
         """Where two ranges overlap, as a limit's and a trigger's may, a point can be no valid rule: that raises
         `InputError`.
         """
         entry, model = self.entry_at(point), trial.scenario.model
-        return procedures.construct(entry, procedures.settle(entry, model), model, self.spec.years)
+        return procedures.construct(entry, settle(entry, model), model, self.spec.years)
 
     def valid(self, point: np.ndarray) -> bool:
         """Whether the settings make a rule."""
         try:
-            procedures.settle(self.entry_at(point), self.trials[0].scenario.model)
+            settle(self.entry_at(point), self.trials[0].scenario.model)
         except InputError:
             return False
         return True

@@ -13,11 +13,12 @@ from shoal.core.errors import InputError
 from shoal.simulation.devices import Devices
 from shoal.simulation.metrics import MAX_RISK
 from shoal.study import compare
-from shoal.study.experiment import Experiment, Objective
+from shoal.study.experiment import Experiment
+from shoal.study.experiment_schema import Objective
 from shoal.study.plan import Study, plan
-from shoal.study.procedures import RuleEntry
 from shoal.study.progress import progress_bar
 from shoal.study.results import Results, mean_and_error
+from shoal.study.rule_settings import RuleEntry
 from shoal.study.run import run_in_memory
 from shoal.study.tuning.optimiser import Optimiser
 from shoal.study.tuning.problem import Problem

@@ -1,0 +1,78 @@
+"""Whether stored draws still belong to their model: a digest of what a fit depends on, and its check."""
+
+import hashlib
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from shoal.core.errors import InputError, note
+from shoal.study.model_data import read_at_age
+from shoal.study.settings import flatten
+
+if TYPE_CHECKING:
+    from shoal.study.models import OperatingModel
+
+
+def _canonical(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _canonical(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_canonical(item) for item in value]
+    return f"{value + 0.0:.6e}" if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+def fingerprint(model: "OperatingModel") -> dict[str, str]:
+    """A digest of each thing that conditioning depends on. How a file is saved does not enter."""
+    spec, declared = model.spec, model.parameters.declared
+    real = [index for index in spec.index if index.file]
+    fixed = {k: v for k, v in flatten(spec.parameters).items() if k in declared and declared[k].shapes_history}
+    parts = {
+        "the landings": [model.years, model.history.catch],
+        "the indices": {
+            index.name: [
+                index.measures,
+                index.ages,
+                index.months,
+                index.absolute,
+                index.cv,
+                index.hyperstability,
+                model.history.observed[index.name],
+                model.sampling_variance[index.name],
+            ]
+            for index in real
+        },
+        "[structure]": [spec.kind, spec.structure],
+        "[parameters]": [
+            {k: v for k, v in fixed.items() if k != "size_limit" or not spec.history.size_limits},
+            spec.history.size_limits,
+            read_at_age(model.path, spec, list(declared)),
+        ],
+        "[priors]": flatten(spec.priors),
+    }
+    return {
+        name: hashlib.sha256(json.dumps(_canonical(part), sort_keys=True).encode()).hexdigest()[:16]
+        for name, part in parts.items()
+    }
+
+
+def check_fresh(model: "OperatingModel", draws_path: object) -> None:
+    """Refuse draws from a poor fit, or from before a change to the model."""
+    if problems := " ".join(model.fit.get("problems", ())):
+        if not model.spec.accept_poor_fit:
+            raise InputError(
+                draws_path,
+                f"these draws come from a poor fit. {problems} To use them even "
+                f"so, put accept_poor_fit = true at the top of {model.path.name}.",
+            )
+        note(model.path, f"the draws come from a poor fit. {problems}")
+    if made_from := model.fit.get("fingerprint"):
+        now = fingerprint(model)
+        if changed := [part for part, digest in made_from.items() if now.get(part) != digest]:
+            command = model.fit.get("refresh") or f'shoal condition "{model.path}"'
+            raise InputError(
+                draws_path,
+                f"these draws were fitted before a change to {' and '.join(changed)}. Refresh them with: {command}",
+            )
