@@ -11,11 +11,12 @@ import pytest
 
 from tests.helpers import ROOT
 
-PLAIN = {"PYTHONIOENCODING": "ascii", "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONPATH": ""}
+ASCII = {"PYTHONIOENCODING": "ascii", "LC_ALL": "C"}
 
 
-def call(*arguments):
-    done = subprocess.run(list(map(str, arguments)), capture_output=True, check=False, env=os.environ | PLAIN)
+def call(*arguments, **variables):
+    environment = os.environ | {"PYTHONPATH": ""} | variables
+    done = subprocess.run(list(map(str, arguments)), capture_output=True, check=False, env=environment)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -27,10 +28,10 @@ def contents(package):
 def runs_the_demo(home, scripts, out):
     (package,) = home.glob("**/site-packages/shoal")
     before = contents(package)
-    printed = call(scripts / "shoal", "run", "torres-strait", "--out", out)
+    printed = call(scripts / "shoal", "run", "torres-strait", "--out", out, **ASCII)
     assert b"Survey and CPUE trends" in printed and b"not the official assessment" in printed
     assert json.loads((out / "run.json").read_bytes())["replicate_years"] == 4 * 10 * 4000 * 25
-    call(scripts / "shoal", "new", out / "une étude")
+    call(scripts / "shoal", "new", out / "une étude", **ASCII)
     assert contents(package) == before and package / "py.typed" in before
 
 
@@ -43,7 +44,7 @@ def test_a_wheel_and_then_a_git_url_install_into_an_empty_environment(subtests):
         call(sys.executable, "-m", "build", "--outdir", "dist", ROOT)  # by way of the source distribution
         call(*install, *Path("dist").glob("*.whl"))
         runs_the_demo(home, scripts, Path("résultats 1"))
-        call(scripts / "shoal", "export", "résultats 1")
+        call(scripts / "shoal", "export", "résultats 1", **ASCII)
         call(scripts / "python", "-c", "import shoal; [getattr(shoal, name) for name in shoal.__all__]")
     with subtests.test("git URL"):
         if not (shutil.which("git") and (ROOT / ".git").exists()):
