@@ -122,10 +122,10 @@ def test_the_delay_difference_likelihood_matches_numpy():
 def test_sir_and_nuts_agree_and_the_loop_replays_the_fit():
     common = {
         "burn_in_years": 0,
-        "settings": {"sampler": {"chains": 2, "warmup": 400, "samples": 1200, "target_accept": 0.9}},
+        "settings": {"sampler": {"chains": 2, "warmup": 400, "samples": 8000, "target_accept": 0.9}},
     }
     resampled, chained = (
-        shoal.fit_delay_difference(MONTHS, "fit", draws=200_000, **common),
+        shoal.fit_delay_difference(MONTHS, "fit", draws=2_000_000, **common),
         shoal.fit_delay_difference(MONTHS, method="nuts", **common),
     )
     assert resampled.converged and chained.converged

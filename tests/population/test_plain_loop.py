@@ -56,7 +56,7 @@ def past_landings():
     annual = pd.read_csv(TORRES / "data/landings_annual.csv", index_col="year")
     monthly = (
         pd.read_csv(TORRES / "data/landings_monthly.csv")
-        .pivot(index=["fleet", "year"], columns="month", values="landings_kg")
+        .pivot(index=["fleet", "year"], columns="month", values="catch_kg")
         .fillna(0)
         / 1000
     )

@@ -7,6 +7,7 @@ import pytest
 
 import shoal
 from benchmarks import plain_fits, simulated
+from shoal.core.least_squares import gauss_newton
 from shoal.monitoring.observations import Observations
 from shoal.rules.estimation.refitted import Integrated, Schaefer
 from shoal.simulation.lanes import over_draws
@@ -110,3 +111,15 @@ def test_the_production_estimator_finds_a_schaefer_stock():
     assert (estimate.biomass, estimate.msy_rate) == pytest.approx(
         (last + 0.4 * last * (1 - last / 1e4) - series.catch[-1], 0.2), rel=0.02
     )
+
+
+@pytest.mark.parametrize(("size", "nearness"), [(3, 1e-4), (20, 0.1)])
+def test_a_linear_fit_matches_its_closed_form_though_its_columns_are_nearly_alike(size, nearness):
+    rng = np.random.default_rng(1)
+    design = np.float32((rng.standard_normal((60, 1)) + nearness * rng.standard_normal((60, size))) / nearness)
+    wanted = np.float32(design @ rng.uniform(-0.5, 0.5, size) + rng.standard_normal(60))
+    found = gauss_newton(lambda point: (design @ point - wanted, point), jnp.zeros(size), 6)
+    inverse = np.linalg.pinv(np.float64(design))
+    assert found.converged
+    assert np.asarray(found.point) == pytest.approx(inverse @ wanted, abs=2e-3)
+    assert np.asarray(found.variances) == pytest.approx(np.sum(inverse**2, axis=1), rel=5e-3)

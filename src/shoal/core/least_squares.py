@@ -16,6 +16,8 @@ from shoal.core.types import TINY, Scalar, stage
 TOLERANCE = 0.02
 #: No parameter moves further than this in one step. Parameters are logarithms or standard scores.
 LONGEST_STEP = 1.0
+#: With more parameters than this, Gram-Schmidt would take most of a fit's time.
+_FEW = 8
 
 
 class Solution(NamedTuple):
@@ -36,51 +38,75 @@ class Solution(NamedTuple):
 
 
 @stage
-def solve(matrix: Array, right: Array) -> Array:
-    """Gauss-Jordan elimination without pivoting, for a positive definite matrix."""
-    size = len(matrix)
+def _triangle(table: Array, damping: Scalar) -> Array:
+    """[R, z] for the table [A, b], where R is upper, R'R = A'A + damping I, and R'z = A'b.
 
-    def eliminate(table: Array, i: Array) -> tuple[Array, None]:
-        row = lax.dynamic_index_in_dim(table, i, 0, keepdims=False)
-        column = lax.dynamic_index_in_dim(table, i, 1, keepdims=False)
-        row = row / lax.dynamic_index_in_dim(row, i, keepdims=False)
-        return table - (column - (jnp.arange(size) == i))[:, None] * row, None
+    Few columns go by modified Gram-Schmidt, because A'A is singular in float32 for a production model that is
+    fished hard. Many go by Cholesky, which gives NaN in that case.
+    """
+    size = table.shape[1] - 1
+    few = size <= _FEW
 
-    return lax.scan(eliminate, jnp.concatenate([matrix, right], axis=1), jnp.arange(size))[0][:, size:]
+    def remove(rest: Array, i: Array) -> tuple[Array, Array]:
+        column = lax.dynamic_index_in_dim(rest, i, 1)
+        products = jnp.sum(column * rest, axis=0) if few else lax.dynamic_index_in_dim(rest, i, keepdims=False)
+        products *= jnp.arange(size + 1) >= i
+        squared = lax.dynamic_index_in_dim(products, i, keepdims=False)
+        return rest - column * (products / squared), products * lax.rsqrt(squared)
+
+    if few:
+        whole = jnp.concatenate([table, jnp.sqrt(damping) * np.eye(size, size + 1)])
+    else:
+        whole = table.T @ table + damping * np.eye(size + 1)
+    return lax.scan(remove, whole, jnp.arange(size))[1]
+
+
+@stage
+def _back_substitute(triangle: Array, right: Array) -> Array:
+    """The x for which triangle @ x = right, where `triangle` is upper."""
+
+    def settle(found: Array, i: Array) -> tuple[Array, None]:
+        row, wanted = (lax.dynamic_index_in_dim(part, i, keepdims=False) for part in (triangle, right))
+        value = (wanted - jnp.sum(row * found)) / lax.dynamic_index_in_dim(row, i, keepdims=False)
+        return jnp.where(jnp.arange(len(right)) == i, value, found), None
+
+    return lax.scan(settle, jnp.zeros_like(right), jnp.arange(len(right))[::-1])[0]
 
 
 def gauss_newton(model: Callable[[Array], tuple[Array, Array]], start: Array, passes: int) -> Solution:
     """Minimise the sum of squares of `model`'s first result. Its second is the derived quantities."""
     size = len(start)
 
-    def attempt(carry: tuple[Solution, Array, Array, Scalar], _: None) -> tuple[Any, None]:
-        best, curvature, downhill, damping = carry
-        step = solve(curvature + damping * np.eye(size), downhill[:, None])[:, 0]
+    def attempt(carry: tuple[Solution, Array, Scalar], _: None) -> tuple[Any, None]:
+        best, table, damping = carry
+        damped = _triangle(table, damping)
+        step = _back_substitute(damped[:, :size], damped[:, size])
         step /= jnp.maximum(jnp.max(jnp.abs(step)) / LONGEST_STEP, 1)
         (residuals, derived), (slopes, gradients) = jax.vmap(
             lambda direction: jax.jvp(model, (best.point + step,), (direction,)), out_axes=(None, -1)
         )(jnp.eye(size))
-        squares, promised = jnp.sum(residuals**2), jnp.sum(step * (2 * downhill - curvature @ step))
+        squares, moved, wanted = jnp.sum(residuals**2), table[:, :size] @ step, table[:, size]
         trial = (
             best._replace(point=best.point + step, sum_of_squares=squares, derived=derived, variances=gradients),
-            slopes.T @ slopes,
-            -(residuals @ slopes),
+            jnp.concatenate([slopes, -residuals[:, None]], axis=1),
         )
-        better = (squares <= best.sum_of_squares) & jnp.isfinite(jnp.sum(trial[2]))
+        better = (squares <= best.sum_of_squares) & jnp.isfinite(jnp.sum(residuals @ slopes))
         # More damping where a step fell well short of its promise, and less where it kept it.
-        kept = better & (best.sum_of_squares - squares >= promised / 4)
+        kept = better & (best.sum_of_squares - squares >= jnp.sum(moved * (2 * wanted - moved)) / 4)
         damping = jnp.where(
-            kept, damping / 4, jnp.maximum(4 * damping, jnp.sum(step * downhill) / (jnp.sum(step**2) + TINY))
+            kept, damping / 4, jnp.maximum(4 * damping, jnp.sum(moved * wanted) / (jnp.sum(step**2) + TINY))
         )
-        return (*jax.tree.map(lambda new, old: jnp.where(better, new, old), trial, carry[:3]), damping), None
+        return (*jax.tree.map(lambda new, old: jnp.where(better, new, old), trial, carry[:2]), damping), None
 
-    unknown = jnp.full(jax.eval_shape(model, start)[1].shape, jnp.nan, start.dtype)
+    residuals, derived = jax.eval_shape(model, start)
+    unknown = jnp.full(derived.shape, jnp.nan, start.dtype)
     infinite = jnp.full((), jnp.inf, start.dtype)
     # Until the end, `variances` holds the gradients of the derived quantities.
     first = Solution(start, infinite, unknown, unknown[:, None] * start, infinite)
-    best, curvature, downhill, _ = lax.scan(
-        attempt, (first, jnp.eye(size), jnp.zeros(size), jnp.zeros(())), None, length=passes
-    )[0]
-    solved = solve(curvature, jnp.concatenate([downhill[:, None], best.variances.T], axis=1))
-    decrement = jnp.where(jnp.isfinite(best.sum_of_squares), jnp.sum(downhill * solved[:, 0]), jnp.inf)
-    return best._replace(variances=jnp.sum(best.variances.T * solved[:, 1:], axis=0), decrement=decrement)
+    standing = jnp.eye(len(residuals), size + 1)  # its step is zero, so the first pass tries `start` itself
+    best, table, _ = lax.scan(attempt, (first, standing, jnp.zeros(())), None, length=passes)[0]
+    factored = _triangle(table, jnp.zeros(()))
+    # R'x = gradient, with both axes reversed so that R' is upper.
+    spread = jax.vmap(_back_substitute, (None, 0))(factored[:, :size].T[::-1, ::-1], best.variances[:, ::-1])
+    decrement = jnp.where(jnp.isfinite(best.sum_of_squares), jnp.sum(factored[:, size] ** 2), jnp.inf)
+    return best._replace(variances=jnp.sum(spread**2, axis=1), decrement=decrement)
