@@ -10,8 +10,10 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer
 
 import shoal
+from shoal.cli.main import app
 from shoal.rules.registry import RULES
 from shoal.simulation.metrics import METRICS
 from shoal.study.experiment_schema import ExperimentSpec
@@ -62,6 +64,21 @@ def test_the_public_interface_stays():
         assert set(arguments) <= set(now), name
         positional = [key for key in arguments if now[key].kind is inspect.Parameter.POSITIONAL_OR_KEYWORD]
         assert list(now)[: len(positional)] == positional, name
+
+
+def commands(group, words=()):
+    """Each command's arguments, in order, and its flags."""
+    if hasattr(group, "commands"):
+        return {k: v for name, own in group.commands.items() for k, v in commands(own, (*words, name)).items()}
+    return {" ".join(words): [word for parameter in group.params for word in parameter.opts + parameter.secondary_opts]}
+
+
+def test_the_commands_and_their_flags_stay():
+    now = commands(typer.main.get_command(app))
+    for name, words in json.loads((ROOT / "tests/stored/commands.json").read_bytes()).items():
+        assert set(words) <= set(now[name]), name
+        arguments = [word for word in words if not word.startswith("-")]
+        assert [word for word in now[name] if not word.startswith("-")][: len(arguments)] == arguments, name
 
 
 def test_the_command_line_starts_without_the_numerical_libraries():

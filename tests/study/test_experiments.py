@@ -48,12 +48,13 @@ def test_a_wrong_experiment_is_refused_before_any_work(refusal, tmp_path, change
 
 
 @pytest.mark.parametrize("name", catalogue.entries("experiments"))
-def test_every_catalogue_experiment_is_valid(name):
+def test_every_catalogue_experiment_is_valid(caplog, name):
     found = shoal.check(name)
     assert all(model["notice"] for model in found["models"])
     if name == "rule-benchmark":
         assert len(found["models"]) == len(catalogue.entries("operating_models"))
         assert [skipped["rule"] for skipped in found["skipped"]] == ["ICES rfb"] * 4 and len(found["rules"]) == 17
+    assert "is taken as" not in caplog.text
 
 
 def test_grids_factors_weights_and_structures():

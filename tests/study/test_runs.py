@@ -2,6 +2,7 @@
 
 import errno
 import json
+import os
 import shutil
 import signal
 import socket
@@ -14,6 +15,8 @@ import pytest
 import xarray
 
 import shoal
+from shoal.simulation.compiler import COMPILER
+from shoal.study.cache import use_cache
 from shoal.study.checkpoints import Checkpoints
 from tests.helpers import ROOT, SCHAEFER, experiment, fixed, write
 
@@ -174,3 +177,54 @@ def test_a_newer_or_damaged_file_gets_a_message(refusal, file, damage, command, 
     path.write_bytes(damage(path.read_bytes()))
     error = refusal(*command.split())
     assert message in error and path.name in error
+
+
+@pytest.mark.parametrize("command", ["report", "compare", "export", "run"])
+def test_a_record_that_lacks_a_key_is_refused(refusal, command):
+    path = shutil.copytree(ROOT / "tests/stored/v1", Path("stored")) / "results/run.json"
+    whole = json.loads(path.read_bytes())
+    for key in ("experiment", "scenarios", "rules", "metrics", "models", "inputs"):
+        write(path, json.dumps({name: part for name, part in whole.items() if name != key}))
+        error = refusal(command, path)
+        assert "run.json is damaged" in error and f'"{key}"' in error
+
+
+def test_arrays_from_another_run_are_refused(cli, refusal, study):
+    cli("run", study, "--out", "out")
+    shutil.copy(ROOT / "tests/stored/v1/results/results.nc", "out")
+    assert "not from the same run" in refusal("compare", "out")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such permissions")
+@pytest.mark.parametrize(("mode", "used"), [(0o700, True), (0o777, False)])
+def test_programs_are_not_loaded_from_a_folder_that_others_can_write(monkeypatch, caplog, mode, used):
+    (folder := Path("cache/programs")).mkdir(parents=True)
+    folder.chmod(mode)
+    monkeypatch.setenv("SHOAL_CACHE", "cache")
+    monkeypatch.setattr(COMPILER, "store", None)
+    use_cache()
+    assert (COMPILER.store is not None, "others can write" in caplog.text) == (used, not used)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems keep file names in Unicode")
+@pytest.mark.parametrize(
+    ("name", "variables"),
+    [(b"\xc3\xa9tude", {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}), (b"\xe9tude", {})],
+    ids=["UTF-8 names on an ASCII system", "Windows names on a UTF-8 system"],
+)
+def test_a_name_in_another_encoding_than_the_systems(name, variables):
+    def call(*arguments):
+        done = subprocess.run(
+            [sys.executable, "-m", "shoal", *arguments], env=os.environ | variables, capture_output=True, check=False
+        )
+        assert done.returncode == 0, done.stderr
+
+    folder = Path(os.fsdecode(name))
+    write(folder / "model.toml", SCHAEFER)
+    write(folder / "experiment.toml", experiment(".", fixed(90)))
+    call("run", name, "--out", "out")
+    call("run", "out/run.json", "--out", "again")
+    record = shoal.load_results("again").record
+    assert record["models"][0]["name"] == shoal.load_results("out").record["name"] == "étude"
+    call("new", b"new " + name, "--model", name)
+    assert shoal.check(os.fsdecode(b"new " + name))["name"] == "new étude"

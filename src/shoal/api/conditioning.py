@@ -14,6 +14,7 @@ from shoal.study.draws import write_draws
 from shoal.study.model_schema import Sampler
 from shoal.study.models import OperatingModel, load_model
 from shoal.study.settings import validate
+from shoal.tables.files import named_file
 from shoal.tables.writing import new_folder, replacing, unused
 
 
@@ -50,7 +51,7 @@ def condition(
     home, draws_file = loaded.path.parent, loaded.spec.draws_file
     if draws_file is None or Path(draws_file).suffix != ".nc":
         raise InputError(loaded.path, 'conditioning needs a netCDF file to write. Add: draws_file = "draws.nc"')
-    if out is None and not Path(model).exists():
+    if out is None and not named_file(Path(), model).exists():
         out = unused(Path("results") / f"{home.name.replace('_', '-')}-fit")
     if out is not None and (
         outside := [p for p in (*loaded.files, home / draws_file) if not p.resolve().is_relative_to(home.resolve())]

@@ -11,6 +11,7 @@ from shoal.core.errors import InputError
 from shoal.simulation.world import RECENT_YEARS
 from shoal.study import catalogue, knowledge
 from shoal.study.models import load_model
+from shoal.tables.files import legible, named_file
 from shoal.tables.reading import Reading
 from shoal.tables.writing import new_folder
 
@@ -37,7 +38,7 @@ def new(
                     f"the fit is too poor to build on. {' '.join(fit.record['problems'])} Try `shoal fit production`.",
                 )
         reference = "model" if data is not None else model or "torres-strait-lobster"
-        if data is None and Path(reference).exists():
+        if data is None and named_file(Path(), reference).exists():
             reference = catalogue.locate("operating_models", reference).resolve().as_posix()
         loaded = load_model(reference, folder, "--model")
         params, catch = knowledge.typical(loaded), loaded.history.catch
@@ -59,5 +60,5 @@ def new(
             index=loaded.main_index,
             stress=stress if stress in params else "unreported_share",
         )
-        (folder / "experiment.toml").write_text(text, encoding="utf-8")
+        (folder / "experiment.toml").write_text(legible(text), encoding="utf-8")
     return Path(name) / "experiment.toml"

@@ -14,6 +14,7 @@ from shoal.study.plan import Study, plan
 from shoal.study.run import Runner, precision_of, run_in_memory
 from shoal.study.run_folder import MARKER, run_to_folder
 from shoal.study.settings import read_toml
+from shoal.tables.files import named_file
 from shoal.tables.writing import check_free, plain
 
 Source: TypeAlias = str | Path | Mapping[str, Any] | Experiment
@@ -97,7 +98,7 @@ def run(
 def _is_model(source: Source) -> bool:
     if not isinstance(source, str | Path):
         return False
-    path = Path(source)
+    path = named_file(Path(), source)
     if path.is_file():
         return path.suffix != ".json" and "kind" in (content := read_toml(path)) and "rule" not in content
     if (path / "experiment.toml").is_file() or str(source) in catalogue.entries("experiments"):

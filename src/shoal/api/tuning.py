@@ -15,8 +15,7 @@ from shoal.study.run import precision_of
 from shoal.study.saving import as_toml
 from shoal.study.settings import FORMAT_VERSION
 from shoal.study.tuning.tune import Tuned, tune_study
-from shoal.tables.headers import key_of
-from shoal.tables.writing import check_free, new_folder, write_csv, write_json
+from shoal.tables.writing import check_free, file_stem, new_folder, plain, write_csv, write_json
 
 MARKER = "tuning.json"
 
@@ -43,9 +42,9 @@ def _write(tuned: Tuned, folder: Path) -> None:
         (folder / "experiment.toml").write_text(as_toml(experiment), encoding="utf-8")
         (folder / "rules").mkdir()
         for number, table in enumerate(experiment.spec.rule, 1):
-            path = folder / "rules" / f"{key_of(table['name'])[:60] or 'rule'}.toml"
+            path = folder / "rules" / f"{file_stem(table['name']) or 'rule'}.toml"
             path = path.with_stem(f"{path.stem}_{number}") if path.exists() else path
-            path.write_text(tomli_w.dumps({"format_version": FORMAT_VERSION, **table}), encoding="utf-8")
+            path.write_text(tomli_w.dumps(plain({"format_version": FORMAT_VERSION, **table})), encoding="utf-8")
     if len(tuned.frontier):
         _write_frontier(tuned, folder)
     write_csv(tuned.table().drop(columns="at_end_of_range"), folder / "tuned.csv")

@@ -9,6 +9,7 @@ import typer
 
 from shoal.cli import estimate, fit, study
 from shoal.core.errors import InputError, RunError
+from shoal.tables.files import legible
 
 app = typer.Typer(
     help="Management strategy evaluation for fisheries. Start with: shoal run torres-strait",
@@ -32,7 +33,7 @@ class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if (message := record.getMessage()) not in self.seen:
             self.seen.add(message)
-            print(f"Note: {message}", file=sys.stderr)
+            print(f"Note: {legible(message)}", file=sys.stderr)
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -48,7 +49,7 @@ def main(arguments: list[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     except (InputError, RunError, OSError, MemoryError) as error:
-        print(f"Error: {str(error) or 'there is not enough memory.'}", file=sys.stderr)
+        print(f"Error: {legible(str(error)) or 'there is not enough memory.'}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     finally:
         log.removeHandler(notes)

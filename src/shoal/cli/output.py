@@ -11,6 +11,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from shoal.core.errors import InputError
+from shoal.tables.files import legible
 
 ExperimentArgument = Annotated[str, typer.Argument(metavar="EXPERIMENT", help="A file, or a name from `shoal list`.")]
 Data = Annotated[Path, typer.Argument(metavar="DATA", help="A CSV, TSV or Excel file.")]
@@ -92,6 +93,13 @@ def _print(parts: Sequence[Any]) -> None:
             console.print(f"... and {len(part) - _MOST_ROWS:,} more rows.")
 
 
+def _typed(value: Any) -> Any:
+    """An argument as it was typed, whatever the system's encoding."""
+    if isinstance(value, list):
+        return [_typed(item) for item in value]
+    return legible(value) if isinstance(value, str) else value
+
+
 def _reading(column: list[str] | None, sheet: str | None, decimal: str | None, date_order: str | None) -> Any:
     from shoal.tables.reading import Reading
 
@@ -106,6 +114,7 @@ def command(app: typer.Typer, name: str | None = None) -> Callable[[Callable[...
 
         @functools.wraps(function)
         def call(as_json: bool, **given: Any) -> None:
+            given = {key: _typed(value) for key, value in given.items()}
             if "reading" in own:
                 given["reading"] = _reading(**{key: given.pop(key) for key in _READING})
             shown = function(**given)

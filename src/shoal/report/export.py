@@ -12,8 +12,7 @@ from shoal.report.result_panels import CHARTS, Charts
 from shoal.simulation.metrics import MAX_RISK
 from shoal.study import compare
 from shoal.study.results import Results
-from shoal.tables.headers import key_of
-from shoal.tables.writing import plain, write_csv
+from shoal.tables.writing import file_stem, plain, write_csv
 
 MARKER = "results.xlsx"
 #: Slick holds its arrays in memory, so it gets this many draws at most.
@@ -105,5 +104,5 @@ def export_to(results: Results, folder: Path) -> None:
         for name, panels in CHARTS.items():
             sheet = figure(panels(charts), charts.note())
             for suffix in ("png", "svg"):
-                sheet.savefig(folder / "figures" / f"{position + 1}_{key_of(scenario)[:40]}_{name}.{suffix}", dpi=300)
+                sheet.savefig(folder / "figures" / f"{position + 1}_{file_stem(scenario)}_{name}.{suffix}", dpi=300)
     _slick(results, folder / "slick")

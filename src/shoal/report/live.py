@@ -92,7 +92,7 @@ class Room:
             "most_pinned": MOST_PINNED,
         }
         text = {
-            "title": spec.name or what_if.experiment.label,
+            "title": what_if.experiment.title,
             "notices": filter(None, [model.spec.notice]),
             "spec": spec,
         }

@@ -90,7 +90,7 @@ def _fill(study: Study, blocks: Blocks, variable: Callable[[str], Any], paramete
 
 def _attributes(study: Study) -> dict[str, Any]:
     notices = dict.fromkeys(trial.scenario.model.spec.notice for trial in study.trials)
-    title = study.experiment.spec.name or study.experiment.label
+    title = study.experiment.title
     return {
         "format_version": FORMAT_VERSION,
         "title": title,

@@ -13,6 +13,7 @@ from shoal.study.experiment_schema import ExperimentSpec
 from shoal.study.record_schema import read_record
 from shoal.study.rule_settings import RuleEntry
 from shoal.study.settings import check_version, flatten, read_toml, validate
+from shoal.tables.files import legible, named_file
 
 _WHOLE_NUMBERS = ("years", "interval", "data_lag", "memory", "exceptional.missing_years")
 
@@ -29,6 +30,11 @@ class Experiment:
     label: str
     #: When a run is repeated from its run.json, the digests that its inputs must still have.
     expected_inputs: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def title(self) -> str:
+        """Its name, or else that of its file."""
+        return self.spec.name or legible(self.label)
 
     def content(self) -> dict[str, Any]:
         """As a file would give it, defaults included."""
@@ -99,7 +105,7 @@ def load_experiment(source: "str | Path | Mapping[str, Any] | Experiment") -> Ex
     path = catalogue.locate("experiments", source)
     if path.suffix == ".json":
         record = read_record(path)
-        folder = path.parent / record.get("experiment_folder", ".")
+        folder = named_file(path.parent, record.get("experiment_folder", "."))
         if record.get("catalogue_experiment"):
             folder = catalogue.locate("experiments", record["catalogue_experiment"]).parent
         spec = validate(ExperimentSpec, record["experiment"], path)

@@ -24,7 +24,7 @@ from shoal.study.model_data import options_explained, read_at_age, read_history,
 from shoal.study.model_schema import FleetSpec, IndexSpec, Management, ModelSpec
 from shoal.study.parameters import Column, Parameters
 from shoal.study.settings import flatten, read_toml, validate
-from shoal.tables.files import named_file, split_sheet
+from shoal.tables.files import legible, named_file, split_sheet
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,8 @@ class OperatingModel:
     @property
     def name(self) -> str:
         """Its title, or the name of its file or folder."""
-        return self.spec.name or (self.path.resolve().parent.name if self.path.stem == "model" else self.path.stem)
+        own = self.path.resolve().parent.name if self.path.stem == "model" else self.path.stem
+        return self.spec.name or legible(own)
 
     @property
     def main_index(self) -> str:

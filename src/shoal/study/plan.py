@@ -20,7 +20,7 @@ from shoal.study.experiment import Experiment
 from shoal.study.metric_choice import relevant_metrics, user_metrics
 from shoal.study.rule_settings import RuleEntry
 from shoal.study.scenarios import Scenario, scenarios_of
-from shoal.tables.files import named_file
+from shoal.tables.files import legible, named_file
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,8 @@ class Study:
         paths += [named_file(self.experiment.folder, metric.file) for metric in self.experiment.spec.metric]
         digests: dict[str, str] = {}
         for path in dict.fromkeys(path.resolve() for path in paths):
-            name = path.name if path.parent == self.experiment.folder.resolve() else f"{path.parent.name}/{path.name}"
+            beside = path.parent == self.experiment.folder.resolve()
+            name = legible(path.name if beside else f"{path.parent.name}/{path.name}")
             digests[name if name not in digests else f"{name} ({len(digests)})"] = _digest(path)
         return digests
 

@@ -74,7 +74,6 @@ def _rule(study: Study, position: int, dataset: xarray.Dataset | None) -> dict[s
 
 def describe(study: Study, dataset: xarray.Dataset | None = None) -> dict[str, Any]:
     """The part of the record that does not depend on the machine. The rules' curves need the results."""
-    spec = study.experiment.spec
     models = list(dict.fromkeys(trial.scenario.model for trial in study.trials))
     scenarios = [
         trial.scenario.spec.model_dump(exclude_none=True)
@@ -87,7 +86,7 @@ def describe(study: Study, dataset: xarray.Dataset | None = None) -> dict[str, A
     ]
     record = {
         "format_version": FORMAT_VERSION,
-        "name": spec.name or study.experiment.label,
+        "name": study.experiment.title,
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "replicate_years": study.replicate_years,
         "experiment": study.experiment.content(),

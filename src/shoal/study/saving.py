@@ -8,7 +8,7 @@ import tomli_w
 from shoal.study import catalogue
 from shoal.study.experiment import Experiment
 from shoal.study.settings import FORMAT_VERSION
-from shoal.tables.files import named_file
+from shoal.tables.files import legible, named_file
 
 
 def as_toml(experiment: Experiment) -> str:
@@ -29,7 +29,7 @@ def as_toml(experiment: Experiment) -> str:
             key: _full(path) for key, path in named.items() if path.exists()
         }
 
-    return tomli_w.dumps(anchor(content))
+    return legible(tomli_w.dumps(anchor(content)))
 
 
 def _full(path: Path) -> str:

@@ -1,7 +1,9 @@
 """A user's file as bytes or as text, or a message that says why not."""
 
 import codecs
+import os
 import re
+import sys
 from pathlib import Path
 
 from shoal.core import limits
@@ -15,9 +17,21 @@ _MARKS = (
 _CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
+def legible(text: str) -> str:
+    """Text that can be stored. A path or argument that is not in the system's encoding comes with raw bytes in it."""
+    return text.encode("utf-8", "surrogateescape").decode("utf-8", "surrogateescape").translate(_CP1252)
+
+
 def named_file(folder: Path, name: str | Path) -> Path:
-    """The file that a settings file names, whichever system's slashes the name has."""
-    return folder / str(name).replace("\\", "/")
+    """The file that a settings file names, whichever system's slashes the name has.
+
+    On disk, its accents may be in another encoding than the system's, as after unpacking a zip from Windows.
+    """
+    for part in Path(str(name).replace("\\", "/")).parts:
+        raw = (legible(part).encode(encoding, "replace") for encoding in ("utf-8", "cp1252"))
+        spellings = (part, *(own.decode(sys.getfilesystemencoding(), "surrogateescape") for own in raw))
+        folder /= next((own for own in spellings if os.path.lexists(folder / own)), part)
+    return folder
 
 
 def split_sheet(path: Path) -> tuple[Path, str | None]:

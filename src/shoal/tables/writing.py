@@ -5,6 +5,7 @@ import json
 import math
 import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +15,8 @@ import numpy as np
 import pandas as pd
 
 from shoal.core.errors import InputError
+from shoal.tables.files import legible
+from shoal.tables.headers import key_of
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
@@ -37,14 +40,14 @@ def plain(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("records")
     if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {legible(str(key)): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if hasattr(value, "tolist"):
         return plain(np.asarray(value).tolist())
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, str | int) else str(value)
+    return value if value is None or isinstance(value, int) else legible(str(value))
 
 
 def write_json(value: Any, path: Path) -> None:
@@ -78,6 +81,12 @@ def check_free(folder: Path, overwrite: bool, marker: str) -> None:
         folder.resolve().parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(folder, f"the folder cannot be made: {error.strerror}.") from None
+
+
+def file_stem(name: str) -> str:
+    """A user's name for something, in letters that a file's name can have on this system."""
+    encoding = sys.getfilesystemencoding()
+    return key_of(name.encode(encoding, "replace").decode(encoding))[:50]
 
 
 def unused(folder: Path) -> Path:
