@@ -22,7 +22,7 @@ QUICK = settings(
         ({"drawz": 5}, 'unknown key "drawz". Did you mean "draws"?'),
         ({"draws": 0}, '"draws" = 0'),
         ({"draws": 10**12}, "less than or equal to 50000000"),
-        ({"years": "ten"}, '"years" = ten'),
+        ({"years": "ten"}, '"years" = "ten": it should be a valid integer, without quotation marks'),
         ({"format_version": 2}, "newer than this shoal reads"),
         ({"operating_model": "torres-straight-lobster"}, 'Did you mean "torres-strait-lobster"?'),
         ({"rule": [{"kind": "constant_cach"}]}, 'Did you mean "constant_catch"?'),

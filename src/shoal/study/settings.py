@@ -96,7 +96,11 @@ def validate(schema: type[T], content: Any, where: object) -> T:
     else:
         reason = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
         reason = re.sub(r"a valid dictionary.*", "a table", reason)
-        given = f'"{path}"' if isinstance(error["input"], dict) else f'"{path}" = {str(error["input"])[:80]!s}'
+        shown = str(error["input"])[:80]
+        if isinstance(error["input"], str):
+            shown = f'"{shown}"'
+            reason += ", without quotation marks" * (error["type"] in ("int_type", "float_type", "bool_type"))
+        given = f'"{path}"' if isinstance(error["input"], dict) else f'"{path}" = {shown}'
         what = f"{given}: {reason}." if path else f"{reason}."
     raise InputError(where, what)
 
