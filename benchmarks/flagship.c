@@ -1,8 +1,14 @@
-/* The limit of this machine: sixteen draws a vector, the state in registers. The arrays are those of baselines.Given. */
+/* The limit of this machine: a draw in each lane of a vector, the state in registers. The arrays are those of baselines.Given. */
 #include <math.h>
 #include <string.h>
 
+#ifdef __AVX512F__
 #define LANES 16
+#elif defined(__AVX__)
+#define LANES 8
+#else
+#define LANES 4
+#endif
 #define MOST_YEARS 128
 typedef float vec __attribute__((vector_size(4 * LANES)));
 typedef int mask __attribute__((vector_size(4 * LANES)));
