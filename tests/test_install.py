@@ -15,7 +15,7 @@ ASCII = {"PYTHONIOENCODING": "ascii", "LC_ALL": "C"}
 
 
 def call(*arguments, **variables):
-    environment = os.environ | {"PYTHONPATH": ""} | variables
+    environment = os.environ | {"PYTHONPATH": "", "PYTHONDONTWRITEBYTECODE": ""} | variables
     done = subprocess.run(list(map(str, arguments)), capture_output=True, check=False, env=environment)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
