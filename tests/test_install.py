@@ -44,7 +44,7 @@ def test_a_wheel_and_then_a_git_url_install_into_an_empty_environment(subtests):
         call(sys.executable, "-m", "build", "--outdir", "dist", ROOT)  # by way of the source distribution
         call(*install, *Path("dist").glob("*.whl"))
         runs_the_demo(home, scripts, Path("résultats 1"))
-        call(scripts / "shoal", "export", "résultats 1", **ASCII)
+        call(scripts / "shoal", "export", ROOT / "tests/stored/v1/results", "--out", "exporté", **ASCII)
         call(scripts / "python", "-c", "import shoal; [getattr(shoal, name) for name in shoal.__all__]")
     with subtests.test("git URL"):
         if not (shutil.which("git") and (ROOT / ".git").exists()):
