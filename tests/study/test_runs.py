@@ -169,6 +169,12 @@ def test_what_each_format_version_stored_still_opens(cli, folder):
             "report stored/results",
             "Upgrade shoal",
         ),
+        (
+            "results/run.json",
+            lambda content: content.replace(b'"draws": ', b'"draws": "\\ud800", "years": '),
+            "report stored/results",
+            "damaged",
+        ),
         ("model/draws.nc", lambda content: content[:3000], "check stored/model", "damaged"),
     ],
 )
@@ -228,3 +234,9 @@ def test_a_name_in_another_encoding_than_the_systems(name, variables):
     assert record["models"][0]["name"] == shoal.load_results("out").record["name"] == "étude"
     call("new", b"new " + name, "--model", name)
     assert shoal.check(os.fsdecode(b"new " + name))["name"] == "new étude"
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such file names")
+def test_a_missing_name_is_not_matched_by_question_marks(refusal):
+    write("???.toml", SCHAEFER)
+    assert "neither a file" in refusal("check", "рак.toml")

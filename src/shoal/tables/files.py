@@ -1,9 +1,10 @@
 """A user's file as bytes or as text, or a message that says why not."""
 
 import codecs
+import contextlib
 import os
 import re
-import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from shoal.core import limits
@@ -17,9 +18,22 @@ _MARKS = (
 _CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
+def _mixed(data: bytes, encoding: str = "utf-8") -> str:
+    """UTF-8, with any other byte read as cp1252."""
+    return data.decode(encoding, errors="surrogateescape").translate(_CP1252)
+
+
 def legible(text: str) -> str:
     """Text that can be stored. A path or argument that is not in the system's encoding comes with raw bytes in it."""
-    return text.encode("utf-8", "surrogateescape").decode("utf-8", "surrogateescape").translate(_CP1252)
+    return re.sub("[\udc80-\udcff]+", lambda raw: _mixed(raw[0].encode("utf-8", "surrogateescape")), text)
+
+
+def _spellings(name: str) -> Iterator[str]:
+    """The name itself, then as this system shows one that was written in UTF-8 or cp1252."""
+    yield name
+    for encoding in ("utf-8", "cp1252"):
+        with contextlib.suppress(UnicodeError):
+            yield os.fsdecode(legible(name).encode(encoding))
 
 
 def named_file(folder: Path, name: str | Path) -> Path:
@@ -28,9 +42,7 @@ def named_file(folder: Path, name: str | Path) -> Path:
     On disk, its accents may be in another encoding than the system's, as after unpacking a zip from Windows.
     """
     for part in Path(str(name).replace("\\", "/")).parts:
-        raw = (legible(part).encode(encoding, "replace") for encoding in ("utf-8", "cp1252"))
-        spellings = (part, *(own.decode(sys.getfilesystemencoding(), "surrogateescape") for own in raw))
-        folder /= next((own for own in spellings if os.path.lexists(folder / own)), part)
+        folder /= next((own for own in _spellings(part) if os.path.lexists(folder / own)), part)
     return folder
 
 
@@ -68,7 +80,7 @@ def decode(path: Path, data: bytes) -> str:
         if not encoding.startswith("utf-8"):
             raise InputError(path, f"the file is marked as {encoding}, but is cut short or damaged.") from None
         note(path, "not UTF-8, or not all of it, so other bytes are read as Windows-1252.")
-        text = data.decode(encoding, errors="surrogateescape").translate(_CP1252)
+        text = _mixed(data, encoding)
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
     if "\x00" in text:
         raise InputError(path, "this is not a text file. Save it as CSV or .xlsx.")
