@@ -7,7 +7,7 @@ import platform
 from pathlib import Path
 
 from benchmarks import engine, fits, flagship, measure, workshop
-from shoal.simulation.devices import find_devices
+from shoal.backend.devices import find_devices
 
 SECTIONS = {
     "flagship": flagship.against_baselines,

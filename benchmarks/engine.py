@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.flagship import FIXED_RULES, INDEX_RULES, experiment
 from benchmarks.measure import command, on_experiment, show, spread
-from shoal.simulation.devices import find_devices
+from shoal.backend.devices import find_devices
 
 MODELS = {
     "age-structured": "torres-strait-lobster",

@@ -12,6 +12,7 @@ import pandas as pd
 import shoal
 from benchmarks import plain_fits, simulated
 from benchmarks.measure import command, in_turn, on_experiment, show
+from shoal.experiments.assessor import knowledge
 from shoal.fitting import production
 from shoal.fitting.delay_difference import MonthlyFit
 from shoal.fitting.production_data import prepare
@@ -19,7 +20,6 @@ from shoal.fitting.production_loss import BOUNDS, STARTS
 from shoal.fitting.sir import BLOCK, Importance
 from shoal.population.delay_difference import DelayDifference
 from shoal.population.production import Production
-from shoal.study import knowledge
 
 
 def importance_sampling() -> None:

@@ -13,11 +13,11 @@ import numpy as np
 from benchmarks import baselines
 from benchmarks.measure import in_turn, on_experiment, show, spread
 from shoal import Regulations, load_experiment
+from shoal.backend.devices import find_devices
+from shoal.backend.engine import compile_all
+from shoal.backend.scheduler import block_size, execute, split
 from shoal.population.age_structured.schedule import spawning_weight
-from shoal.simulation.devices import find_devices
-from shoal.simulation.engine import compile_all
-from shoal.simulation.scheduler import block_size, execute, split
-from shoal.study.plan import Study, plan
+from shoal.running.plan import Plan, make_plan
 
 RULES, DRAWS, YEARS = 16, 65_536, 30
 GAINS = spread(0.1, 1.0, RULES)
@@ -30,24 +30,23 @@ def experiment(rules: dict[str, Any], draws: int = DRAWS) -> dict[str, Any]:
     return {"operating_model": "torres-strait-lobster", "draws": draws, "years": YEARS, "rule": [rules]}
 
 
-def closed_loop(study: Study, workers: int | None = None) -> Callable[[], np.ndarray]:
+def closed_loop(plan: Plan, workers: int | None = None) -> Callable[[], np.ndarray]:
     """Everything from the parameters to each draw's metrics on the host, once compiled."""
-    devices, draws = find_devices(count=workers), study.experiment.spec.draws
-    engines, rows = study.engines(devices), [list(study.trials[0].metrics).index(name) for name in METRICS]
+    devices, draws = find_devices(count=workers), plan.experiment.spec.draws
+    engines, rows = plan.engines(devices), [list(plan.scenario_plans[0].metrics).index(name) for name in METRICS]
     compile_all(engines)
     tasks = split(1, draws, block_size(engines, draws, len(devices.workers), None))
     return lambda: (
         sum(
-            block.metrics[:, rows].sum(axis=-1, dtype=float)
-            for _, block in execute(engines, devices, tasks, study.keep)
+            block.metrics[:, rows].sum(axis=-1, dtype=float) for _, block in execute(engines, devices, tasks, plan.keep)
         ).T
         / draws
     )
 
 
-def given_to_baselines(study: Study) -> baselines.Given:
-    devices, draws, trial = find_devices(), study.experiment.spec.draws, study.trials[0]
-    (engine,) = study.engines(devices)
+def given_to_baselines(plan: Plan) -> baselines.Given:
+    devices, draws, scenario_plan = find_devices(), plan.experiment.spec.draws, plan.scenario_plans[0]
+    (engine,) = plan.engines(devices)
     compile_all([engine])
     blocks = [
         jax.device_get(engine.worlds(devices.workers[0], first, engine.layout.draws))
@@ -57,8 +56,8 @@ def given_to_baselines(study: Study) -> baselines.Given:
         lambda *parts: np.concatenate([tile for part in parts for tile in part], -1)[..., :draws],
         *[(d.own, w) for d, w in blocks],
     )
-    population, typical = trial.stock.population, trial.scenario.model.medians
-    season = trial.stock.season(typical)
+    population, typical = scenario_plan.stock.population, scenario_plan.scenario.model.medians
+    season = scenario_plan.stock.season(typical)
     schedule = population.schedule(typical, population.start(typical, season), Regulations())
     sd, calibration = own["recruitment_sd"], world.calibration["tvh_cpue"]
     draw = [
@@ -83,8 +82,8 @@ def given_to_baselines(study: Study) -> baselines.Given:
 
 
 def against_baselines() -> None:
-    study = plan(load_experiment(experiment(INDEX_RULES)))
-    given, rivals = given_to_baselines(study), {"shoal": closed_loop(study), "shoal, one worker": closed_loop(study, 1)}
+    plan = make_plan(load_experiment(experiment(INDEX_RULES)))
+    given, rivals = given_to_baselines(plan), {"shoal": closed_loop(plan), "shoal, one worker": closed_loop(plan, 1)}
     others = {"NumPy": baselines.with_numpy, "Numba": baselines.with_numba} | (
         {"C": baselines.compile_c()} if shutil.which("gcc") else {}
     )
@@ -101,7 +100,7 @@ def against_baselines() -> None:
 
 def floor(yardstick: Path | None = None) -> None:
     """Through `shoal run`, with its checkpoints, by the figures of run.json; and the loop alone."""
-    loop, size = closed_loop(plan(load_experiment(experiment(FIXED_RULES)))), RULES * DRAWS * YEARS
+    loop, size = closed_loop(make_plan(load_experiment(experiment(FIXED_RULES)))), RULES * DRAWS * YEARS
     measured = runpy.run_path(str(yardstick))["replicate_years_per_second"] if yardstick else lambda: float("nan")
     rounds = [
         (

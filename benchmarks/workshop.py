@@ -11,10 +11,10 @@ from starlette.testclient import TestClient
 
 import shoal
 from benchmarks.measure import in_turn, show, spread
-from shoal.report.live import Room, application
-from shoal.simulation.compiler import COMPILER
-from shoal.simulation.devices import find_devices
-from shoal.study.what_if import WhatIf
+from shoal.backend.compiler import COMPILER
+from shoal.backend.devices import find_devices
+from shoal.report.live.server import Workshop, application
+from shoal.report.live.what_if import WhatIf
 
 #: Chromium asks nothing of the network under these.
 BROWSER_FLAGS = [
@@ -49,7 +49,7 @@ def report_and_live_page() -> None:
     if shutil.which("chromium"):
         _report()
     what_if = WhatIf(shoal.load_experiment("torres-strait").changed(draws=2000), find_devices())
-    client, rng, times = TestClient(application(Room(what_if), {"testserver"})), np.random.default_rng(1), []
+    client, rng, times = TestClient(application(Workshop(what_if), {"testserver"})), np.random.default_rng(1), []
     compiled = COMPILER.count
     for _ in range(20):
         settings = {

@@ -4,11 +4,11 @@ import jax
 import numpy as np
 
 import shoal
-from shoal.simulation.compiler import small_program
-from shoal.simulation.engine import floats
+from shoal.backend.compiler import small_program
+from shoal.backend.engine import floats
+from shoal.running.plan import make_plan
 from shoal.simulation.loop import project
 from shoal.simulation.world import prepare
-from shoal.study.plan import plan
 from tests.helpers import experiment
 
 
@@ -23,7 +23,7 @@ def one_draw(model, rule=None, years=4, **settings):
     """The world of the first draw in float64, and its projection under `rule` if there is one."""
     with jax.enable_x64(True):
         content = experiment(model, rule or {"kind": "no_fishing"}, years=years, **settings)
-        trial = plan(shoal.load_experiment(content)).trials[0]
+        trial = make_plan(shoal.load_experiment(content)).scenario_plans[0]
         params = {name: values[0] for name, values in trial.scenario.parameters.ensemble().items()}
         procedure = trial.procedures[0] if rule else None
         return _simulate(trial.stock, years, *floats((params, trial.scenario.model.history, procedure)))

@@ -14,10 +14,10 @@ import typer
 
 import shoal
 from shoal.cli.main import app
+from shoal.experiments.rule_schema import schema_of
+from shoal.experiments.schema import ExperimentSpec
 from shoal.rules.registry import RULES
 from shoal.simulation.metrics import METRICS
-from shoal.study.experiment_schema import ExperimentSpec
-from shoal.study.rule_schema import schema_of
 from tests.helpers import ROOT, STOCKS, write
 
 

@@ -20,18 +20,18 @@ _PUBLIC = {
     "api.estimates": ("save_estimate",),
     "core.errors": ("InputError", "RunError"),
     "core.regulations": ("Regulations",),
-    "estimators.catch_at_age": ("estimate_catch_at_age",),
-    "estimators.catch_curve": ("estimate_catch_curve",),
-    "estimators.cpue": ("estimate_cpue",),
-    "estimators.growth": ("estimate_growth",),
-    "estimators.jolly_seber": ("estimate_jolly_seber",),
-    "estimators.length_mixture": ("estimate_length_mixture",),
-    "estimators.length_weight": ("estimate_length_weight",),
-    "estimators.per_recruit": ("estimate_per_recruit",),
-    "estimators.survey": ("estimate_survey",),
-    "study.catalogue": ("list_catalogue",),
-    "study.experiment": ("load_experiment",),
-    "study.models": ("load_model",),
+    "field_data.catch_at_age": ("estimate_catch_at_age",),
+    "field_data.catch_curve": ("estimate_catch_curve",),
+    "field_data.cpue": ("estimate_cpue",),
+    "field_data.growth": ("estimate_growth",),
+    "field_data.jolly_seber": ("estimate_jolly_seber",),
+    "field_data.length_mixture": ("estimate_length_mixture",),
+    "field_data.length_weight": ("estimate_length_weight",),
+    "field_data.per_recruit": ("estimate_per_recruit",),
+    "field_data.survey": ("estimate_survey",),
+    "models.catalogue": ("list_catalogue",),
+    "api.experiments": ("load_experiment",),
+    "models.loading": ("load_model",),
     "tables.series": ("read_series",),
     "tables.reading": ("Reading",),
 }
@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from shoal.api.conditioning import condition
     from shoal.api.doctor import doctor
     from shoal.api.estimates import save_estimate
+    from shoal.api.experiments import load_experiment
     from shoal.api.fits import fit_delay_difference, fit_integrated, fit_production, fit_state_space
     from shoal.api.live import serve
     from shoal.api.new import new
@@ -51,18 +52,17 @@ if TYPE_CHECKING:
     from shoal.api.tuning import tune
     from shoal.core.errors import InputError, RunError
     from shoal.core.regulations import Regulations
-    from shoal.estimators.catch_at_age import estimate_catch_at_age
-    from shoal.estimators.catch_curve import estimate_catch_curve
-    from shoal.estimators.cpue import estimate_cpue
-    from shoal.estimators.growth import estimate_growth
-    from shoal.estimators.jolly_seber import estimate_jolly_seber
-    from shoal.estimators.length_mixture import estimate_length_mixture
-    from shoal.estimators.length_weight import estimate_length_weight
-    from shoal.estimators.per_recruit import estimate_per_recruit
-    from shoal.estimators.survey import estimate_survey
-    from shoal.study.catalogue import list_catalogue
-    from shoal.study.experiment import load_experiment
-    from shoal.study.models import load_model
+    from shoal.field_data.catch_at_age import estimate_catch_at_age
+    from shoal.field_data.catch_curve import estimate_catch_curve
+    from shoal.field_data.cpue import estimate_cpue
+    from shoal.field_data.growth import estimate_growth
+    from shoal.field_data.jolly_seber import estimate_jolly_seber
+    from shoal.field_data.length_mixture import estimate_length_mixture
+    from shoal.field_data.length_weight import estimate_length_weight
+    from shoal.field_data.per_recruit import estimate_per_recruit
+    from shoal.field_data.survey import estimate_survey
+    from shoal.models.catalogue import list_catalogue
+    from shoal.models.loading import load_model
     from shoal.tables.reading import Reading
     from shoal.tables.series import read_series
 else:

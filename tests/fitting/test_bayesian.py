@@ -17,7 +17,7 @@ from shoal.fitting.conditioning import Conditioning
 from shoal.fitting.delay_difference import MonthlyFit
 from shoal.fitting.sir import Importance
 from shoal.population.delay_difference import DelayDifference
-from shoal.study.settings import flatten
+from shoal.tables.settings import flatten
 from tests.helpers import TORRES, fixed, run, write
 
 MONTHS = simulated.prawn_months(1, years=10)

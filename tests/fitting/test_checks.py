@@ -19,7 +19,7 @@ from shoal.fitting.delay_posterior import likelihood_edge
 from shoal.fitting.fit import new_record, parameter_rows, series_row
 from shoal.fitting.priors import lognormal, read_priors, uniform
 from shoal.fitting.settings import read_settings
-from shoal.study.model_schema import Sampler
+from shoal.models.schema import Sampler
 
 YEARS = np.arange(1980, 2020)
 FALLING = np.exp(np.linspace(0, -1, len(YEARS)))

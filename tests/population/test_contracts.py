@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import shoal
-from shoal.study import knowledge
+from shoal.experiments.assessor import knowledge
 from tests.helpers import SCHAEFER, STOCKS, experiment, fixed, kept, run, value
 
 NOISE = ("recruitment_sd", "mortality_sd", "process_sd")
@@ -18,7 +18,7 @@ def only_known(stock, values):
 @every_stock
 def test_catch_is_the_tac_or_a_reported_shortfall(stock):
     model = shoal.load_model(stock)
-    msy = float(knowledge.yardsticks(model.stock, knowledge.typical(model)).msy)
+    msy = float(knowledge.assumed_levels(model.stock, knowledge.typical(model)).msy)
     steady = {
         "unreported_share": 1e-5,
         "catchability_trend": 1e-5,
@@ -38,8 +38,8 @@ def test_catch_is_the_tac_or_a_reported_shortfall(stock):
 
 @every_stock
 def test_fishing_at_fmsy_without_noise_reaches_msy(stock):
-    calm = only_known(stock, dict.fromkeys(NOISE, 0))
-    results = run(stock, {"kind": "perfect_knowledge"}, years=200, draws=20, set=calm)
+    with_every_stream = only_known(stock, dict.fromkeys(NOISE, 0))
+    results = run(stock, {"kind": "perfect_knowledge"}, years=200, draws=20, set=with_every_stream)
     data = results.dataset.isel(scenario=0, draw=slice(20))
     # A Ricker stock that overshoots can circle its equilibrium for ever, so the typical draw is held to it.
     for name, point in (("f", "fmsy"), ("spawning_biomass", "bmsy"), ("catch", "msy")):

@@ -12,10 +12,10 @@ from starlette.testclient import TestClient
 
 import shoal
 from shoal.api.live import _address, _host_headers
-from shoal.report.live import Room, application
-from shoal.simulation.compiler import COMPILER
-from shoal.simulation.devices import find_devices
-from shoal.study.what_if import WhatIf
+from shoal.backend.compiler import COMPILER
+from shoal.backend.devices import find_devices
+from shoal.report.live.server import Workshop, application
+from shoal.report.live.what_if import WhatIf
 from tests.helpers import SCHAEFER, experiment, fixed, write
 
 
@@ -27,7 +27,7 @@ def announcement(server):
 @pytest.fixture
 def client():
     content = experiment(SCHAEFER, {"kind": "assessment", "estimator": "production", "harvest_rate": 0.1}, fixed(50))
-    return TestClient(application(Room(WhatIf(shoal.load_experiment(content), find_devices())), {"testserver"}))
+    return TestClient(application(Workshop(WhatIf(shoal.load_experiment(content), find_devices())), {"testserver"}))
 
 
 def test_moving_a_setting_compiles_nothing(client):

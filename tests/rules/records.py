@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from shoal.experiments import procedures
+from shoal.experiments.rule_settings import RuleEntry
 from shoal.monitoring.observations import Observations, Truth
 from shoal.rules.model_based import ModelBased
 from shoal.rules.registry import RULES
-from shoal.study import procedures
-from shoal.study.rule_settings import RuleEntry
 
 CATCH = np.array([100, 110, 120, 130, 120, 110, 100, 90, 95, 105.0])
 INDEX = np.array([1.2, 1.1, 1.3, 1.0, 0.9, 1.0, 0.95, 0.9, 0.8, 0.85])
@@ -45,7 +45,7 @@ def observations(series, last_tac, year, status=0.3):
         series=series,
         last_tac=jnp.asarray(last_tac, float),
         year=jnp.asarray(float(year)),
-        ages=tuple((name, 1) for name in series),
+        lags=tuple((name, 1) for name in series),
         main="cpue",
         truth=Truth(1000 * status / 0.3, status, 0.2, 1.5 + 0.1 * year),
     )

@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 
 import shoal
+from shoal.backend.engine import floats
 from shoal.core.precision import highest_precision
 from shoal.core.types import pytree, static
 from shoal.rules.registry import RULES
 from shoal.rules.wrappers import Wrapper
-from shoal.simulation.engine import floats
+from shoal.running.plan import make_plan
 from shoal.simulation.loop import project
 from shoal.simulation.world import prepare
-from shoal.study.plan import plan
 from tests.helpers import SCHAEFER, experiment
 from tests.rules.records import (
     ASSESSING,
@@ -162,7 +162,7 @@ class Recorded(Wrapper):
 
     def update(self, state, seen):
         for name, values in seen.series.items():
-            jax.debug.callback(functools.partial(self.write, name), seen.year - seen.age(name), values[-1])
+            jax.debug.callback(functools.partial(self.write, name), seen.year - seen.lag(name), values[-1])
         return self.rule.update(state, seen)
 
     def describe(self, unit):
@@ -171,7 +171,7 @@ class Recorded(Wrapper):
 
 def simulated(study, years):
     """One draw of the loop, its first projected year, and a file of all that was observed in it."""
-    trial = plan(shoal.load_experiment(study)).trials[0]
+    trial = make_plan(shoal.load_experiment(study)).scenario_plans[0]
     model, procedure, observed = trial.scenario.model, trial.procedures[0], {}
 
     def write(name, year, value):

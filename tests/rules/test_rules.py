@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import shoal
+from shoal.experiments import procedures
+from shoal.experiments.rule_settings import RuleEntry
 from shoal.monitoring.observations import Observations, Truth
 from shoal.rules.registry import RULES
-from shoal.study import procedures
-from shoal.study.rule_settings import RuleEntry
 from tests.rules.records import CATCH, INDEX, NEEDED
 
 
@@ -28,7 +28,7 @@ def tac(model):
             series=series,
             last_tac=jnp.asarray(100.0),
             year=jnp.asarray(float(year)),
-            ages=tuple((n, 1) for n in series),
+            lags=tuple((n, 1) for n in series),
             main="cpue",
             truth=truth,
         )

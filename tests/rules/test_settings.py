@@ -12,9 +12,9 @@ import pytest
 import shoal
 from shoal.core.errors import collected_notes
 from shoal.core.regulations import LEVERS
+from shoal.experiments import grids
+from shoal.experiments.rule_schema import CommonSpec, schema_of
 from shoal.rules.registry import RULES
-from shoal.study import grids
-from shoal.study.rule_schema import CommonSpec, schema_of
 from tests.helpers import SCHAEFER, experiment, fixed, kept, run, write
 from tests.rules.records import CATCH, INDEX, built, followed, kinds, observations, told_the_truth, usual
 

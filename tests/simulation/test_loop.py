@@ -11,13 +11,14 @@ from jax.extend.random import threefry_2x32
 from scipy import stats
 
 import shoal
-from shoal.simulation import noise, scheduler
-from shoal.simulation.compiler import COMPILER, Compiler
-from shoal.simulation.devices import find_devices
-from shoal.simulation.engine import Engine
-from shoal.simulation.kernels import CPU_OPTIONS, one_kernel
-from shoal.simulation.lanes import over_draws
-from shoal.study.cache import DiskStore
+from shoal.backend import scheduler
+from shoal.backend.cache import DiskStore
+from shoal.backend.compiler import COMPILER, Compiler
+from shoal.backend.devices import find_devices
+from shoal.backend.engine import Engine
+from shoal.backend.kernels import CPU_OPTIONS, one_kernel
+from shoal.backend.lanes import over_draws
+from shoal.simulation import noise
 from tests.helpers import SCHAEFER, experiment, fixed, kept, run, value
 
 SLOPE = {"kind": "index_slope", "gain": 1.0}

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 import shoal
-from shoal.estimators.estimation import Exclusions
-from shoal.estimators.lengths import by_sample, read_lengths
+from shoal.advice.real_data_reader import read_real_data
+from shoal.field_data.estimation import Exclusions
+from shoal.field_data.lengths import by_sample, read_lengths
 from shoal.fitting.at_age_data import read_at_age
 from shoal.fitting.monthly_data import read_monthly
-from shoal.study.real_data_reader import read_real_data
 from shoal.tables.table import read_table
 from tests.helpers import SCHAEFER, write
 

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import shoal
 from shoal.core.calendar import MONTHS
+from tests.experiments.test_experiments import QUICK
 from tests.helpers import SCHAEFER, write
-from tests.study.test_experiments import QUICK
 from tests.tables.kinds import CLEAN, USES, clean, model, same
 
 SYNONYMS = {"year": "Yr", "catch": "Landings", "cpue": "Index", "count": "Freq", "vessel": "Boat", "month": "Mth"}

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 import shoal
 from shoal.core import limits
 from shoal.tables.table import read_table
+from tests.experiments.test_experiments import QUICK
 from tests.helpers import SCHAEFER, write
-from tests.study.test_experiments import QUICK
 
 CLEAN = "year,catch,cpue\n1999,1200.5,0.5\n2000,980,\n2001,15000,0.25\n"
 FORMS = {

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import shoal
-from shoal.study.landings import read_landings
 from shoal.tables.across import read_yearly
+from shoal.tables.landings import read_landings
 from tests.helpers import write
 
 #: In tonnes. None marks a measure that has no fixed size.

@@ -4,18 +4,19 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from shoal.advice.advice import Advice, apply_rule
+from shoal.advice.real_data_reader import read_real_data
+from shoal.api.experiments import load_experiment
 from shoal.api.running import Source
+from shoal.backend.cache import use_cache
 from shoal.core.errors import InputError, choose, note
 from shoal.core.precision import highest_precision
-from shoal.study import tested_rule
-from shoal.study.advice import Advice, apply_rule
-from shoal.study.cache import use_cache
-from shoal.study.experiment import Experiment, load_experiment
-from shoal.study.real_data_reader import read_real_data
-from shoal.study.record_schema import read_record
-from shoal.study.rule_settings import RuleEntry
-from shoal.study.scenarios import Scenario, scenarios_of
-from shoal.study.tested_rule import RECORD
+from shoal.experiments.experiment import Experiment
+from shoal.experiments.rule_settings import RuleEntry
+from shoal.experiments.scenarios import Scenario, scenarios_of
+from shoal.results import tested_rule
+from shoal.results.record_schema import read_record
+from shoal.results.tested_rule import RECORD
 from shoal.tables.reading import Reading
 
 

@@ -8,12 +8,13 @@ from shoal.api.fit_output import MARKER, Where, announce, fitting
 from shoal.core.errors import InputError, RunError, collected_notes
 from shoal.fitting.conditioning import condition_model
 from shoal.fitting.fit import Fit
+from shoal.models.draws import write_draws
+from shoal.models.loading import load_model
+from shoal.models.operating_model import OperatingModel
+from shoal.models.schema import Sampler
 from shoal.report.fit_files import write_fit_files
-from shoal.study.draws import write_draws
-from shoal.study.model_schema import Sampler
-from shoal.study.models import OperatingModel, load_model
-from shoal.study.settings import validate
 from shoal.tables.files import named_file
+from shoal.tables.settings import validate
 from shoal.tables.writing import new_files, new_folder, replacing, unused
 
 

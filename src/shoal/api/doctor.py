@@ -6,10 +6,10 @@ import jax
 import numpy as np
 
 from shoal.api.running import run
+from shoal.backend.cache import cache_folder
+from shoal.backend.devices import find_devices
 from shoal.core.errors import RunError
-from shoal.simulation.devices import find_devices
-from shoal.study.cache import cache_folder
-from shoal.study.record import versions
+from shoal.running.record import versions
 
 _SHORT_RUN = {
     "operating_model": "torres-strait-lobster",

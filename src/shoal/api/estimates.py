@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from shoal.core.errors import InputError
-from shoal.estimators.estimation import Estimation
+from shoal.field_data.estimation import Estimation
 from shoal.report.figures import save_figure
 from shoal.tables.writing import new_files, new_folder, write_csv, write_json
 

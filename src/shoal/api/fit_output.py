@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeAlias
 
+from shoal.backend.cache import use_cache
 from shoal.core.errors import note
 from shoal.core.precision import highest_precision
 from shoal.fitting.fit import Fit
 from shoal.report.fit_files import write_fit_files
-from shoal.study.cache import use_cache
 from shoal.tables.writing import check_free, new_folder, plain
 
 MARKER = "fit.json"

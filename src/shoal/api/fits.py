@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from shoal.advice.real_data_reader import read_real_data
 from shoal.api.fit_output import Where, finish, fitting
 from shoal.core.errors import InputError, choose, collected_notes, note, within
 from shoal.fitting import delay_difference, delay_posterior, production_bayes, state_space
@@ -16,14 +17,13 @@ from shoal.fitting.monthly_data import Monthly, read_monthly
 from shoal.fitting.production import fit_observation_error
 from shoal.fitting.production_data import prepare
 from shoal.fitting.settings import check_used, read_settings
+from shoal.models.loading import load_model
+from shoal.models.schema import DelayStructure, ProductionStructure
 from shoal.population.delay_difference import DelayDifference
 from shoal.population.production import Production
-from shoal.study.model_schema import DelayStructure, ProductionStructure
-from shoal.study.models import load_model
-from shoal.study.real_data_reader import read_real_data
-from shoal.study.settings import validate
 from shoal.tables.reading import Reading
 from shoal.tables.series import Series, read_series
+from shoal.tables.settings import validate
 
 REPLICATES, IMPORTANCE_DRAWS = 1000, 1_000_000
 REPLICATES, IMPORTANCE_DRAWS = 1000, 1_000_000

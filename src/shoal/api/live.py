@@ -6,13 +6,13 @@ import sys
 
 import uvicorn
 
+from shoal.api.experiments import load_experiment
 from shoal.api.running import Source
+from shoal.backend.devices import find_devices
 from shoal.core.errors import InputError, within
-from shoal.report.live import Room, application
-from shoal.simulation.devices import find_devices
-from shoal.study.experiment import load_experiment
-from shoal.study.progress import progress_bar
-from shoal.study.what_if import WhatIf
+from shoal.core.progress import progress_bar
+from shoal.report.live.server import Workshop, application
+from shoal.report.live.what_if import WhatIf
 
 
 def _as_typed(host: str) -> str:
@@ -58,7 +58,7 @@ def serve(
     within("--port", port, 0, 65_535)
     host = host.strip().removeprefix("[").removesuffix("]")
     family, address = _address(host)
-    room = Room(WhatIf(load_experiment(experiment).changed(draws=draws), find_devices(device)))
+    workshop = Workshop(WhatIf(load_experiment(experiment).changed(draws=draws), find_devices(device)))
     try:
         listener = socket.create_server((address, port), family=family)
     except OSError as error:
@@ -68,6 +68,6 @@ def serve(
     with listener:
         port = listener.getsockname()[1]
         with progress_bar("Compiling", None, True):
-            app = application(room, _host_headers(host, address, port))
+            app = application(workshop, _host_headers(host, address, port))
         print(f"Open http://{_as_typed(host)}:{port}/ and press Ctrl-C here to stop.", file=sys.stderr, flush=True)
         uvicorn.Server(uvicorn.Config(app, log_level="warning", lifespan="off")).run([listener])

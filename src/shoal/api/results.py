@@ -8,14 +8,14 @@ import numpy as np
 
 from shoal.core.errors import choose
 from shoal.report.page import report_html, write_report
-from shoal.study import compare, results
+from shoal.results import compare, stored
 from shoal.tables.writing import new_folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Results(results.Results):
+class Results(stored.StoredResults):
     """What `run` returns. In a notebook it shows as the report."""
 
     paired_differences = compare.paired_differences

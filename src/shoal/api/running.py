@@ -4,29 +4,31 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from shoal.api.experiments import load_experiment
 from shoal.api.results import Results
+from shoal.backend.cluster import Cluster
+from shoal.backend.devices import find_devices
+from shoal.experiments.experiment import Experiment
+from shoal.models import catalogue
 from shoal.report.page import write_report
-from shoal.simulation.devices import find_devices
-from shoal.study import catalogue, record
-from shoal.study.checkpoints import Checkpoints
-from shoal.study.cluster import Cluster
-from shoal.study.experiment import Experiment, load_experiment
-from shoal.study.plan import Study, plan
-from shoal.study.record_schema import read_record
-from shoal.study.run import Runner, precision_of, run_in_memory
-from shoal.study.run_folder import MARKER, run_to_folder
-from shoal.study.settings import read_toml
+from shoal.results.record_schema import read_record
+from shoal.running import record
+from shoal.running.checkpoints import Checkpoints
+from shoal.running.plan import Plan, make_plan
+from shoal.running.run import Runner, precision_of, run_in_memory
+from shoal.running.run_folder import MARKER, run_to_folder
 from shoal.tables.files import named_file
+from shoal.tables.settings import read_toml
 from shoal.tables.writing import check_free, plain
 
 Source: TypeAlias = str | Path | Mapping[str, Any] | Experiment
 
 
-def _holds_this_run(study: Study, out: Path) -> bool:
+def _holds_this_run(plan: Plan, out: Path) -> bool:
     if not (out / MARKER).is_file():
         return False
     stored = read_record(out / MARKER)
-    return (stored["experiment"], stored["inputs"]) == (plain(study.experiment.content()), study.inputs)
+    return (stored["experiment"], stored["inputs"]) == (plain(plan.experiment.content()), plan.inputs)
 
 
 def run_part(
@@ -45,13 +47,13 @@ def run_part(
     check_free(out, overwrite or resume, MARKER)
     with precision_of(experiment.spec.precision):
         found = find_devices(device, devices)
-        study = plan(experiment)
+        plan = make_plan(experiment)
         if resume and not overwrite:
             store = Checkpoints(out)
-            if not store.unfinished() and _holds_this_run(study, out):
+            if not store.unfinished() and _holds_this_run(plan, out):
                 return Results.load(out)
-            overwrite = store.may_overwrite() or _holds_this_run(study, out)
-        runner = Runner(study, found, block, progress)
+            overwrite = store.may_overwrite() or _holds_this_run(plan, out)
+        runner = Runner(plan, found, block, progress)
         made = run_to_folder(
             runner, out, resume, overwrite, cluster, lambda results, draft: write_report(results, draft / "report.html")
         )
@@ -81,7 +83,7 @@ def run(
     if out is None:
         with precision_of(chosen.spec.precision):
             found = find_devices(device, devices)
-            return Results.of(run_in_memory(plan(chosen), found, block, progress))
+            return Results.of(run_in_memory(make_plan(chosen), found, block, progress))
     results = run_part(
         chosen,
         Path(out),
@@ -114,4 +116,4 @@ def check(source: Source) -> dict[str, Any]:
         source = {"name": str(source), "operating_model": str(source), "rule": [{"kind": "no_fishing"}]}
     experiment = load_experiment(source)
     with precision_of(experiment.spec.precision):
-        return record.describe(plan(experiment))
+        return record.describe(make_plan(experiment))

@@ -4,18 +4,18 @@ from pathlib import Path
 
 import tomli_w
 
+from shoal.api.experiments import load_experiment
 from shoal.api.running import Source
+from shoal.backend.devices import find_devices
 from shoal.core.errors import within
 from shoal.core.panels import Mark, Panel
+from shoal.experiments.saving import as_toml
 from shoal.report.page import write_report
-from shoal.simulation.devices import find_devices
-from shoal.study.experiment import load_experiment
-from shoal.study.plan import plan
-from shoal.study.run import precision_of
-from shoal.study.saving import as_toml
-from shoal.study.settings import FORMAT_VERSION
-from shoal.study.tuning.tune import Tuned, tune_study
+from shoal.running.plan import make_plan
+from shoal.running.run import precision_of
+from shoal.tables.settings import FORMAT_VERSION
 from shoal.tables.writing import check_free, file_stem, new_folder, plain, write_csv, write_json
+from shoal.tuning.tune import Tuned, tune_study
 
 MARKER = "tuning.json"
 
@@ -73,7 +73,7 @@ def tune(
     if out is not None:
         check_free(Path(out), overwrite, MARKER)
     with precision_of(chosen.spec.precision):
-        tuned = tune_study(plan(chosen), find_devices(device), frontier, progress)
+        tuned = tune_study(make_plan(chosen), find_devices(device), frontier, progress)
     if out is not None:
         with new_folder(Path(out), overwrite, MARKER) as folder:
             _write(tuned, folder)

@@ -16,7 +16,7 @@ def uses_of(accounts: list[Account]) -> list[ColumnUse]:
 
 
 def _is_shipped(file: str) -> bool:
-    from shoal.study.catalogue import root
+    from shoal.models.catalogue import root
 
     return Path(file).is_absolute() and Path(file).is_relative_to(root() / "operating_models")
 

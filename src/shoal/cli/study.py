@@ -86,8 +86,8 @@ def run(
 ) -> Shown:
     """Run an experiment, print its decision table, and write its results and report."""
     from shoal.api.running import run_part
-    from shoal.study.checkpoints import Checkpoints
-    from shoal.study.cluster import Cluster, join_cluster
+    from shoal.backend.cluster import Cluster, join_cluster
+    from shoal.running.checkpoints import Checkpoints
     from shoal.tables.writing import unused
 
     chosen = shoal.load_experiment(experiment).changed(draws=draws, years=years, seed=seed, precision=precision)
@@ -123,7 +123,7 @@ def list_catalogue() -> Shown:
     """List the experiments, operating models and rules that come with shoal."""
     import pandas as pd
 
-    from shoal.study.rule_settings import KINDS
+    from shoal.experiments.rule_settings import KINDS
 
     shelves = shoal.list_catalogue()
     tables = [

@@ -51,7 +51,7 @@ def stage(function: F) -> F:
     """Mark a function whose results are worth storing. It changes no value.
 
     The CPU compiler recomputes cheap results for each of their readers, which is quadratic
-    along a chain of months. `simulation.lanes` stops that at the edge of a stage.
+    along a chain of months. `backend.lanes` stops that at the edge of a stage.
     """
 
     def named(*args: Any) -> Any:

@@ -16,15 +16,15 @@ from shoal.core.types import Params, Scalar
 from shoal.fitting import checks, likelihood, nuts
 from shoal.fitting.fit import Fit, new_record, parameter_rows, series_row, with_sensitivity
 from shoal.fitting.priors import Priors, read_priors
+from shoal.models.data_files import open_table
+from shoal.models.distributions import Distribution
+from shoal.models.freshness import fingerprint
+from shoal.models.operating_model import OperatingModel
+from shoal.models.schema import Sampler
 from shoal.monitoring.sources import Source
 from shoal.population.reference_points import reference_points
 from shoal.simulation.history import Replay, replay
-from shoal.study.distributions import Distribution
-from shoal.study.freshness import fingerprint
-from shoal.study.model_data import open_table
-from shoal.study.model_schema import Sampler
-from shoal.study.models import OperatingModel
-from shoal.study.settings import flatten
+from shoal.tables.settings import flatten
 
 #: Each series of past errors, and the parameter that is its SD.
 _ERRORS = {"past_recruitment": "recruitment_sd", "past_mortality": "mortality_sd", "past_process": "process_sd"}

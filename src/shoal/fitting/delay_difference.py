@@ -15,10 +15,10 @@ from shoal.core.types import Params, Scalar
 from shoal.fitting import likelihood
 from shoal.fitting.monthly_data import Monthly
 from shoal.fitting.priors import lognormal, read_priors, scaled, uniform
+from shoal.models.parameters import Parameters
 from shoal.population.delay_difference import DelayDifference, State, catchability, is_stable
 from shoal.population.model import Fishing, Year
-from shoal.study.parameters import Parameters
-from shoal.study.settings import flatten
+from shoal.tables.settings import flatten
 
 _STEEPNESS, _ERRORS = {"steepness": uniform(0.5, 1.0)}, {"recruitment_sd": lognormal(0.25, 0.3)}
 #: Each structure's own priors. Without one on steepness, recruitment does not depend on the stock.

@@ -13,7 +13,7 @@ from shoal.fitting.delay_model import model_files
 from shoal.fitting.fit import Fit, new_record, parameter_rows, series_row
 from shoal.fitting.priors import assumed_priors
 from shoal.fitting.sir import Importance
-from shoal.study.model_schema import Sampler
+from shoal.models.schema import Sampler
 
 METHODS = {"sir": "sampling/importance resampling", "adaptive": "adaptive importance resampling", "nuts": "NUTS"}
 #: The most likely draw is on the edge if less than this share of the posterior lies beyond it.

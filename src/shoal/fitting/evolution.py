@@ -14,11 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from shoal.backend.compiler import COMPILER
+from shoal.backend.devices import cores
+from shoal.backend.kernels import one_kernel
+from shoal.backend.lanes import over_draws
 from shoal.core.types import Scalar
-from shoal.simulation.compiler import COMPILER
-from shoal.simulation.devices import cores
-from shoal.simulation.kernels import one_kernel
-from shoal.simulation.lanes import over_draws
 
 MEMBERS, GENERATIONS, BATCH = 64, 160, 16
 

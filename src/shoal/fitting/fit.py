@@ -13,12 +13,12 @@ import tomli_w
 from shoal.core.parameters import Parameter
 from shoal.fitting import checks, residuals
 from shoal.fitting.priors import ANY, Priors
-from shoal.study.distributions import Distribution
-from shoal.study.draws import write_draws
-from shoal.study.freshness import fingerprint
-from shoal.study.models import load_model
-from shoal.study.record import versions
-from shoal.study.settings import FORMAT_VERSION
+from shoal.models.distributions import Distribution
+from shoal.models.draws import write_draws
+from shoal.models.freshness import fingerprint
+from shoal.models.loading import load_model
+from shoal.running.record import versions
+from shoal.tables.settings import FORMAT_VERSION
 from shoal.tables.writing import plain, write_csv
 
 CHANCES = (0.05, 0.5, 0.95)

@@ -4,17 +4,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from shoal.assessment import scale
+from shoal.assessment.ledger import Data
+from shoal.assessment.refitted import Integrated
 from shoal.core.errors import InputError, note, spans
 from shoal.core.least_squares import Solution
 from shoal.core.types import Params
+from shoal.experiments.assessor import knowledge
 from shoal.fitting.fit import Fit, new_record, parameter_rows, series_row
+from shoal.models.operating_model import OperatingModel
+from shoal.models.real_data import TAC, RealData
 from shoal.monitoring.observations import CATCH
-from shoal.rules.estimation import scale
-from shoal.rules.estimation.ledger import Data
-from shoal.rules.estimation.refitted import Integrated
-from shoal.study import knowledge
-from shoal.study.models import OperatingModel
-from shoal.study.real_data import TAC, RealData
 
 _PASSES, _SAMPLES = 60, 2000
 #: The fit is made from each of these values of M, in SDs of its prior, and each time at the scale that suits it.
@@ -76,7 +76,7 @@ def _best_fit(estimator: Integrated, record: Data) -> Solution:
     return min(fits, key=lambda found: float(found.sum_of_squares))
 
 
-def _problems(best: Solution, trial: scale.Trial, years: np.ndarray) -> list[str]:
+def _problems(best: Solution, trial: scale.Candidate, years: np.ndarray) -> list[str]:
     problems = [] if best.converged else ["The fit did not converge."]
     if (impossible := np.asarray(trial.strain) > scale.COLLAPSE).any():
         problems.append(f"The fitted stock could not have given the catch of {spans(years[impossible])}.")
@@ -100,7 +100,7 @@ def fit_catch_at_age(data: RealData, seed: int) -> Fit:
         size = np.exp(best.point[0] * biology.scale_sd)
         note(data.path, f"the fitted stock is {size:.3g} times the size of the model's. Check the units and the model.")
 
-    def fitted(point: jax.Array) -> tuple[scale.Trial, jax.Array, jax.Array]:
+    def fitted(point: jax.Array) -> tuple[scale.Candidate, jax.Array, jax.Array]:
         trial, outlook = estimator.predict(point, record)
         return trial, outlook, estimator.residuals(point, trial)
 

@@ -10,15 +10,15 @@ import numpy as np
 from jax import Array, lax
 from numpyro.infer.hmc import hmc
 
+from shoal.backend.devices import cores
+from shoal.backend.kernels import CPU_OPTIONS, one_kernel
 from shoal.core.errors import InputError
 from shoal.core.precision import in_this_precision
+from shoal.core.progress import progress_bar
 from shoal.core.types import Scalar
 from shoal.fitting.chains import Posterior, diagnosed, only_too_short
 from shoal.fitting.starts import chain_start
-from shoal.simulation.devices import cores
-from shoal.simulation.kernels import CPU_OPTIONS, one_kernel
-from shoal.study.model_schema import Sampler
-from shoal.study.progress import progress_bar
+from shoal.models.schema import Sampler
 
 #: A transition takes at most 2^depth - 1 steps: during warmup, and after it.
 _DEPTHS = (8, 10)

@@ -13,8 +13,8 @@ from scipy import special
 
 from shoal.core.errors import InputError, nearest
 from shoal.core.parameters import Parameter
-from shoal.study.distributions import Distribution
-from shoal.study.settings import flatten, validate
+from shoal.models.distributions import Distribution
+from shoal.tables.settings import flatten, validate
 
 ANY = Parameter("", low=-math.inf)
 

@@ -18,9 +18,9 @@ from shoal.fitting.priors import Priors, assumed_priors, lognormal, read_priors,
 from shoal.fitting.production_data import Prepared
 from shoal.fitting.production_loss import one_year
 from shoal.fitting.production_model import model_files
+from shoal.models.schema import Sampler
 from shoal.population.production import Production
-from shoal.study.model_schema import Sampler
-from shoal.study.settings import flatten
+from shoal.tables.settings import flatten
 
 METHOD = "a Bayesian state-space fit"
 

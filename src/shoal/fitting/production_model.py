@@ -8,7 +8,7 @@ import pandas as pd
 from shoal.core.errors import note
 from shoal.fitting.production_data import Prepared
 from shoal.fitting.settings import fitted_model
-from shoal.study.indices import has_ended
+from shoal.models.indices import has_ended
 
 
 def _main_index(indices: dict[str, np.ndarray], years: np.ndarray, where: str) -> str:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from shoal.core.errors import InputError, note
-from shoal.study.model_schema import Sampler
-from shoal.study.settings import Settings, flatten, read_toml, validate
+from shoal.models.schema import Sampler
+from shoal.tables.settings import Settings, flatten, read_toml, validate
 
 
 class FitSettings(Settings):

@@ -14,14 +14,14 @@ import numpy as np
 from jax import Array, lax
 from scipy import optimize, special
 
+from shoal.backend.devices import CPU_TILE, cores
+from shoal.backend.kernels import CPU_OPTIONS, one_kernel
+from shoal.backend.lanes import over_draws
 from shoal.core.errors import InputError
+from shoal.core.progress import progress_bar
 from shoal.core.types import Scalar
 from shoal.fitting.chains import FEWEST_EFFECTIVE, Posterior
 from shoal.simulation import noise
-from shoal.simulation.devices import CPU_TILE, cores
-from shoal.simulation.kernels import CPU_OPTIONS, one_kernel
-from shoal.simulation.lanes import over_draws
-from shoal.study.progress import progress_bar
 
 BLOCK = 256 * CPU_TILE
 RESAMPLE = 4000

@@ -16,9 +16,9 @@ from shoal.fitting.at_age_data import AtAge
 from shoal.fitting.fit import CHANCES, Fit, new_record, parameter_rows, series_row
 from shoal.fitting.priors import Priors, assumed_priors, lognormal, read_priors, scaled, uniform
 from shoal.fitting.settings import fitted_model
+from shoal.models.schema import Sampler
 from shoal.population import two_age
-from shoal.study.model_schema import Sampler
-from shoal.study.settings import flatten
+from shoal.tables.settings import flatten
 
 METHOD = "a Bayesian state-space fit"
 #: The mean yearly catch, in millions, of the fishery whose numbers the paper's priors describe.

@@ -13,6 +13,24 @@ from shoal.core.types import ByYear, Number, Scalar, pytree, static
 CATCH = "catch"
 
 
+class Needs(NamedTuple):
+    """What the loop must simulate and carry for a rule."""
+
+    #: The indices that it reads. Reported catch always comes too.
+    series: tuple[str, ...] = ()
+    #: `update` sees at least this many years of each series.
+    memory: int = 1
+    #: The index that `Observations.index` gives.
+    main: str = ""
+    truth: bool = False
+    #: Whether it has an estimate with an interval, as a preliminary TAC by quantile requires.
+    interval: bool = False
+    #: Whether it refits a model each year, which takes far more time and memory a draw.
+    heavy: bool = False
+    #: The years by which every series reaches it later than the calendar says.
+    lag: int = 0
+
+
 class Truth(NamedTuple):
     """The real stock. Only rules marked as references receive it."""
 
@@ -32,7 +50,7 @@ class Observations:
     #: 0 when setting the first projected year's regulations.
     year: Scalar
     #: For each series, how many years before the regulated year its last value lies.
-    ages: tuple[tuple[str, int], ...] = static()
+    lags: tuple[tuple[str, int], ...] = static()
     #: Every series is complete this many years back at each year's final decision.
     settled: int = static(1)
     #: The name of the series that `index` gives.
@@ -51,13 +69,22 @@ class Observations:
         """The rule's main index."""
         return self.series[self.main]
 
-    def age(self, name: str) -> int:
+    def lag(self, name: str) -> int:
         """How many years before the regulated year the last value of a series lies."""
-        return dict(self.ages)[name]
+        return dict(self.lags)[name]
+
+    @property
+    def ages(self) -> tuple[tuple[str, int], ...]:
+        """Another name for `lags`, which users' rules may read."""
+        return self.lags
+
+    def age(self, name: str) -> int:
+        """Another name for `lag`, which users' rules may call."""
+        return self.lag(name)
 
     def value(self, name: str, years_back: int) -> Array | None:
         """A series' value that many years before the regulated year; None if not known yet."""
-        position = self.age(name) - years_back - 1
+        position = self.lag(name) - years_back - 1
         if position >= 0:
             return None
         values = self.series[name]
@@ -68,7 +95,7 @@ class Observations:
         return dataclasses.replace(
             self,
             series={name: without_latest(values, years) for name, values in self.series.items()},
-            ages=tuple((name, age + years) for name, age in self.ages),
+            lags=tuple((name, lag + years) for name, lag in self.lags),
             settled=self.settled + years,
         )
 

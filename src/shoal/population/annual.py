@@ -12,8 +12,8 @@ from jax import Array, lax
 from shoal.core.calendar import date_of
 from shoal.core.parameters import Parameter
 from shoal.core.types import TINY, Params, Scalar
+from shoal.fishing.timing import fished_before
 from shoal.population.model import Fishing, Population, Removal, StepTaken, Year
-from shoal.population.timing import fished_before
 
 HARVEST_LIMIT = {"max_harvest_rate": Parameter("most of the biomass that a year can take", 0.95, 0.01, 1)}
 

@@ -13,9 +13,9 @@ from jaxtyping import Float
 
 from shoal.core.parameters import POSITIVE, Parameter
 from shoal.core.types import TINY, Number, Params, Scalar, stage
+from shoal.fishing.timing import step_shares, within_reach
 from shoal.population import recruitment, variation
 from shoal.population.model import Fishing, Population, Removal, StepTaken, Year
-from shoal.population.timing import step_shares, within_reach
 
 ByMonth: TypeAlias = Float[Array, "12"]
 _SEASONAL_PASSES = 5

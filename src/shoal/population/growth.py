@@ -26,16 +26,16 @@ def group_offsets(groups: int) -> np.ndarray:
     return means / means.std()
 
 
-class Tail(NamedTuple):
+class LengthSlice(NamedTuple):
     """The animals above some length, per animal of the whole class."""
 
     share: Array
     length: Array
     weight: Array
 
-    def without(self, other: "Tail") -> "Tail":
+    def without(self, other: "LengthSlice") -> "LengthSlice":
         """These animals less those of a shorter tail."""
-        return Tail(*(jnp.maximum(a - b, 0) for a, b in zip(self, other, strict=True)))
+        return LengthSlice(*(jnp.maximum(a - b, 0) for a, b in zip(self, other, strict=True)))
 
 
 @stage
@@ -45,7 +45,7 @@ def _normal_tail(z: Array) -> tuple[Array, Array, Array]:
 
 
 @stage
-def above(limit: Number, mean: Array, sd: Number, weight_scale: Number, weight_power: Number) -> Tail:
+def above(limit: Number, mean: Array, sd: Number, weight_scale: Number, weight_power: Number) -> LengthSlice:
     """The part of a normal length distribution above `limit`. A limit of 0 takes it all.
 
     Weight a L^b is expanded to second order about the mean, so its integral has a closed form.
@@ -54,4 +54,4 @@ def above(limit: Number, mean: Array, sd: Number, weight_scale: Number, weight_p
     spread = sd / mean
     curvature = weight_power * (weight_power - 1) / 2 * spread**2
     relative = share + weight_power * spread * density + curvature * (share + z * density)
-    return Tail(share, mean * share + sd * density, weight_scale * mean**weight_power * relative)
+    return LengthSlice(share, mean * share + sd * density, weight_scale * mean**weight_power * relative)

@@ -28,7 +28,7 @@ class Fishing(NamedTuple):
 
     catch: Scalar | None = None
     f: Scalar | None = None
-    #: The share of the step's fishing in each of its parts (see `population.timing`). None is even.
+    #: The share of the step's fishing in each of its parts (see `fishing.timing`). None is even.
     timing: Array | None = None
     #: Whether `catch` is a record of landings, which leaves out the discards that a TAC may count.
     is_landings: bool = False
@@ -102,7 +102,7 @@ class Population(ABC):
 
     @abstractmethod
     def start(self, params: Params, season: Array) -> Any:
-        """The state on the first day of the history. For `season`, see `population.timing`."""
+        """The state on the first day of the history. For `season`, see `fishing.timing`."""
 
     def past_values(self, params: Params) -> dict[str, Array]:
         """What `Year.past` holds, with a value for each historical year."""

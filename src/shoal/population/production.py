@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from shoal.core.lognormal import lognormal
 from shoal.core.parameters import POSITIVE, Parameter, future, past
 from shoal.core.types import TINY, Number, Params, Scalar
 from shoal.population import variation
@@ -68,7 +69,7 @@ class Production(Annual):
     def begin_year(self, params: Params, state: State, year: Year) -> State:
         if year.past is None:
             r = params["r"] * variation.regime(params, "productivity_multiplier", year.number)
-            error = variation.lognormal(params["process_sd"], year.noise["process"])
+            error = lognormal(params["process_sd"], year.noise["process"])
         else:
             r, error = year.past.get("past_r", params["r"]), jnp.exp(year.past.get("past_process", jnp.zeros(())))
         return state._replace(conditions=Conditions(r, error))

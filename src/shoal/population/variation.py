@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from shoal.core.lognormal import lognormal
 from shoal.core.parameters import Parameter, future, past
 from shoal.core.types import Params, Scalar
 from shoal.population.model import Year
@@ -24,11 +25,6 @@ MORTALITY = REGIME | {
     "mortality_event_years": future("how many years the event lasts", 1),
     "past_mortality": past("log of M over its mean"),
 }
-
-
-def lognormal(sd: Scalar, noise: Scalar) -> Scalar:
-    """A multiplier with mean 1."""
-    return jnp.exp(sd * noise - sd**2 / 2)
 
 
 def regime(params: Params, name: str, year_number: Scalar) -> Scalar:

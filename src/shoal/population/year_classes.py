@@ -6,6 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from shoal.core.lognormal import lognormal
 from shoal.core.types import Params, Scalar
 from shoal.population import variation
 from shoal.population.model import Population, Year
@@ -48,6 +49,6 @@ class YearClasses(Population):
                 error = jnp.exp(year.past["next_recruitment"])
                 drawn, memory = variation.recruitment_error(params, memory, year._replace(past=None))
             else:
-                drawn = variation.lognormal(params["recruitment_sd"], year.noise["recruitment"])
+                drawn = lognormal(params["recruitment_sd"], year.noise["recruitment"])
             error = jnp.where(year.number == -1, drawn, error)
         return error * variation.regime(params, "recruitment_multiplier", year.number + 1), memory

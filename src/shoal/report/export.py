@@ -12,9 +12,9 @@ from shoal.core.errors import note
 from shoal.report.figures import figure
 from shoal.report.page import asset
 from shoal.report.result_panels import CHARTS, Charts
+from shoal.results import compare
+from shoal.results.stored import StoredResults
 from shoal.simulation.metrics import MAX_RISK
-from shoal.study import compare
-from shoal.study.results import Results
 from shoal.tables.writing import file_stem, plain, write_csv
 
 MARKER = "results.xlsx"
@@ -27,7 +27,7 @@ _EXCEL_ROWS = 1_048_575
 _EXCEL_LETTERS = 32_767
 
 
-def tables(results: Results) -> dict[str, pd.DataFrame]:
+def tables(results: StoredResults) -> dict[str, pd.DataFrame]:
     """Every summary, by the name of its sheet and file."""
     record, metric = results.record, compare.yield_metric(results)
     facts = {"name": record["name"], "notice": " ".join(["Simulated.", *results.notices]), "created": record["created"]}
@@ -104,7 +104,7 @@ def _workbook(sheets: dict[str, pd.DataFrame], path: Path) -> None:
     path.write_bytes(content.getbuffer())
 
 
-def _slick(results: Results, folder: Path) -> None:
+def _slick(results: StoredResults, folder: Path) -> None:
     """Long tables that number their OMs and MPs, with the names in tables of their own."""
     draws = min(SLICK_DRAWS, results.dataset.sizes["kept_draw"])
     data = results.dataset.isel(draw=slice(draws), kept_draw=slice(draws)).drop_vars(["draw", "kept_draw"])
@@ -130,7 +130,7 @@ def _slick(results: Results, folder: Path) -> None:
     (folder / "slick.R").write_text(asset("slick.R"), encoding="utf-8")
 
 
-def export_to(results: Results, folder: Path) -> None:
+def export_to(results: StoredResults, folder: Path) -> None:
     """Fill an empty folder."""
     for name in ("csv", "figures", "slick"):
         (folder / name).mkdir()

@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 
 from shoal.report.payload import payload
-from shoal.study.results import Results
+from shoal.results.stored import StoredResults
 from shoal.tables.writing import replacing
 
 _SHARED = ("elements.js", "words.js", "plots.js")
@@ -35,7 +35,7 @@ def render(template: str, scripts: tuple[str, ...], data: Mapping[str, Any], **t
     )
 
 
-def report_html(results: Results) -> str:
+def report_html(results: StoredResults) -> str:
     """The whole report."""
     record = results.record
     return render(
@@ -48,7 +48,7 @@ def report_html(results: Results) -> str:
     )
 
 
-def write_report(results: Results, path: Path) -> Path:
+def write_report(results: StoredResults, path: Path) -> Path:
     """Write the report, whole or not at all."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as draft:

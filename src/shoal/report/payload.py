@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from shoal.study import compare
-from shoal.study.results import QUANTILES, Results, mean_and_error
+from shoal.results import compare
+from shoal.results.stored import QUANTILES, StoredResults, mean_and_error
 from shoal.tables.writing import plain
 
 #: Okabe and Ito's colours, then Tol's. Past twelve rules they repeat, and a rule's number tells it apart.
@@ -51,7 +51,7 @@ def fan(values: np.ndarray) -> np.ndarray:
     return np.concatenate([bands, np.swapaxes(values[..., :SINGLE_FUTURES], -1, -2)], axis=-2)
 
 
-def fans(results: Results, scenario: int) -> dict[str, np.ndarray]:
+def fans(results: StoredResults, scenario: int) -> dict[str, np.ndarray]:
     """The past and each rule's future, for the stock and the catch."""
     data = {
         name: variable[scenario]
@@ -70,7 +70,7 @@ def fans(results: Results, scenario: int) -> dict[str, np.ndarray]:
     }
 
 
-def _tac_pairs(results: Results, scenario: int) -> list[Any]:
+def _tac_pairs(results: StoredResults, scenario: int) -> list[Any]:
     """A sample of (preliminary, final) TACs, spread over draws and years, for each rule that has both."""
     both = np.stack([results.dataset.variables[name][scenario].values for name in ("preliminary_tac", "tac")], axis=1)
     both = both.reshape(len(both), 2, -1)
@@ -81,7 +81,7 @@ def _tac_pairs(results: Results, scenario: int) -> list[Any]:
     ]
 
 
-def _difference_errors(results: Results, scenario: str | None) -> Any:
+def _difference_errors(results: StoredResults, scenario: str | None) -> Any:
     """(rules, rules): the error of the paired difference in yield."""
     metric = compare.yield_metric(results)
     values = _counted(compare.per_draw(results, metric, scenario, _MOST_DRAWS))
@@ -94,7 +94,7 @@ def _difference_errors(results: Results, scenario: str | None) -> Any:
     return rounded(np.sqrt(variance * share / values.shape[1]), 2)
 
 
-def _convergence(results: Results) -> dict[str, Any]:
+def _convergence(results: StoredResults) -> dict[str, Any]:
     counts = np.unique(
         np.geomspace(min(20, results.dataset.sizes["draw"]), min(results.dataset.sizes["draw"], _MOST_DRAWS), 16)
         .round()
@@ -107,7 +107,7 @@ def _convergence(results: Results) -> dict[str, Any]:
     return found
 
 
-def _drivers(results: Results) -> dict[str, Any]:
+def _drivers(results: StoredResults) -> dict[str, Any]:
     found = {}
     for metric in ("mean_catch", "mean_depletion"):
         frame = compare.drivers(results, metric, results.scenarios[0]).groupby("rule").head(3)
@@ -117,7 +117,7 @@ def _drivers(results: Results) -> dict[str, Any]:
     return {metric: [own.get(rule, []) for rule in results.rules] for metric, own in found.items()}
 
 
-def payload(results: Results) -> dict[str, Any]:
+def payload(results: StoredResults) -> dict[str, Any]:
     """run.json, and beside it what is drawn."""
     scenarios, rules = range(len(results.scenarios)), len(results.rules)
     drawn = len(scenarios) * rules * results.dataset.sizes["year"] <= MOST_FAN_POINTS

@@ -6,7 +6,7 @@ import numpy as np
 
 from shoal.core.panels import Mark, Panel
 from shoal.report.payload import fans
-from shoal.study.results import Results
+from shoal.results.stored import StoredResults
 
 MOST_FANS = 24
 
@@ -14,7 +14,7 @@ MOST_FANS = 24
 class Charts:
     """The charts of one scenario."""
 
-    def __init__(self, results: Results, scenario: int) -> None:
+    def __init__(self, results: StoredResults, scenario: int) -> None:
         self.results, self.scenario = results, scenario
         self.about = results.record["scenarios"][scenario]
         self.units = results.record["models"][self.about["model"]]["units"]

@@ -1,13 +1,13 @@
 """What a rule is, and the ranges that its settings may take."""
 
 from abc import ABC, abstractmethod
-from typing import Annotated, Any, ClassVar, NamedTuple, TypeAlias
+from typing import Annotated, Any, ClassVar, TypeAlias
 
 from annotated_types import Interval
 
 from shoal.core.regulations import Regulations
 from shoal.core.types import Number
-from shoal.monitoring.observations import Observations
+from shoal.monitoring.observations import Needs, Observations
 
 Amount: TypeAlias = Annotated[Number, Interval(ge=0)]
 Positive: TypeAlias = Annotated[Number, Interval(gt=0)]
@@ -17,24 +17,6 @@ Rate: TypeAlias = Annotated[Number, Interval(ge=0, le=5)]
 Years: TypeAlias = Annotated[int, Interval(ge=1, le=100)]
 #: The name of an index. An experiment that leaves it out gets the model's main index.
 IndexName: TypeAlias = Annotated[str, "index"]
-
-
-class Needs(NamedTuple):
-    """What the loop must simulate and carry for a rule."""
-
-    #: The indices that it reads. Reported catch always comes too.
-    series: tuple[str, ...] = ()
-    #: `update` sees at least this many years of each series.
-    memory: int = 1
-    #: The index that `Observations.index` gives.
-    main: str = ""
-    truth: bool = False
-    #: Whether it has an estimate with an interval, as a preliminary TAC by quantile requires.
-    interval: bool = False
-    #: Whether it refits a model each year, which takes far more time and memory a draw.
-    heavy: bool = False
-    #: The years by which every series reaches it later than the calendar says.
-    lag: int = 0
 
 
 class Rule(ABC):

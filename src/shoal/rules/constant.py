@@ -6,9 +6,9 @@ import jax.numpy as jnp
 
 from shoal.core.regulations import Regulations
 from shoal.core.types import Scalar, pytree, static
-from shoal.monitoring.observations import Observations
+from shoal.monitoring.observations import Needs, Observations
 from shoal.rules import series
-from shoal.rules.base import Amount, Needs, Rule, Years, figure, percent, years_in_words
+from shoal.rules.base import Amount, Rule, Years, figure, percent, years_in_words
 
 
 @pytree

@@ -6,9 +6,9 @@ import jax.numpy as jnp
 
 from shoal.core.regulations import Regulations
 from shoal.core.types import EitherArray, Scalar, pytree, static
-from shoal.monitoring.observations import Observations, last
+from shoal.monitoring.observations import Needs, Observations, last
 from shoal.rules import series
-from shoal.rules.base import Amount, IndexName, Needs, Positive, Rule, Share, Years, figure, percent, years_in_words
+from shoal.rules.base import Amount, IndexName, Positive, Rule, Share, Years, figure, percent, years_in_words
 from shoal.rules.restart import BASIS_IN_WORDS, Basis, Stepping, restart_in_words, step_from
 
 

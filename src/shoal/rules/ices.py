@@ -6,9 +6,9 @@ import jax.numpy as jnp
 
 from shoal.core.regulations import Regulations
 from shoal.core.types import ByYear, Number, Scalar, pytree, static
-from shoal.monitoring.observations import CATCH, Observations, last, without_latest
+from shoal.monitoring.observations import CATCH, Needs, Observations, last, without_latest
 from shoal.rules import series
-from shoal.rules.base import Amount, IndexName, Needs, Positive, Rule, percent
+from shoal.rules.base import Amount, IndexName, Positive, Rule, percent
 from shoal.rules.empirical import two_over_three
 from shoal.rules.restart import restart_in_words, step_from
 
@@ -101,11 +101,11 @@ class Chr(Rule):
         return ("the lowest past index", "the target rate") if self.target_rate is None else ("the lowest past index",)
 
     def _past_rate(self, seen: Observations) -> Scalar:
-        back = max(seen.age(name) for name in (CATCH, *self.needs().series))
+        back = max(seen.lag(name) for name in (CATCH, *self.needs().series))
 
         def in_common(name: str) -> ByYear:
             """The years for which every series is known."""
-            return last(without_latest(seen.series[name], back - seen.age(name)), len(seen.catch))
+            return last(without_latest(seen.series[name], back - seen.lag(name)), len(seen.catch))
 
         rates = series.ratio(in_common(CATCH), in_common(self.index))
         if self._by_length():

@@ -5,11 +5,11 @@ from typing import Any
 
 import jax.numpy as jnp
 
+from shoal.assessment.estimate import Estimate, Estimator, Perfect
 from shoal.core.regulations import Regulations
 from shoal.core.types import Number, Scalar, pytree
-from shoal.monitoring.observations import Observations
-from shoal.rules.base import Amount, Needs, Rate, Rule, Share, figure, percent
-from shoal.rules.estimation.estimate import Estimate, Estimator, Perfect
+from shoal.monitoring.observations import Needs, Observations
+from shoal.rules.base import Amount, Rate, Rule, Share, figure, percent
 
 
 @pytree

@@ -5,8 +5,8 @@ from typing import Any
 
 from shoal.core.regulations import Regulations
 from shoal.core.types import Number, pytree, static
-from shoal.monitoring.observations import Observations
-from shoal.rules.base import Needs, Rule
+from shoal.monitoring.observations import Needs, Observations
+from shoal.rules.base import Rule
 
 
 @pytree

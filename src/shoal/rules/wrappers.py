@@ -6,9 +6,9 @@ import jax.numpy as jnp
 
 from shoal.core.regulations import Regulations
 from shoal.core.types import Number, Scalar, pytree, static
-from shoal.monitoring.observations import Observations, last
+from shoal.monitoring.observations import Needs, Observations, last
 from shoal.rules import series
-from shoal.rules.base import Needs, Rule, figure, percent, years_in_words
+from shoal.rules.base import Rule, figure, percent, years_in_words
 from shoal.rules.restart import last_open_catch
 
 

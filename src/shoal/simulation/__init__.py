@@ -1,1 +1,1 @@
-"""The one closed loop, and what runs it: noise, metrics, blocks and devices."""
+"""The past of one draw, the one closed loop, and the metrics of its result."""

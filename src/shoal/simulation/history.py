@@ -9,9 +9,9 @@ from jaxtyping import Float
 
 from shoal.core.regulations import Regulations
 from shoal.core.types import ByYear, Params
+from shoal.fishing.timing import step_shares, timing_of
 from shoal.population.model import Fishing, Year
-from shoal.population.timing import step_shares, timing_of
-from shoal.simulation.stock import Stock, Walk
+from shoal.simulation.stock import Stock, YearInProgress
 
 
 class Replay(NamedTuple):
@@ -55,7 +55,7 @@ def replay(
     def one_year(carry: Any, given: tuple[Any, ...]) -> tuple[Any, tuple[Any, ...]]:
         year, landings, season = given
         season = usual if season is None else season
-        walk = Walk(stock, params, first if catch is None else carry, dict.fromkeys(sources, jnp.zeros(())))
+        walk = YearInProgress(stock, params, first if catch is None else carry, dict.fromkeys(sources, jnp.zeros(())))
         walk.begin_year(year)
         walk.regulate(Regulations(size_limit=year.past.get("past_size_limit")), season)
         begun, shares, timing = walk.state, step_shares(season), timing_of(season)

@@ -10,15 +10,15 @@ from jax import Array, lax
 
 from shoal.core.regulations import Regulations
 from shoal.core.types import TINY, ByYear, Params, Scalar
+from shoal.fishing import fleets
 from shoal.monitoring.observations import CATCH, Observations, Truth, last, years_behind
 from shoal.monitoring.sources import observe
 from shoal.population.model import Fishing, Year
 from shoal.population.reference_points import ReferencePoints
 from shoal.rules.procedure import Procedure
-from shoal.simulation import fleets
 from shoal.simulation.season import Season
-from shoal.simulation.stock import Stock, Walk
-from shoal.simulation.world import Future, World, calm, pending_at_opening, season_steps
+from shoal.simulation.stock import Stock, YearInProgress
+from shoal.simulation.world import Future, World, pending_at_opening, season_steps, with_every_stream
 
 
 class Trajectory(NamedTuple):
@@ -58,6 +58,10 @@ class Trajectory(NamedTuple):
     effort_capped: ByYear
 
 
+#: The fields of `Trajectory` that are kept whole for a sample of draws.
+KEPT = ("catch", "tac", "preliminary_tac", "spawning_biomass", "depletion", "f")
+
+
 class _Carry(NamedTuple):
     state: Any
     sampled: dict[str, Scalar]
@@ -68,7 +72,7 @@ class _Carry(NamedTuple):
     effort: Scalar
 
 
-class Desk:
+class DataCalendar:
     """Works out, from the calendar alone, which samples are known on which date."""
 
     def __init__(self, stock: Stock, procedure: Procedure) -> None:
@@ -79,25 +83,25 @@ class Desk:
         self.final_date = calendar.final if two else calendar.opening
         self.settled = max(1, *(years_behind(stock.known(name), self.final_date) for name in self.names))
 
-    def sampled_age(self, name: str) -> int:
+    def sampled_lag(self, name: str) -> int:
         """The age of a series' latest sample when a season opens."""
         return 1 + pending_at_opening(self.stock, name)
 
     def length(self, name: str) -> int:
         """How many samples the loop must carry."""
-        unknown = years_behind(self.stock.known(name), self.first_date) - self.sampled_age(name)
+        unknown = years_behind(self.stock.known(name), self.first_date) - self.sampled_lag(name)
         return self.needs.memory + self.settled + max(unknown, 0)
 
     def view(
         self, series: dict[str, Any], fresh: set[str], date: int, whole: bool = False, **rest: Any
     ) -> Observations:
         """What is known on `date`. The series in `fresh` have had a sample since the season opened."""
-        ages = {name: years_behind(self.stock.known(name), date) for name in self.names}
+        lags = {name: years_behind(self.stock.known(name), date) for name in self.names}
         known = {}
         for name in self.names:
-            values = series[name][: len(series[name]) - (ages[name] - self.sampled_age(name) + (name in fresh))]
+            values = series[name][: len(series[name]) - (lags[name] - self.sampled_lag(name) + (name in fresh))]
             known[name] = values if whole else jnp.stack(values[-(self.needs.memory + self.settled - 1) :])
-        return Observations(series=known, ages=tuple(ages.items()), settled=self.settled, main=self.needs.main, **rest)
+        return Observations(series=known, lags=tuple(lags.items()), settled=self.settled, main=self.needs.main, **rest)
 
 
 def _usable(regulations: Regulations, carry: _Carry) -> tuple[Regulations, Array]:
@@ -112,7 +116,7 @@ def _usable(regulations: Regulations, carry: _Carry) -> tuple[Regulations, Array
 
 def _outlook(stock: Stock, params: Params, state: Any, year: Year, regulations: Regulations) -> tuple[Scalar, Scalar]:
     """The true exploitable and spawning biomass of the regulated year, were there no more fishing."""
-    walk = Walk(stock, params, state, {})
+    walk = YearInProgress(stock, params, state, {})
     walk.regulate(regulations, stock.season(params))
     for step in range(stock.opening_step or stock.population.steps, stock.population.steps):
         walk.step(step, Fishing())
@@ -122,33 +126,35 @@ def _outlook(stock: Stock, params: Params, state: Any, year: Year, regulations: 
 
 def project(stock: Stock, procedure: Procedure, params: Params, world: World) -> Trajectory:
     """Run a management procedure against one draw."""
-    population, desk, points = stock.population, Desk(stock, procedure), world.points
-    final_step = (desk.final_date - stock.calendar.opening) * population.steps // 12
+    population, data_calendar, points = stock.population, DataCalendar(stock, procedure), world.points
+    final_step = (data_calendar.final_date - stock.calendar.opening) * population.steps // 12
 
     # The indices whose sampling ends in the step that holds the final date, and before that date.
     final_in_year = season_steps(stock)[final_step]
     just_in_time = [
         source.name
-        for source in stock.named(desk.needs.series)
+        for source in stock.named(data_calendar.needs.series)
         if source.months and source.last_step(population.steps) == final_in_year
         if source.months[-1] < stock.calendar.final_month
     ]
     # A reference that aims at the true FMSY needs no recent effort to count from.
-    first_unit_f = jnp.where(world.unit_f > 1e-6, world.unit_f, points.fmsy) if desk.needs.truth else world.unit_f
+    first_unit_f = (
+        jnp.where(world.unit_f > 1e-6, world.unit_f, points.fmsy) if data_calendar.needs.truth else world.unit_f
+    )
 
     def one_year(carry: _Carry, given: tuple[Scalar, Future]) -> tuple[_Carry, dict[str, Array]]:
-        year, future = Year(given[0], calm(stock, given[1].noise)), given[1]
+        year, future = Year(given[0], with_every_stream(stock, given[1].noise)), given[1]
         unit_f = first_unit_f * jnp.exp(jnp.log1p(params["catchability_trend"]) * (year.number + 1))
         recent, truth = dict(carry.recent), None
         fresh: set[str] = set()
-        if desk.needs.truth:
+        if data_calendar.needs.truth:
             biomass, spawners = _outlook(stock, params, carry.state, year, procedure.levers)
             truth = Truth(biomass, spawners / points.unfished, points.fmsy, points.fmsy / unit_f)
 
         def seen(date: int) -> Observations:
-            return desk.view(recent, fresh, date, last_tac=carry.tac, year=year.number, truth=truth)
+            return data_calendar.view(recent, fresh, date, last_tac=carry.tac, year=year.number, truth=truth)
 
-        def report(walk: Walk, names: Iterable[str]) -> None:
+        def report(walk: YearInProgress, names: Iterable[str]) -> None:
             """Add this year's values of these indices to their series."""
             for source in stock.named(set(names) - fresh):
                 name = source.name
@@ -156,11 +162,11 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
                 recent[name] = (*recent[name][1:], value)
                 fresh.add(name)
 
-        opening, rule_state = procedure.opening(carry.rule_state, seen(desk.first_date))
+        opening, rule_state = procedure.opening(carry.rule_state, seen(data_calendar.first_date))
         opening, failed = _usable(opening, carry)
         final = opening
         season = Season(stock, params, opening, fleets.errors(stock.fleets, params, future.implementation), unit_f)
-        walk = Walk(stock, params, carry.state, carry.sampled)
+        walk = YearInProgress(stock, params, carry.state, carry.sampled)
         walk.regulate(opening, season.spread)
         for position, step in enumerate(season_steps(stock)):
             if step == 0:
@@ -171,7 +177,7 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
                     ahead = walk.fork()
                     ahead.step(step, season.fishing(step))
                     report(ahead, just_in_time)
-                final, rule_state = procedure.decide(carry.rule_state, seen(desk.final_date))
+                final, rule_state = procedure.decide(carry.rule_state, seen(data_calendar.final_date))
                 final, failed_again = _usable(final, carry)
                 failed |= failed_again
                 season.finalise(final)
@@ -211,13 +217,15 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
         after = _Carry(walk.state, walk.sampled, recent, rule_state, tac, effort)  # type: ignore[arg-type]
         return _like(after, carry), {name: jnp.asarray(value, float) for name, value in record.items()}
 
-    history = desk.view(world.series, set(), desk.first_date, whole=True, last_tac=jnp.nan, year=jnp.zeros(()))
+    history = data_calendar.view(
+        world.series, set(), data_calendar.first_date, whole=True, last_tac=jnp.nan, year=jnp.zeros(())
+    )
     last_tac = procedure.first_tac(history)
     history = dataclasses.replace(history, last_tac=last_tac)
     start = _Carry(
         state=world.state,
-        sampled={name: world.sampled[name] for name in desk.needs.series},
-        recent={name: tuple(last(world.series[name], desk.length(name))) for name in desk.names},
+        sampled={name: world.sampled[name] for name in data_calendar.needs.series},
+        recent={name: tuple(last(world.series[name], data_calendar.length(name))) for name in data_calendar.names},
         rule_state=procedure.rule.init(history),
         tac=last_tac,
         effort=jnp.ones(()),

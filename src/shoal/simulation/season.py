@@ -8,9 +8,9 @@ import numpy as np
 from shoal.core.calendar import overlap
 from shoal.core.regulations import Regulations
 from shoal.core.types import TINY, Number, Params, Scalar, larger
+from shoal.fishing import fleets
+from shoal.fishing.timing import timing_of
 from shoal.population.model import Fishing, Removal
-from shoal.population.timing import timing_of
-from shoal.simulation import fleets
 from shoal.simulation.stock import Stock
 
 

@@ -11,11 +11,11 @@ from jax import Array
 from shoal.core.calendar import Calendar, step_of
 from shoal.core.regulations import Regulations
 from shoal.core.types import EitherArray, Params
+from shoal.fishing import fleets as fleet_plans
+from shoal.fishing.fleets import Fleet
 from shoal.monitoring.observations import CATCH
 from shoal.monitoring.sources import Source
 from shoal.population.model import Fishing, Population, Removal, StepTaken, Year
-from shoal.simulation import fleets as fleet_plans
-from shoal.simulation.fleets import Fleet
 
 
 class History(NamedTuple):
@@ -49,7 +49,7 @@ class Stock:
     #: Months from the end of a season until its catch is known.
     catch_lag_months: int = 0
     #: Streams whose scale is zero in every draw and scenario, so that they need not be drawn.
-    quiet: frozenset[str] = frozenset()
+    without_noise: frozenset[str] = frozenset()
 
     @property
     def usually_open(self) -> np.ndarray:
@@ -67,7 +67,7 @@ class Stock:
         return not self.closed_months and all(len(set(fleet.season)) == 1 for fleet in self.fleets)
 
     def season(self, params: Params) -> Array:
-        """The usual spread of the fishing through the year, in the form that `population.timing` describes."""
+        """The usual spread of the fishing through the year, in the form that `fishing.timing` describes."""
         usual = fleet_plans.plan(self.fleets, params, self.usually_open, Regulations(), 1.0)
         return usual.season(self.population.steps, self.fishes_evenly)
 
@@ -82,7 +82,7 @@ class Stock:
         return self.named([name])[0].known(self.population.steps)
 
 
-class Walk:
+class YearInProgress:
     """Takes a stock through steps, and sums what each source samples on the way.
 
     It exists only while a year is traced. History, conditioning and projection all go through it.
@@ -103,7 +103,7 @@ class Walk:
         if population.steps != 12 and any(source.months for source in self.sources):
             self.monthly_schedule = population.monthly_schedule(self.params, self.state, regulations)
 
-    def fork(self) -> "Walk":
+    def fork(self) -> "YearInProgress":
         """A walk that can go on from here and leave this one where it is."""
         other = copy.copy(self)
         other.sampled, other.finished = dict(self.sampled), dict(self.finished)

@@ -14,7 +14,7 @@ from shoal.population.model import Fishing, Year
 from shoal.population.reference_points import ReferencePoints, searched_points
 from shoal.simulation import noise
 from shoal.simulation.history import Replay, replay
-from shoal.simulation.stock import History, Stock, Walk
+from shoal.simulation.stock import History, Stock, YearInProgress
 
 RECENT_YEARS = 5
 #: A draw cannot have given the past if it falls short of a year's recorded landings by this share.
@@ -72,7 +72,7 @@ class World(NamedTuple):
     doubts: Doubts
 
 
-def calm(stock: Stock, noise: dict[str, Scalar]) -> dict[str, Scalar]:
+def with_every_stream(stock: Stock, noise: dict[str, Scalar]) -> dict[str, Scalar]:
     """A year's noise with the quiet streams as constants, so that what depends on them alone leaves the loop."""
     return dict.fromkeys(stock.population.streams(), jnp.zeros(())) | noise
 
@@ -93,7 +93,7 @@ def _dynamic_unfished(stock: Stock, params: Params, history: History, past: Any,
     state = replay(stock, population.never_fished(params), history.catch, past, fished=False).state
 
     def one_year(state: Any, year: Year) -> tuple[Any, Scalar]:
-        walk = Walk(stock, params, state, {})
+        walk = YearInProgress(stock, params, state, {})
         walk.regulate(Regulations())
         for step in season_steps(stock):
             if step == 0:
@@ -150,7 +150,7 @@ def prepare(
     # One call for all streams keeps the generator's code from being compiled once for each.
     streams = [*stock.population.streams(), *(f"{fleet.name}.implementation" for fleet in stock.fleets)]
     streams += [f"{name}.error" for name in sources]
-    drawn = [name for name in streams if name not in stock.quiet]
+    drawn = [name for name in streams if name not in stock.without_noise]
     keys = np.array([noise.stream_key(name) for name in drawn], np.uint32)[:, None]
     table = noise.normal(seed, keys, draw, np.concatenate([before, ahead])) if drawn else None
 
@@ -174,7 +174,7 @@ def prepare(
             : -1 if pending_at_opening(stock, name) else None
         ]
         zeros = f"{name}.zero"
-        chance = None if zeros in stock.quiet else noise.uniform(seed, noise.stream_key(zeros), draw, ahead)
+        chance = None if zeros in stock.without_noise else noise.uniform(seed, noise.stream_key(zeros), draw, ahead)
         errors[name] = monitoring.projected_error(source, params, stream(f"{name}.error"), chance)
     implementation = {name: stream(name) for name in drawn if name.endswith(".implementation")}
     points, fmsy_on_bound = searched_points(stock.population, params, stock.season(params))

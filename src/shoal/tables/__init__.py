@@ -1,1 +1,1 @@
-"""Reading the files that people save, and writing ones that are safe to open."""
+"""Reads and writes the files that people save."""

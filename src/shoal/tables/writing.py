@@ -25,7 +25,7 @@ from shoal.tables.publishing import NotWrittenError, not_replaced, publish, reco
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 
 
-def inert(cell: Any) -> Any:
+def as_text_cell(cell: Any) -> Any:
     """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
@@ -35,11 +35,11 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 
     Excel garbles accents unless the file starts with a byte-order mark. A file without accents gets no mark.
     """
-    safe = frame.rename(columns=inert)
+    safe = frame.rename(columns=as_text_cell)
     texts = list(safe.columns)
     for name in safe.columns:
         if not pd.api.types.is_numeric_dtype(safe[name]):
-            safe[name] = safe[name].map(inert)
+            safe[name] = safe[name].map(as_text_cell)
             texts += list(safe[name].astype(str).unique())
     encoding = "utf-8" if all(str(text).isascii() for text in texts) else "utf-8-sig"
     safe.to_csv(path, index=False, float_format="%.10g", encoding=encoding, lineterminator="\n")

@@ -12,13 +12,14 @@ from shoal.core.calendar import Date, date_of
 from shoal.core.parameters import Parameter
 from shoal.core.regulations import Regulations
 from shoal.core.types import TINY, ByClass, Number, Params, Scalar
+from shoal.fishing import harvest
+from shoal.fishing.timing import step_shares, timing_of, within_reach
 from shoal.population import recruitment, variation
-from shoal.population.age_structured import equilibrium, harvest, sampling, within_step
+from shoal.population.age_structured import equilibrium, sampling, within_step
 from shoal.population.age_structured.equilibrium import PerRecruit, spawners_to_come, staying, step_survival
 from shoal.population.age_structured.schedule import Schedule, build, by_class, spawning_weight
 from shoal.population.age_structured.structure import Structure
 from shoal.population.model import Fishing, Removal, StepTaken, Year
-from shoal.population.timing import step_shares, timing_of, within_reach
 from shoal.population.year_classes import YearClasses
 
 

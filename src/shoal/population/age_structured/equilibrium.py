@@ -8,12 +8,12 @@ from jax import Array, lax
 
 from shoal.core.regulations import Regulations
 from shoal.core.types import TINY, ByClass, Params, Scalar
+from shoal.fishing.timing import step_shares, timing_of
 from shoal.population import recruitment
 from shoal.population.age_structured import within_step
 from shoal.population.age_structured.schedule import Schedule, build, by_class, leaving, spawning_weight
 from shoal.population.age_structured.structure import Structure
 from shoal.population.model import Fishing
-from shoal.population.timing import step_shares, timing_of
 
 
 class PerRecruit(NamedTuple):

@@ -5,7 +5,7 @@ from jax import Array
 
 from shoal.core.calendar import Date, parts_of
 from shoal.core.types import TINY, ByClass, Number, Scalar
-from shoal.population.age_structured import harvest
+from shoal.fishing import harvest
 from shoal.population.age_structured.schedule import Schedule
 from shoal.population.age_structured.structure import Structure
 from shoal.population.model import StepTaken

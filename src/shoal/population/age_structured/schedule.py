@@ -48,7 +48,7 @@ def _there_to_spawn(structure: Structure) -> np.ndarray:
     return 1 - structure.chosen((structure.first_age,)) * (structure.lag == 0)
 
 
-def _above(structure: Structure, params: Params, times: np.ndarray, limit: Number) -> growth.Tail:
+def _above(structure: Structure, params: Params, times: np.ndarray, limit: Number) -> growth.LengthSlice:
     """The animals of each class that are longer than `limit`, at each time of year."""
     age = times[:, None, None, None] + (structure.first_age + np.arange(structure.ages))[:, None, None]
     curve = (jnp.broadcast_to(params[k], (structure.sexes,))[:, None] for k in ("linf", "growth_rate", "t0"))
@@ -145,7 +145,9 @@ def build(
     if structure.sexes == 2:
         with_eggs = _with_eggs(structure, params, timing)
         protected = with_eggs[:, None] * _mature(structure, params, times)[0] * _females(structure)
-        legal = growth.Tail(*(part * (1 - jnp.asarray(in_force("protect_females")) * protected) for part in legal))
+        legal = growth.LengthSlice(
+            *(part * (1 - jnp.asarray(in_force("protect_females")) * protected) for part in legal)
+        )
     wrong_size, released = met.without(right_size), right_size.without(legal)
     kept: Number = 1.0
     if (bag := in_force("bag_limit")) is not None:
@@ -153,7 +155,7 @@ def build(
         abundance = jnp.sum(numbers * reach * legal.share[0]) / (jnp.sum(unfished * today) + TINY)
         kept = kept_under_bag(bag, params["catch_per_trip"] * abundance, params["trip_dispersion"])
         extra = (1 - kept) * params["released_over_bag"]
-        released = growth.Tail(*(a + extra * b for a, b in zip(released, legal, strict=True)))
+        released = growth.LengthSlice(*(a + extra * b for a, b in zip(released, legal, strict=True)))
     dying = reach * params["release_mortality"]
     wrong_size_dying = reach * params.get("wrong_size_mortality", params["release_mortality"])
     return Schedule(

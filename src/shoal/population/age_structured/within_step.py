@@ -6,11 +6,11 @@ from jax import Array
 
 from shoal.core.calendar import Date, parts_of
 from shoal.core.types import ByClass, Number, Params
-from shoal.population.age_structured import harvest
+from shoal.fishing import harvest
+from shoal.fishing.timing import fished_before
 from shoal.population.age_structured.schedule import Schedule, by_class
 from shoal.population.age_structured.structure import Structure
 from shoal.population.model import Fishing
-from shoal.population.timing import fished_before
 
 
 def pieces(

@@ -1,0 +1,1 @@
+"""A tested rule applied to real data, for this year's TAC."""

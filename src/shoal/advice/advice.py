@@ -1,0 +1,172 @@
+"""A rule applied to real data, through the same procedure and the same calendar as in the loop."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shoal.advice import checks
+from shoal.advice.decisions import Decision, Decisions
+from shoal.core.errors import InputError, note, spans
+from shoal.core.regulations import LEVERS
+from shoal.experiments import procedures, scenario_checks
+from shoal.experiments.rule_settings import RuleEntry, settle
+from shoal.experiments.scenarios import Scenario
+from shoal.models import user_code
+from shoal.models.real_data import TAC, RealData
+from shoal.monitoring.observations import CATCH, years_behind
+from shoal.rules.base import years_in_words
+
+
+class Advice(NamedTuple):
+    """`steps` are the rule's own working, in order. `exceptional` lists what calls for a second look."""
+
+    rule: str
+    description: str
+    year: int
+    stage: str
+    tac: float | None
+    unit: str
+    #: Any other regulation that the rule sets.
+    regulations: dict[str, Any]
+    #: For each series, the values that the rule saw, by year.
+    data: dict[str, dict[int, float]]
+    steps: dict[str, float]
+    exceptional: list[str]
+    notice: str
+
+    def lines(self) -> list[str]:
+        """For a person."""
+        seen = [
+            f"  {name}: " + ", ".join(f"{year} {value:.4g}" for year, value in values.items())
+            for name, values in self.data.items()
+        ]
+        steps = [f"  {name.replace('_', ' ')}: {value:.6g}" for name, value in self.steps.items()]
+        others = [f"{name.replace('_', ' ').capitalize()}: {value}" for name, value in self.regulations.items()]
+        answer = (
+            [] if self.tac is None else [f"{self.stage.capitalize()} TAC for {self.year}: {self.tac:.6g} {self.unit}"]
+        )
+        flags = [f"EXCEPTIONAL CIRCUMSTANCES: {reason}" for reason in self.exceptional]
+        return [
+            f"{self.rule}. {self.description}",
+            "Data:",
+            *seen,
+            "Steps:",
+            *steps,
+            *answer,
+            *others,
+            *flags,
+            *filter(None, [self.notice]),
+        ]
+
+
+def _default_year(data: RealData, settings: dict[str, Any], preliminary: bool) -> int:
+    """The year whose decision is the first to know the last catch."""
+    stock = data.model.stock
+    date = stock.calendar.opening if settings["preliminary"] is None else stock.calendar.final
+    if preliminary:
+        date = stock.calendar.preliminary
+    return data.last_catch + years_behind(stock.known(CATCH), date)
+
+
+def _with_last_tac(data: RealData, year: int, last_tac: float | None) -> RealData:
+    """The data with --last-tac in the column of TACs."""
+    if last_tac is None:
+        return data
+    recorded = data.through(TAC, year - 1)
+    if np.isfinite(recorded[-1]) and recorded[-1] != last_tac:
+        note(data.path, f"--last-tac ({last_tac:g}) takes the place of the TAC of {year - 1} ({recorded[-1]:g}).")
+    recorded[-1] = last_tac
+    return dataclasses.replace(data, series=data.series | {TAC: recorded})
+
+
+def _first_tac(decisions: Decisions, settings: dict[str, Any], adoption_given: bool) -> tuple[float, str]:
+    """What stands for the TAC of the year before the rule's first, where the data lack it, and where that is from."""
+    procedure = decisions.procedure
+    if procedure.last_tac is not None:
+        return float(procedure.last_tac), 'the rule\'s "last_tac"'
+    share, years = 1.0, procedure.last_tac_years
+    if settings["kind"] == "index_slope" and settings["start_share"] is not None and not adoption_given:
+        # So does DLMtool's Islope1 start when it knows of no earlier TAC.
+        share, years = settings["start_share"], settings["years"]
+    mean = float(dataclasses.replace(procedure, last_tac_years=years).first_tac(decisions.history()))
+    if not np.isfinite(mean):
+        raise InputError(decisions.data.path, "no recent catch is known at the first decision. Give --last-tac.")
+    source = "the last known catch" if years == 1 else f"the mean catch of the last {years_in_words(years)} known"
+    return share * mean, source if share == 1 else f"{share:g} times {source}"
+
+
+def _decide(decisions: Decisions, settings: dict[str, Any], adoption_given: bool) -> Decision:
+    """The last decision, with a note on each TAC that had to be assumed for it."""
+    data, adopted, year = decisions.data, decisions.adopted, decisions.year
+    recorded = data.through(TAC, year - 1)
+    tac = float(recorded[adopted - 1 - data.first])
+    source = ""
+    if np.isnan(tac):
+        tac, source = _first_tac(decisions, settings, adoption_given)
+    decision = decisions.last(tac)
+    if source and any(decisions.last(other).tac != decision.tac for other in (tac / 2, 2 * tac + 1)):
+        remedy = "--last-tac or a tac column" if adopted == year else "a tac column"
+        note(data.path, f"the TAC of {adopted - 1} is taken to be {tac:.6g}, which is {source}. Give it by {remedy}.")
+    unrecorded = [past for past in range(adopted, year) if np.isnan(recorded[past - data.first])]
+    if unrecorded and decision.tac is not None:
+        note(data.path, f"no TAC is given for {spans(unrecorded)}, so the rule's own advice is taken to have been set.")
+    return decision
+
+
+def apply_rule(
+    entry: RuleEntry,
+    scenario: Scenario,
+    data: RealData,
+    preliminary: bool,
+    year: int | None,
+    adopted: int | None,
+    last_tac: float | None,
+) -> Advice:
+    """The rule starts on the years before `adopted`, and decides each year from then on, so that its memory is as
+    it would be. It is built on the study's model, whatever the data hold.
+    """
+    model, adoption_given = data.model, adopted is not None
+    settings = settle(entry, model)
+    if preliminary and settings["preliminary"] is None:
+        raise InputError(
+            entry.where, 'the rule sets one TAC a year. Give it a "preliminary" key, or leave out --preliminary.'
+        )
+    if settings.get("estimator") == "perfect" or settings["kind"] == "perfect_knowledge":
+        raise InputError(entry.where, "this rule needs the true stock, which no one knows.")
+    if "estimator" in settings or procedures.aims_at_msy(settings):
+        data = data.from_the_models_start()
+    year = _default_year(data, settings, preliminary) if year is None else year
+    adopted = year if adopted is None else adopted
+    if not data.first < adopted <= year <= data.last_catch + 10:
+        raise InputError(
+            "--year and --adopted",
+            f"they must be in order, and within ten years of the data ({spans([data.first, data.last_catch])}).",
+        )
+    procedure = procedures.build(entry, model, year - adopted + 1, data.model_before(adopted, same_start=True))[0]
+    scenario_checks.check_calendar(entry.where, scenario, procedure)
+    decisions = Decisions(procedure, _with_last_tac(data, year, last_tac), adopted, year, preliminary)
+    checks.refuse_lacking_indices(entry, settings, decisions)
+    with user_code.explained():
+        decision = _decide(decisions, settings, adoption_given)
+    checks.note_data(decisions, decision)
+    if not adoption_given and (fixed := dict.fromkeys(procedure.rule.fixed_at_adoption())):
+        note(
+            entry.where,
+            f"{year} is taken as the rule's first year, which fixes {' and '.join(fixed)}. "
+            "If it was in use before, give its first year with --adopted.",
+        )
+    regulations = {name: getattr(decision.regulations, name) for name in LEVERS if name != "tac"}
+    return Advice(
+        rule=entry.name,
+        description=procedure.describe(model.spec.units.catch, model.spec.units.length),
+        year=year,
+        stage="preliminary" if preliminary else "final",
+        tac=decision.tac,
+        unit=model.spec.units.catch,
+        regulations={name: np.asarray(value).tolist() for name, value in regulations.items() if value is not None},
+        data=decisions.shown(),
+        steps=decision.steps,
+        exceptional=checks.flags(decisions, decision),
+        notice=model.spec.notice,
+    )

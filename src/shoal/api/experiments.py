@@ -1,0 +1,32 @@
+"""Loading an experiment from any of the forms in which users hold one."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from shoal.experiments.experiment import Experiment, experiment_from, read_experiment
+from shoal.experiments.schema import ExperimentSpec
+from shoal.models import catalogue
+from shoal.results.record_schema import read_record
+from shoal.tables.files import named_file
+from shoal.tables.settings import validate
+
+
+def _experiment_of_run(path: Path) -> Experiment:
+    """The experiment that a run.json records, with the digests that its inputs must still have."""
+    record = read_record(path)
+    folder = named_file(path.parent, record.get("experiment_folder", "."))
+    if record.get("catalogue_experiment"):
+        folder = catalogue.locate("experiments", record["catalogue_experiment"]).parent
+    spec = validate(ExperimentSpec, record["experiment"], path)
+    return Experiment(spec, str(path), folder if folder.is_dir() else path.parent, "repeat", record["inputs"])
+
+
+def load_experiment(source: "str | Path | Mapping[str, Any] | Experiment") -> Experiment:
+    """From a file, a catalogue name, a run.json, or a dictionary with the keys of a file."""
+    if isinstance(source, Experiment):
+        return source
+    if isinstance(source, Mapping):
+        return experiment_from(source)
+    path = catalogue.locate("experiments", source)
+    return _experiment_of_run(path) if path.suffix == ".json" else read_experiment(path)

@@ -1,0 +1,105 @@
+"""The per-user store of compiled programs.
+
+JAX's own cache is keyed by the lowered program, and tracing and lowering take about as long as compiling.
+This one is keyed by the structure and by shoal's source, so a repeated run does neither.
+"""
+
+import contextlib
+import functools
+import hashlib
+import importlib.metadata
+import os
+import pickle
+import platform
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import platformdirs
+from jax.experimental import serialize_executable
+
+from shoal.backend.compiler import COMPILER
+from shoal.core.errors import note
+from shoal.tables.writing import replacing
+
+#: The least recently used programs go when the folder passes this size.
+MOST_BYTES = 2**30
+#: Libraries whose code or constants can end up in a program.
+_TRACED = ("numpy", "scipy", "numpyro", "optax")
+
+
+def cache_folder() -> Path | None:
+    """SHOAL_CACHE names another folder, or turns the cache off with "off"."""
+    chosen = os.environ.get("SHOAL_CACHE")
+    return None if chosen == "off" else Path(chosen or platformdirs.user_cache_path("shoal"))
+
+
+@functools.cache
+def _setting() -> bytes:
+    """All else that a program depends on. A home folder may be shared by machines with different processors."""
+    files = sorted(Path(__file__).resolve().parents[1].rglob("*.py"))
+    processor = platform.processor()
+    with contextlib.suppress(OSError, StopIteration):
+        lines = Path("/proc/cpuinfo").read_text(encoding="utf-8").splitlines()
+        processor = next(line for line in lines if line.startswith(("flags", "Features")))
+    versions = [jax.__version__, jaxlib.__version__, *map(importlib.metadata.version, _TRACED)]
+    flags = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_FLAGS")))
+    machine = (versions, flags, platform.python_version(), platform.machine(), processor)
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files) + repr(machine).encode()).digest()
+
+
+class DiskStore:
+    """A file for each program, behind its checksum."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def _path(self, name: str, device: Any) -> Path:
+        target = f"{name} {device} {device.device_kind} {device.client.platform_version}"
+        return self.folder / f"{hashlib.sha256(_setting() + target.encode()).hexdigest()[:40]}.program"
+
+    def load(self, name: str, device: Any) -> Any | None:
+        path = self._path(name, device)
+        with contextlib.suppress(OSError, jax.errors.JaxRuntimeError):
+            content = path.read_bytes()
+            if hashlib.sha256(content[32:]).digest() == content[:32]:
+                path.touch()
+                code, arguments, results = pickle.loads(content[32:])
+                return serialize_executable.deserialize_and_load(
+                    code, arguments, results, backend=device.client, execution_devices=[device]
+                )
+        return None
+
+    def save(self, name: str, device: Any, program: Any) -> None:
+        with contextlib.suppress(
+            OSError, ValueError, NotImplementedError, pickle.PicklingError, jax.errors.JaxRuntimeError
+        ):
+            content = pickle.dumps(serialize_executable.serialize(program))
+            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            with replacing(self._path(name, device)) as draft:
+                draft.write_bytes(hashlib.sha256(content).digest() + content)
+            size = 0
+            for path in sorted(self.folder.glob("*.program"), key=lambda path: -path.stat().st_mtime):
+                if (size := size + path.stat().st_size) > MOST_BYTES:
+                    path.unlink()
+
+
+def _is_private(folder: Path) -> bool:
+    """A stored program is code, so nobody else may be able to put one there. Windows keeps a user's folder private."""
+    try:
+        found = folder.stat()
+    except OSError:
+        return True  # it is made private, or cannot be made
+    return not hasattr(os, "getuid") or (found.st_uid == os.getuid() and not found.st_mode & 0o022)
+
+
+def use_cache() -> None:
+    """Have the compiler look in the user's cache."""
+    folder, COMPILER.store = cache_folder(), None
+    if folder is None:
+        return
+    if _is_private(folder / "programs"):
+        COMPILER.store = DiskStore(folder / "programs")
+    else:
+        note(folder / "programs", "others can write to this folder, so compiled programs are not kept in it.")

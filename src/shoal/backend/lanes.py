@@ -1,0 +1,253 @@
+"""`vmap` over draws that keeps the draw axis last in every intermediate array.
+
+Plain `vmap` moves the mapped axis to the front, which leaves a short axis (ages, classes)
+innermost in memory and defeats SIMD. Here a function of one draw is traced once, and each of its
+operations is mapped with the draws last. Models and rules stay plain functions of one draw.
+
+On the way, work that does not change between the passes of a `scan` is lifted out of it, and sums
+over short axes are written out so that the compiler fuses them.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.extend import core
+from jax.interpreters import partial_eval
+
+from shoal.backend.kernels import ELEMENTWISE, separate
+from shoal.core.types import STAGE_PREFIX
+
+#: Reductions up to this long are written out term by term; longer ones become loops.
+WRITTEN_OUT = 16
+
+_CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
+_REDUCTIONS = {
+    "reduce_sum": lax.add, "reduce_prod": lax.mul, "reduce_max": lax.max, "reduce_min": lax.min,
+    "reduce_or": lax.bitwise_or, "reduce_and": lax.bitwise_and,
+}  # fmt: skip
+
+
+class Value(NamedTuple):
+    """An array, and whether its last axis runs over draws."""
+
+    array: Any
+    mapped: bool
+
+
+def over_draws(function: Callable[[Any, Any], Any], stages: bool = False) -> Callable[[Any, Any], Any]:
+    """Map `function(shared, own)` over the last axis of every leaf of `own`.
+
+    Every result gains that last axis. With `stages`, functions marked `stage` are compiled
+    apart from their neighbours, which is right for a CPU and cannot be differentiated.
+    """
+
+    def mapped(shared: Any, own: Any) -> Any:
+        leaves = jax.tree.leaves(own)
+        one = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[:-1], leaf.dtype), own)
+        closed, shapes = jax.make_jaxpr(function, return_shape=True)(shared, one)
+        jaxpr, _ = partial_eval.dce_jaxpr(closed.jaxpr, [True] * len(closed.out_avals), instantiate=True)
+        values = [Value(leaf, False) for leaf in jax.tree.leaves(shared)] + [Value(leaf, True) for leaf in leaves]
+        mapper = _Mapper(leaves[0].shape[-1], stages)
+        results = mapper.run(core.ClosedJaxpr(jaxpr, closed.consts), values)
+        return jax.tree.unflatten(jax.tree.structure(shapes), [mapper.spread(result) for result in results])
+
+    return mapped
+
+
+def _flags(jaxpr: core.Jaxpr, inputs: Sequence[bool]) -> list[bool]:
+    """Which results depend on the draw."""
+    mapped = {var for var, flag in zip(jaxpr.invars, inputs, strict=True) if flag}
+
+    def read(atoms: Sequence[Any]) -> list[bool]:
+        return [not isinstance(atom, core.Literal) and atom in mapped for atom in atoms]
+
+    for equation in jaxpr.eqns:
+        given, name = read(equation.invars), equation.primitive.name
+        if not any(given):
+            continue
+        if name == "scan":
+            results = _scan_flags(equation.params, given)[1]
+        elif name in _CALLS:
+            results = _flags(equation.params[_CALLS[name]].jaxpr, given)
+        else:
+            results = [True] * len(equation.outvars)
+        mapped.update(var for var, flag in zip(equation.outvars, results, strict=True) if flag)
+    return read(jaxpr.outvars)
+
+
+def _scan_flags(params: dict[str, Any], given: Sequence[bool]) -> tuple[list[bool], list[bool]]:
+    """The flags of a scan body's inputs and results, once the carry's have settled."""
+    first, carried, inputs = params["num_consts"], params["num_carry"], list(given)
+    while True:
+        results = _flags(params["jaxpr"].jaxpr, inputs)
+        carry = [a or b for a, b in zip(inputs[first : first + carried], results, strict=False)]
+        if carry == inputs[first : first + carried]:
+            return inputs, carry + results[carried:]
+        inputs[first : first + carried] = carry
+
+
+def _bind(equation: core.JaxprEqn, *arrays: Any, **changes: Any) -> list[Any]:
+    params = equation.primitive.get_bind_params(equation.params | changes)
+    results = equation.primitive.bind(*arrays, **params)
+    return list(results) if equation.primitive.multiple_results else [results]
+
+
+def _fold(combine: Callable[[Any, Any], Any], term: Callable[[Any], Any], length: int, stride: int = 1) -> Any:
+    """A long fold is a loop of `stride` terms a pass.
+
+    More terms store the running total less often, and compile slower.
+    """
+    head = length if length <= WRITTEN_OUT else length % stride or stride
+
+    def onward(i: Any, total: Any) -> Any:
+        return functools.reduce(combine, [term(head + i * stride + j) for j in range(stride)], total)
+
+    total = functools.reduce(combine, [term(i) for i in range(head)])
+    return total if head == length else lax.fori_loop(0, (length - head) // stride, onward, total)
+
+
+def _row(array: Any, index: Any) -> Any:
+    if isinstance(index, int):
+        return lax.index_in_dim(array, index, keepdims=False)
+    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+class _Mapper:
+    def __init__(self, draws: int, stages: bool) -> None:
+        self.draws, self.stages = draws, stages
+        self.compiled: dict[tuple[Any, ...], Callable[..., Any]] = {}
+
+    def spread(self, value: Value, shape: tuple[int, ...] | None = None) -> Any:
+        """The value for every draw, at `shape` if one is given."""
+        own = jnp.shape(value.array)[: -1 if value.mapped else None]
+        shape = own if shape is None else shape
+        if value.mapped and own == shape:
+            return value.array
+        axes = (*range(len(shape) - len(own), len(shape)), *([len(shape)] * value.mapped))
+        return lax.broadcast_in_dim(value.array, (*shape, self.draws), axes)
+
+    def run(self, closed: core.ClosedJaxpr, values: Sequence[Value]) -> list[Value]:
+        known = {var: Value(const, False) for var, const in zip(closed.jaxpr.constvars, closed.consts, strict=True)}
+        known.update(zip(closed.jaxpr.invars, values, strict=True))
+        self.evaluate(closed.jaxpr, known)
+        return self.read(closed.jaxpr.outvars, known)
+
+    def read(self, atoms: Sequence[Any], known: dict[Any, Value]) -> list[Value]:
+        return [Value(atom.val, False) if isinstance(atom, core.Literal) else known[atom] for atom in atoms]
+
+    def evaluate(self, jaxpr: core.Jaxpr, known: dict[Any, Value]) -> None:
+        """Add to `known` every result that its contents allow."""
+        for equation in jaxpr.eqns:
+            ready = all(isinstance(atom, core.Literal) or atom in known for atom in equation.invars)
+            if ready and not all(var in known for var in equation.outvars):
+                results = self.apply(equation, self.read(equation.invars, known))
+                known.update(zip(equation.outvars, results, strict=True))
+
+    def apply(self, equation: core.JaxprEqn, values: list[Value]) -> list[Value]:
+        name = equation.primitive.name
+        if name == "scan":
+            return self.scan(equation.params, values)
+        apart = self.stages and name == "jit" and equation.params["name"].startswith(STAGE_PREFIX)
+        if name not in _CALLS and not any(value.mapped for value in values):
+            return [Value(result, False) for result in _bind(equation, *(value.array for value in values))]
+        if name in _CALLS:
+            inner = equation.params[_CALLS[name]]
+            return self.stage(inner, values) if apart else self.run(inner, values)
+        return [Value(result, True) for result in self.primitive(equation, values)]
+
+    def primitive(self, equation: core.JaxprEqn, values: list[Value]) -> list[Any]:
+        name, params, array = equation.primitive.name, equation.params, values[0].array
+        shape = equation.outvars[0].aval.shape  # type: ignore[attr-defined]
+        if name in ELEMENTWISE:
+            plain = name not in ("select_n", "clamp")
+            keep = [plain and not value.mapped and jnp.ndim(value.array) == 0 for value in values]
+            return _bind(
+                equation, *(v.array if k else self.spread(v, shape) for v, k in zip(values, keep, strict=True))
+            )
+        if name == "broadcast_in_dim":
+            return [lax.broadcast_in_dim(array, (*shape, self.draws), (*params["broadcast_dimensions"], len(shape)))]
+        if name == "squeeze" or (name == "reshape" and params["dimensions"] is None):
+            return [lax.reshape(array, (*shape, self.draws))]
+        if name == "slice":
+            strides = None if params["strides"] is None else (*params["strides"], 1)
+            return [lax.slice(array, (*params["start_indices"], 0), (*params["limit_indices"], self.draws), strides)]
+        if name == "concatenate":
+            return [lax.concatenate([self.spread(value) for value in values], params["dimension"])]
+        if name == "dynamic_slice" and not any(value.mapped for value in values[1:]):
+            starts = [value.array for value in values[1:]]
+            return _bind(equation, array, *starts, jnp.zeros_like(starts[0]), slice_sizes=(*shape, self.draws))
+        if name == "dynamic_update_slice" and not any(value.mapped for value in values[2:]):
+            starts = [value.array for value in values[2:]]
+            return _bind(equation, *map(self.spread, values[:2]), *starts, jnp.zeros_like(starts[0]))
+        if name in _REDUCTIONS and (length := math.prod(array.shape[axis] for axis in params["axes"])):
+            rows = jnp.moveaxis(array, params["axes"], range(len(params["axes"])))
+            rows = lax.reshape(rows, (length, *shape, self.draws))
+            return [_fold(_REDUCTIONS[name], lambda i: _row(rows, i), length)]
+        if name == "dot_general" and len(params["dimension_numbers"][0][0]) == 1:
+            flags = [value.mapped for value in values]
+            return self.apart(
+                lambda *arrays: [self.dot(params["dimension_numbers"], list(map(Value, arrays, flags)), shape)],
+                *(v.array for v in values),
+            )
+        axes = [-1 if value.mapped else None for value in values]
+        return jax.vmap(functools.partial(_bind, equation), axes, -1)(*(value.array for value in values))
+
+    def apart(self, function: Callable[..., list[Any]], *arrays: Any) -> list[Any]:
+        """A result that is stored, where the compiler would work it out again for each element that reads it."""
+        return list(separate(jax.jit(function)(*arrays))) if self.stages else function(*arrays)
+
+    def dot(self, dimensions: Any, values: list[Value], shape: tuple[int, ...]) -> Any:
+        """A matrix product as a sum of products, which also keeps full precision on a TPU."""
+        factors, placed = [], len(dimensions[1][0])
+        for value, (inner,), batch in zip(values, *dimensions, strict=True):
+            rank = jnp.ndim(value.array) - value.mapped
+            free = [axis for axis in range(rank) if axis != inner and axis not in batch]
+            rows = lax.transpose(value.array, (inner, *batch, *free, *([rank] * value.mapped)))
+            axes = (*range(len(batch)), *range(placed, placed + len(free)), *([len(shape)] * value.mapped))
+            factors.append((rows, axes))
+            placed += len(free)
+
+        def term(i: Any) -> Any:
+            left, right = (lax.broadcast_in_dim(_row(rows, i), (*shape, self.draws), axes) for rows, axes in factors)
+            return left * right
+
+        return _fold(lax.add, term, len(factors[0][0]), stride=8)
+
+    def stage(self, closed: core.ClosedJaxpr, values: list[Value]) -> list[Value]:
+        given = tuple(value.mapped for value in values)
+        flags = _flags(closed.jaxpr, given)
+
+        def stage(*arrays: Any) -> list[Any]:
+            return [result.array for result in self.run(closed, list(map(Value, arrays, given)))]
+
+        compiled = self.compiled.setdefault((closed, given), jax.jit(stage))
+        return list(map(Value, separate(compiled(*(value.array for value in values))), flags))
+
+    def scan(self, params: dict[str, Any], values: list[Value]) -> list[Value]:
+        closed, first, carried = params["jaxpr"], params["num_consts"], params["num_carry"]
+        jaxpr = closed.jaxpr
+        inputs, outputs = _scan_flags(params, [value.mapped for value in values])
+        steady = {var: Value(const, False) for var, const in zip(jaxpr.constvars, closed.consts, strict=True)}
+        steady.update(zip(jaxpr.invars[:first], values[:first], strict=True))
+        self.evaluate(jaxpr, steady)
+        for equation in jaxpr.eqns:
+            if equation.primitive.name == "broadcast_in_dim":  # cheaper to repeat than to store
+                steady.pop(equation.outvars[0], None)
+
+        def arrays(results: Sequence[Value], flags: Sequence[bool]) -> list[Any]:
+            return [self.spread(result) if flag else result.array for result, flag in zip(results, flags, strict=False)]
+
+        def body(carry: list[Any], row: list[Any]) -> tuple[list[Any], list[Any]]:
+            known = steady | dict(zip(jaxpr.invars[first:], map(Value, carry + row, inputs[first:]), strict=True))
+            self.evaluate(jaxpr, known)
+            results = arrays(self.read(jaxpr.outvars, known), outputs)
+            return results[:carried], results[carried:]
+
+        start, rows = arrays(values[first:], outputs[:carried]), [value.array for value in values[first + carried :]]
+        carry, stacked = lax.scan(body, start, rows, params["length"], params["reverse"], params["unroll"])
+        return list(map(Value, carry + stacked, outputs))

@@ -1,0 +1,160 @@
+"""The two compiled programs of a run: one prepares a block of draws, one runs rules against it.
+
+A block is a stack of tiles, and a tile is the draws that move through the years together: few
+enough to stay in a CPU's cache, or the whole block on an accelerator. How many tiles and rules
+hold real work is an argument, so neither count compiles anything.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from shoal.backend.kernels import one_kernel
+from shoal.backend.lanes import over_draws
+from shoal.core.types import EitherArray, Params, Scalar
+from shoal.rules.procedure import Procedure
+from shoal.simulation.loop import KEPT, Trajectory, project
+from shoal.simulation.metrics import Levels, below_limit
+from shoal.simulation.stock import History, Stock
+from shoal.simulation.world import World, prepare
+
+
+class Layout(NamedTuple):
+    """The fixed shapes of a compiled block."""
+
+    tile: int
+    tiles: int
+    #: The most rules in one call.
+    rules: int
+    #: Trajectories are kept for this many of a block's first draws.
+    keep: int
+    #: Whether to compile for a CPU: rules one after another, each loop as one kernel.
+    cpu: bool
+
+    @property
+    def draws(self) -> int:
+        """The most draws in a block."""
+        return self.tile * self.tiles
+
+
+class Draws(NamedTuple):
+    """A block's parameters. Each leaf of `own` and `ids` has the shape (tiles, ..., tile)."""
+
+    shared: dict[str, Array]
+    own: dict[str, EitherArray]
+    ids: EitherArray
+    #: How many of the draws are wanted. The rest pad the last tile.
+    real: EitherArray
+    #: How many of the first draws keep their trajectories.
+    keep: EitherArray
+
+
+class Outcome(NamedTuple):
+    """A block's results, with the rule first."""
+
+    #: (rules, metrics, tiles, tile). What no real rule or draw fills is undefined.
+    metrics: Array
+    #: (rules, years): how many draws end each year below the limit.
+    below: Array
+    #: (rules, kept tiles, KEPT, years, tile)
+    kept: Array
+
+
+def one_tile(tree: Any, index: Array) -> Any:
+    """That row of every leaf."""
+    return jax.tree.map(lambda leaf: lax.dynamic_index_in_dim(leaf, index, keepdims=False), tree)
+
+
+def _put(stack: Array, value: Array, *index: Array) -> Array:
+    starts = (*index, *[jnp.zeros_like(index[0])] * value.ndim)
+    return lax.dynamic_update_slice(stack, value[(None,) * len(index)], starts)
+
+
+def for_device(function: Callable[..., Any], layout: Layout) -> Callable[..., Any]:
+    """`function(shared, own)` of one draw, mapped over a tile in the form that the device runs best."""
+    mapped = over_draws(function, stages=layout.cpu)
+    return one_kernel(mapped) if layout.cpu else jax.jit(mapped)
+
+
+def tiles_used(draws: Draws, layout: Layout) -> Array:
+    """How many of a block's tiles hold real draws."""
+    return (draws.real + layout.tile - 1) // layout.tile
+
+
+def counted_draws(draws: Draws, layout: Layout, tile: Array, worlds: World) -> Array:
+    """Which draws of a tile count: those that are wanted, and that can have given the past."""
+    return (tile * layout.tile + jnp.arange(layout.tile) < draws.real) & (worlds.doubts.left_out == 0)
+
+
+def prepare_block(
+    stock: Stock, years: int, sources: tuple[str, ...], layout: Layout, draws: Draws, history: History, seed: Array
+) -> World:
+    """Every draw's world, as (tiles, ..., tile)."""
+
+    def one(shared: tuple[Params, History, Array], own: tuple[Params, Array]) -> World:
+        return prepare(stock, years, sources, {**shared[0], **own[0]}, shared[1], shared[2], own[1])
+
+    tile = functools.partial(for_device(one, layout), (draws.shared, history, seed))
+    shapes = jax.eval_shape(tile, one_tile((draws.own, draws.ids), jnp.zeros_like(draws.real)))
+    empty = jax.tree.map(lambda leaf: lax.empty((layout.tiles, *leaf.shape), leaf.dtype), shapes)
+
+    def fill(i: Array, worlds: World) -> World:
+        return jax.tree.map(lambda stack, leaf: _put(stack, leaf, i), worlds, tile(one_tile((draws.own, draws.ids), i)))
+
+    return lax.fori_loop(jnp.zeros_like(draws.real), tiles_used(draws, layout), fill, empty)
+
+
+def run_block(
+    stock: Stock,
+    metrics: tuple[Callable[[Trajectory, Levels], Scalar], ...],
+    layout: Layout,
+    procedures: Procedure,
+    rule_count: Array,
+    draws: Draws,
+    worlds: World,
+    levels: Levels,
+) -> Outcome:
+    """Run a stack of procedures of one structure against a block of worlds."""
+
+    def one(shared: tuple[Procedure, Params, Levels], own: tuple[Params, World]) -> tuple[Any, ...]:
+        years = project(stock, shared[0], {**shared[1], **own[0]}, own[1])
+        values = [jnp.asarray(compute(years, shared[2]), float) for compute in metrics]
+        return values, below_limit(years, shared[2]), [getattr(years, name) for name in KEPT]
+
+    tile, years = for_device(one, layout), worlds.dynamic_unfished.shape[1]
+    slots, zero = math.ceil(layout.keep / layout.tile), jnp.zeros_like(draws.real)
+    empty = Outcome(
+        lax.empty((layout.rules, len(metrics), layout.tiles, layout.tile), worlds.unit_f.dtype),
+        jnp.zeros((layout.rules, years)),
+        lax.empty((layout.rules, slots, len(KEPT), years, layout.tile), worlds.unit_f.dtype),
+    )
+
+    def all_rules(i: Array, outcome: Outcome) -> Outcome:
+        own = one_tile((draws.own, worlds), i)
+        real = counted_draws(draws, layout, i, own[1]).astype(float)
+
+        def run(procedure: Procedure) -> tuple[Array, Array, list[Array]]:
+            values, below, kept = tile((procedure, draws.shared, levels), own)
+            return jnp.stack(values), jnp.dot(below, real, precision="highest"), kept
+
+        def one_rule(r: Array, outcome: Outcome) -> Outcome:
+            values, below, kept = run(one_tile(procedures, r))
+            # A loop of no passes or one stands for a condition: it updates in place, where `cond` would copy.
+            sample = lax.fori_loop(
+                zero, zero + (i * layout.tile < draws.keep), lambda _, s: _put(s, jnp.stack(kept), r, i), outcome.kept
+            )
+            filled = lax.dynamic_update_slice(outcome.metrics, values[None, :, None], (r, zero, i, zero))
+            return Outcome(filled, _put(outcome.below, one_tile(outcome.below, r) + below, r), sample)
+
+        if layout.cpu:
+            return lax.fori_loop(zero, rule_count, one_rule, outcome)
+        values, below, kept = jax.vmap(run, axis_size=layout.rules)(procedures)
+        sample = outcome.kept.at[:, i].set(jnp.stack(kept, axis=1), mode="drop")
+        return Outcome(outcome.metrics.at[:, :, i].set(values), outcome.below + below, sample)
+
+    return lax.fori_loop(zero, tiles_used(draws, layout), all_rules, empty)

@@ -1,0 +1,1 @@
+"""The experiment file: its rules' settings, scenarios, grids and objectives."""

@@ -1,0 +1,152 @@
+"""Which estimator a rule uses on a stock, and on which indices."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+from shoal.assessment.estimate import Estimator, Perfect
+from shoal.assessment.kalman import CohortFilter
+from shoal.assessment.refitted import Integrated
+from shoal.backend.engine import floats
+from shoal.core.calendar import date_of
+from shoal.core.errors import NotApplicableError, note
+from shoal.experiments.assessor import knowledge
+from shoal.models.operating_model import OperatingModel
+from shoal.monitoring.sources import Source
+from shoal.population.age_structured import AgeStructured
+from shoal.population.delay_difference import DelayDifference
+from shoal.population.model import Population
+from shoal.population.two_age import TwoAge
+from shoal.tables.settings import flatten
+
+EstimatorName = Literal["filter", "integrated", "production", "perfect"]
+
+#: A rule's levers that are also parameters of a model, and so can be put into the assessor's biology.
+_KNOWN_LEVERS = ("size_limit", "maximum_size", "bag_limit", "protect_females")
+#: Above this M a year, a stock is mostly its last few years of recruits.
+_SHORT_LIVED = 0.4
+
+
+def _quoted(sources: list[Source]) -> str:
+    return ", ".join(f'"{source.name}"' for source in sources)
+
+
+def _short_lived(model: OperatingModel) -> bool:
+    population = model.stock.population
+    if not knowledge.has_cohorts(population):
+        return False
+    if isinstance(population, DelayDifference):
+        return 12 * float(model.medians["natural_mortality"] + model.medians["emigration"]) > _SHORT_LIVED
+    return isinstance(population, TwoAge) or float(np.median(model.medians["natural_mortality"])) > _SHORT_LIVED
+
+
+def _production_indices(where: str, model: OperatingModel, offered: tuple[Source, ...]) -> list[Source]:
+    """Those of biomass or, failing them, those of numbers."""
+    suited = [source for source in offered if source.measures in knowledge.PRODUCTION_MEASURES]
+    if not suited and (suited := [source for source in offered if source.measures == "numbers"]):
+        note(
+            where, f"the production model has no index of biomass, so it takes the numbers in {_quoted(suited)} as one."
+        )
+    population = model.stock.population
+    if loose := [s for s in suited if s.absolute and not knowledge.is_exploitable_biomass(s, population)]:
+        note(where, f"the production model follows exploitable biomass, so it takes {_quoted(loose)} as relative.")
+    if suited and _short_lived(model):
+        note(
+            where,
+            f'a production model does not suit "{model.name}", a short-lived stock that follows its recruitment. '
+            'Expect biased estimates, narrow intervals and failed fits; estimator = "filter" suits it.',
+        )
+    return suited
+
+
+def _before_spawning(source: Source, population: Population) -> bool:
+    """Whether an index of spawning biomass is sampled so early that it shows the spawners of the year before."""
+    if source.measures != "spawning_biomass":
+        return False
+    month = min(source.months, default=1)
+    if isinstance(population, AgeStructured):
+        return date_of(month, population.steps) < population.spawning
+    return isinstance(population, TwoAge) and month < 12
+
+
+def settle_estimator(where: str, model: OperatingModel, settings: dict[str, Any], offered: tuple[str, ...]) -> None:
+    """Fill in "estimator" and "uses". `offered` are the indices that "uses" stands for, or else all of them."""
+    cohorts, chosen, asked = knowledge.has_cohorts(model.stock.population), model.stock.named(offered), settings["uses"]
+    kind = settings["estimator"] = settings["estimator"] or ("filter" if cohorts else "production")
+    if kind in ("filter", "integrated") and not cohorts:
+        raise NotApplicableError(
+            where,
+            f'the estimator "{kind}" needs an age-structured stock, or a two-age or delay-difference one, '
+            f'and "{model.name}" is none of those.',
+        )
+    if kind == "perfect":
+        return
+    measures: tuple[str, ...]
+    if kind == "production":
+        measures, suited = knowledge.PRODUCTION_MEASURES, _production_indices(where, model, chosen)
+    else:
+        measures, suited = knowledge.COHORT_MEASURES, [s for s in chosen if s.measures in knowledge.COHORT_MEASURES]
+    if not suited:
+        measured = [measure for measure in measures if measure in model.stock.population.quantities()]
+        raise NotApplicableError(
+            where, f'the estimator "{kind}" needs an index of {" or ".join(measured)}, and has none.'
+        )
+    if model.stock.calendar.season_opens != 1:
+        what = "the assessment takes each season's catch to fall in the calendar year that names the season"
+        note(where, f'{what}. With "season_opens" after January, that can bias it on a fast-moving stock.')
+    if asked and (dropped := [source for source in chosen if source not in suited]):
+        kinds = " or ".join(dict.fromkeys(source.measures for source in dropped))
+        note(where, f'the estimator "{kind}" does not fit {kinds}, so it leaves out {_quoted(dropped)}.')
+    if early := [source for source in suited if _before_spawning(source, model.stock.population)]:
+        note(where, f"{_quoted(early)} is sampled before spawning, but is fitted as that year's spawners.")
+    settings["uses"] = [source.name for source in suited]
+
+
+def _estimator(
+    settings: Mapping[str, Any], assumed: Mapping[str, Any], model: OperatingModel, years: int, where: str
+) -> Estimator:
+    params, names = knowledge.typical(model, assumed, where), tuple(settings["uses"] or ())
+    levers = floats({lever: settings[lever] for lever in _KNOWN_LEVERS if settings[lever] is not None})
+    if settings["estimator"] == "perfect":
+        known = knowledge.assumed_levels(model.stock, params | levers)
+        return Perfect(msy_rate=known.msy_rate, taper=known.taper)
+    if settings["estimator"] == "production":
+        return knowledge.schaefer(model, params, names, years)
+    # An assumed number moves a prior and leaves its spread. An assumed distribution is the whole prior.
+    if priors := {key: value for key, value in assumed.items() if isinstance(value, dict)}:
+        model = dataclasses.replace(model, parameters=model.parameters.with_values(priors, where))
+    biology = knowledge.biology(model, params, names, levers)
+    if settings["estimator"] == "filter":
+        return CohortFilter(biology=biology)
+    return Integrated(biology=biology, past_years=model.stock.past_years, years=years)
+
+
+def _same(first: Any, second: Any) -> bool:
+    return all(np.array_equal(a, b) for a, b in zip(jax.tree.leaves(first), jax.tree.leaves(second), strict=True))
+
+
+def _note_unknown_levers(settings: Mapping[str, Any], where: str) -> None:
+    levers = ["closed_months", "allocation"]
+    if settings["estimator"] == "production":
+        levers += _KNOWN_LEVERS
+    if given := [f'"{lever}"' for lever in levers if settings[lever] is not None]:
+        note(
+            where,
+            f"the assessment and its MSY rate take the fishery to be run as the model has it, "
+            f"and do not allow for the rule's {' or '.join(given)}.",
+        )
+
+
+def build_estimator(settings: Mapping[str, Any], model: OperatingModel, years: int, where: str) -> Estimator:
+    """The estimator for checked settings, with room for `years` of projection."""
+    assumed, place = flatten(settings["assume"]), f'{where}, "assume"'
+    estimator = _estimator(settings, assumed, model, years, place)
+    for key in assumed:
+        others = {name: value for name, value in assumed.items() if name != key}
+        if _same(estimator, _estimator(settings, others, model, years, place)):
+            note(place, f'"{key}" changes nothing: the estimator does not use it, or has that value already.')
+    _note_unknown_levers(settings, where)
+    return estimator

@@ -1,0 +1,231 @@
+"""What an assessor is taken to know of a stock: the medians and spreads of its draws, never one draw's truth."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from shoal.assessment.assumed import Assumed
+from shoal.assessment.cohorts import Biology
+from shoal.assessment.estimate import Taper
+from shoal.assessment.pool import Pool
+from shoal.assessment.refitted import Schaefer
+from shoal.backend.compiler import small_program
+from shoal.backend.engine import floats
+from shoal.core.errors import NotApplicableError, note
+from shoal.core.regulations import Regulations
+from shoal.core.types import TINY, EitherArray, Params, Scalar
+from shoal.experiments.assessor.assumed_stocks import fished_by_month, msy_taper, pool_parts, two_age_tables
+from shoal.experiments.assessor.cohort_tables import cohort_tables
+from shoal.models.operating_model import OperatingModel
+from shoal.monitoring.sources import Source
+from shoal.population.age_structured import AgeStructured
+from shoal.population.delay_difference import DelayDifference
+from shoal.population.model import Population
+from shoal.population.reference_points import reference_points
+from shoal.population.two_age import TwoAge
+from shoal.simulation.stock import Stock
+
+#: What the production model, and the filter and integrated model, can be fitted to.
+PRODUCTION_MEASURES = ("biomass", "legal_biomass", "spawning_biomass", "catch_rate")
+COHORT_MEASURES = (*PRODUCTION_MEASURES, "numbers", "proportion", "recruits")
+
+#: No assessor is surer than this of an index, of the stock's scale, of M or of recruitment (SDs of logarithms).
+LEAST_INDEX_SD, LEAST_SCALE_SD, LEAST_MORTALITY_SD, LEAST_RECRUITMENT_SD = 0.05, 0.3, 0.05, 0.1
+#: Yearly error in log survival, which stands for what the cohort model leaves out.
+SURVIVAL_SD = 0.05
+#: A production model has no recruitment, so good and bad years look to it like index error.
+PRODUCTION_INDEX_SD, PRODUCTION_PRIOR_SD = 0.15, 0.5
+#: A yearly production model oscillates at an r much above this.
+LARGEST_R = 1.5
+
+
+class AssumedLevels(NamedTuple):
+    """Equilibria of the typical stock, in terms of the exploitable biomass that rules act on."""
+
+    #: As a TAC would count it.
+    msy: Scalar
+    msy_rate: Scalar
+    unfished_biomass: Scalar
+    first_depletion: Scalar
+    taper: Taper | None = None
+
+
+def typical(
+    model: OperatingModel, assumed: Mapping[str, Any] | None = None, where: object = ""
+) -> dict[str, EitherArray]:
+    """Each parameter's median, or the value that the assessor assumes in its place."""
+    return floats(
+        replace(model, parameters=model.parameters.with_values(assumed, where)).medians if assumed else model.medians
+    )
+
+
+@small_program(1)
+def assumed_levels(stock: Stock, params: Params) -> AssumedLevels:
+    """MSY and the harvest rate that takes it."""
+    population, season = stock.population, stock.season(params)
+    points = reference_points(population, params, season)
+    first = population.spawning_biomass(params, population.start(params, season)) / points.unfished
+    if isinstance(population, DelayDifference):
+        return AssumedLevels(
+            points.msy, points.msy / (points.bmsy + TINY), points.unfished, first, msy_taper(stock, params, points)
+        )
+    if "age" not in population.axes():
+        return AssumedLevels(points.msy, points.msy / (points.bmsy + TINY), points.unfished, first)
+
+    # The equilibrium is under today's size limit, whatever the first past year had.
+    usual = {k: v for k, v in params.items() if k not in ("initial_numbers", "early_recruits", "past_size_limit")}
+
+    def exploitable(f: Scalar) -> Scalar:
+        settled = usual | {"initial_f": f}
+        state = population.start(settled, season)
+        schedule = population.schedule(settled, state, Regulations(), season)
+        return population.outlook(settled, state, schedule, season)[0]
+
+    at_msy, unfished = jax.vmap(exploitable)(jnp.stack([points.fmsy, 0 * points.fmsy]))
+    tac = points.msy * population.counted_over_landed(params, points.fmsy, season)
+    return AssumedLevels(tac, tac / (at_msy + TINY), unfished, first)
+
+
+def _viable(model: OperatingModel, params: Params) -> AssumedLevels:
+    known = assumed_levels(model.stock, params)
+    if not (known.msy > 1e-9 * known.unfished_biomass > 0 and known.first_depletion > 1e-9):
+        raise NotApplicableError(
+            model.name, "at the values that the assessment assumes, the stock is empty or can give no lasting catch."
+        )
+    return known
+
+
+def _index_sd(model: OperatingModel, sources: tuple[Source, ...], params: Params) -> np.ndarray:
+    """Each index's SD on its link scale, in each historical year and then in all later ones.
+
+    A year whose own sampling error is not known gets that of the projection.
+    """
+    columns = []
+    for source in sources:
+        cvs = np.array([params[f"{source.name}.{key}"] for key in ("cv", "sampling_cv")], float)
+        own, typical_sampling = cvs**2 if source.measures == "proportion" else np.log1p(cvs**2)
+        sampling = np.full(model.stock.past_years + 1, typical_sampling)
+        if len(known := model.sampling_variance[source.name]) == model.stock.past_years:
+            sampling[:-1] = np.where(known > 0, known, typical_sampling)
+        columns.append(np.sqrt(own + sampling))
+    return np.column_stack(columns)
+
+
+def has_cohorts(population: Population) -> bool:
+    """Whether the filter and the integrated model can assess it."""
+    return isinstance(population, AgeStructured | TwoAge | DelayDifference)
+
+
+def _errors(model: OperatingModel, params: Params, sources: tuple[Source, ...], scale: str) -> dict[str, Any]:
+    """The SDs that the filter and the integrated model allow for. `scale` is the parameter that sizes the stock."""
+    raised = []
+
+    def at_least(least: float, stated: Any, what: str) -> Any:
+        if np.min(stated) < least:
+            raised.append(f"{least:g} for {what} (the model has {np.min(stated):.2g})")
+        return np.maximum(stated, least)
+
+    def spread(name: str) -> float:
+        return float(np.mean(np.std(np.log(model.ensemble[name] + TINY), axis=0)))
+
+    # A long cycle, 1 + a cos^2, is taken as so much more yearly error.
+    wave = params.get("cycle_amplitude", 0.0)
+    recruitment_sd = np.hypot(params["recruitment_sd"], wave / (2 + wave) / np.sqrt(2))
+    if isinstance(model.stock.population, TwoAge):
+        # So is the doubt about alpha, which the assessments do not estimate.
+        recruitment_sd = np.hypot(recruitment_sd, spread("alpha"))
+    columns = zip(sources, _index_sd(model, sources, params).T, strict=True)
+    errors = {
+        "scale_sd": at_least(LEAST_SCALE_SD, spread(scale), "the stock's size"),
+        "mortality_sd": at_least(LEAST_MORTALITY_SD, spread("natural_mortality"), "M"),
+        "recruitment_sd": at_least(LEAST_RECRUITMENT_SD, recruitment_sd, "recruitment"),
+        "survival_sd": np.hypot(SURVIVAL_SD, np.mean(params["natural_mortality"]) * params["mortality_sd"]),
+        "yearly_sd": np.column_stack([at_least(LEAST_INDEX_SD, sd, f'"{source.name}"') for source, sd in columns]),
+    }
+    if raised:
+        note(model.name, f"assessments allow for a log SD of at least {', '.join(raised)}.")
+    return errors
+
+
+def _age_structured(stock: Stock, params: Params, names: tuple[str, ...], levers: Mapping[str, Any]) -> tuple[Any, Any]:
+    """The tables and the first stock. The history is under the model's own regulations, and the rest under `levers`."""
+    limit = floats(levers.get("size_limit", params.get("size_limit", 0.0)))
+    tables, start = cohort_tables(stock, names, params, limit)
+    if set(levers) - {"size_limit"}:
+        later = cohort_tables(stock, names, {**params, **levers}, limit)[0]
+        tables = jax.tree.map(lambda past, ahead: np.concatenate([past[:-1], ahead[-1:]]), tables, later)
+    return tables, start
+
+
+def biology(
+    model: OperatingModel, params: Params, names: tuple[str, ...], levers: Mapping[str, Any] | None = None
+) -> Assumed:
+    """The model of this stock that the filter and the integrated model assume.
+
+    `levers` are the parameters, such as the size limit, that a rule changes for the projection.
+    """
+    stock, population, levers = model.stock, model.stock.population, levers or {}
+    sources = stock.named(names)
+    names = tuple(source.name for source in sources)
+    known = _viable(model, {**params, **levers})
+    common: dict[str, Any] = {
+        "msy_rate": known.msy_rate,
+        "taper": known.taper,
+        "names": names,
+        "kinds": tuple(s.measures if s.measures in ("proportion", "recruits") else "sum" for s in sources),
+        "absolute": tuple(source.absolute for source in sources),
+    }
+    if isinstance(population, DelayDifference):
+        common |= _errors(model, params, sources, "unfished_biomass")
+        return Pool(steepness=params["steepness"], **common, **pool_parts(stock, names, params))
+    common["natural_mortality"] = np.broadcast_to(params["natural_mortality"], population.axes()["age"])
+    if isinstance(population, TwoAge):
+        tables, start, steepness = two_age_tables(stock, names, params)
+        common |= _errors(model, params, sources, "initial_numbers" if "initial_numbers" in params else "beta")
+        return Biology(tables=tables, start=start, steepness=steepness, plus_group=False, ricker=True, **common)
+    assert isinstance(population, AgeStructured)
+    tables, start = _age_structured(stock, params, names, levers)
+    return Biology(
+        tables=tables,
+        start=start,
+        # Recruits that come from elsewhere do not depend on the stock, which is a steepness of 1.
+        steepness=1.0 if population.recruitment == "external" else params["steepness"],
+        plus_group=population.plus_group,
+        ricker=population.recruitment == "ricker",
+        **common,
+        **_errors(model, params, sources, "unfished_recruits"),
+    )
+
+
+def is_exploitable_biomass(source: Source, population: Population) -> bool:
+    """Whether an index measures the very biomass that a production model follows."""
+    return source.measures == "legal_biomass" or (source.measures == "biomass" and "age" not in population.axes())
+
+
+def schaefer(model: OperatingModel, params: Params, names: tuple[str, ...], years: int) -> Schaefer:
+    """A production model whose priors are centred on the typical stock's MSY and its rate."""
+    sources, known = model.stock.named(names), _viable(model, params)
+    r = min(2 * float(known.msy_rate), LARGEST_R)
+    if r == LARGEST_R:
+        note(
+            model.name,
+            f"MSY is {known.msy_rate:.2g} of the biomass a year, which is more than a yearly production model can "
+            f"give. Its prior on r is centred on {LARGEST_R:g} in place of {2 * known.msy_rate:.2g}.",
+        )
+    months, fished = [np.array(source.months or (1,)) - 1 for source in sources], fished_by_month(model.stock, params)
+    return Schaefer(
+        past_years=model.stock.past_years,
+        years=years,
+        passes=12,
+        indices=tuple(source.name for source in sources),
+        index_sd=jnp.asarray(np.hypot(_index_sd(model, sources, params), PRODUCTION_INDEX_SD)),
+        medians=jnp.asarray(np.array([r, 4 * known.msy / r, known.first_depletion])),
+        prior_sd=PRODUCTION_PRIOR_SD,
+        absolute=tuple(s.name for s in sources if s.absolute and is_exploitable_biomass(s, model.stock.population)),
+        times=jnp.asarray(np.array([own.mean() / 12 for own in months])),
+        fished=jnp.asarray(np.array([fished[own].mean() for own in months])),
+    )

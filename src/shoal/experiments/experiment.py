@@ -1,0 +1,109 @@
+"""An experiment's settings, and its rules with their presets filled in."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from shoal.core import limits
+from shoal.core.errors import InputError
+from shoal.experiments import grids
+from shoal.experiments.rule_settings import RuleEntry
+from shoal.experiments.schema import ExperimentSpec
+from shoal.models import catalogue
+from shoal.tables.files import legible
+from shoal.tables.settings import check_version, flatten, read_toml, validate
+
+_WHOLE_NUMBERS = ("years", "interval", "data_lag", "memory", "exceptional.missing_years")
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """An experiment's settings, and where they came from."""
+
+    spec: ExperimentSpec
+    where: str
+    #: What its paths are relative to.
+    folder: Path
+    #: The stem of the default output folder.
+    label: str
+    #: When a run is repeated from its run.json, the digests that its inputs must still have.
+    expected_inputs: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def title(self) -> str:
+        """Its name, or else that of its file."""
+        return self.spec.name or legible(self.label)
+
+    def content(self) -> dict[str, Any]:
+        """As a file would give it, defaults included."""
+        return self.spec.model_dump(exclude_none=True)
+
+    def changed(self, **settings: Any) -> "Experiment":
+        """The same experiment with other top-level settings. None leaves one as it is."""
+        content = self.content() | {key: value for key, value in settings.items() if value is not None}
+        return replace(self, spec=validate(ExperimentSpec, content, self.where))
+
+    def with_rules(self, entries: list[RuleEntry], **settings: Any) -> "Experiment":
+        """These rules in place of its own. A rule's file is named in full, since a preset's lies elsewhere."""
+        files = [{"file": e.file.resolve().as_posix()} if "file" in e.given else {} for e in entries]
+        return self.changed(
+            rule=[{"name": e.name, **e.given, **file} for e, file in zip(entries, files, strict=True)], **settings
+        )
+
+    def rules(self) -> list[RuleEntry]:
+        """Every rule, with presets filled in and grids spread out."""
+        entries: list[RuleEntry] = []
+        for number, table in enumerate(self.spec.rule, 1):
+            where, folder, given = f"{self.where}, rule {number}", self.folder, dict(table)
+            if (preset := given.pop("preset", None)) is not None:
+                path = catalogue.locate("harvest_rules", str(preset), self.folder, where)
+                stored = {key: value for key, value in read_toml(path).items() if key != "format_version"}
+                folder, given = folder if "file" in given else path.parent, stored | given
+            if not isinstance(name := given.pop("name", None), str | None):
+                raise InputError(where, f'"name" must be text in quotation marks, not {name!r}.')
+            given = _with_tuned_settings(where, given)
+            cells = grids.expand(where, given, name, str(given.get("kind")), _takes_list, limits.RULES)
+            entries += [
+                RuleEntry(label, cell, f'{where} ("{label}")', folder, preset is not None) for label, cell in cells
+            ]
+            if len(entries) > limits.RULES:
+                raise InputError(self.where, f"there are more than the limit of {limits.RULES:,} rules.")
+        grids.refuse_repeats(self.where, "rule", [entry.name for entry in entries])
+        return entries
+
+
+def _with_tuned_settings(where: str, given: dict[str, Any]) -> dict[str, Any]:
+    """A setting that has a range to tune in, and no value, takes the middle of the range."""
+    if not isinstance(given.get("tune"), dict):
+        return given
+    given = copy.deepcopy(given) | {"tune": flatten(given["tune"])}
+    for name, ends in given["tune"].items():
+        if not (
+            isinstance(ends, list)
+            and len(ends) == 2
+            and all(type(end) in (int, float) for end in ends)
+            and ends[0] < ends[1]
+        ):
+            raise InputError(where, f'"tune.{name}" must be a lowest and a highest value, as in [0.1, 0.5].')
+        if name not in flatten(given):
+            middle = sum(ends) / 2
+            grids.put(given, tuple(name.split(".")), round(middle) if name in _WHOLE_NUMBERS else middle)
+    return given
+
+
+def _takes_list(place: grids.Place) -> bool:
+    return place[0] in ("closed_months", "uses", "tune", "assume")
+
+
+def experiment_from(content: Mapping[str, Any]) -> Experiment:
+    """From a dictionary with the keys of a file. Its paths are relative to the working folder."""
+    check_version("experiment", content)
+    return Experiment(validate(ExperimentSpec, dict(content), "experiment"), "experiment", Path(), "experiment")
+
+
+def read_experiment(path: Path) -> Experiment:
+    """From a TOML file."""
+    label = path.resolve().parent.name if path.stem == "experiment" else path.stem
+    return Experiment(validate(ExperimentSpec, read_toml(path), path), str(path), path.parent, label)

@@ -1,0 +1,190 @@
+"""From the checked settings of a [[rule]] to the procedure that runs on one stock."""
+
+import dataclasses
+import typing
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from shoal.backend.engine import floats
+from shoal.core.errors import InputError, note
+from shoal.core.regulations import LEVERS, Regulations
+from shoal.experiments import rule_notes, rule_schema
+from shoal.experiments.assessor.estimator_choice import build_estimator
+from shoal.experiments.assessor.index_at_msy import past_over_msy
+from shoal.experiments.rule_settings import (
+    SIZE_LEVERS,
+    RuleEntry,
+    change_limits,
+    check_levers,
+    named_indices,
+    settle,
+    user_functions,
+)
+from shoal.models import user_code
+from shoal.models.operating_model import OperatingModel
+from shoal.monitoring.observations import CATCH, Needs, Observations, Truth, years_behind
+from shoal.rules import wrappers
+from shoal.rules.base import Rule
+from shoal.rules.constant import ConstantEffort
+from shoal.rules.model_based import ModelBased
+from shoal.rules.procedure import Preliminary, Procedure
+from shoal.rules.registry import RULES
+from shoal.rules.user import UserRule
+from shoal.simulation.loop import DataCalendar
+from shoal.simulation.stock import Stock
+
+_ON_A_TAC = ("max_change", "max_increase", "max_decrease", "cap", "floor", "exceptional", "preliminary")
+
+
+def aims_at_msy(settings: Mapping[str, Any]) -> bool:
+    """Whether a rule takes its reference index from the model."""
+    return settings.get("reference_level") == "msy" and settings["reference_index"] is None
+
+
+def _bare_rule(
+    entry: RuleEntry, settings: Mapping[str, Any], model: OperatingModel, years: int, assessed: OperatingModel
+) -> Rule:
+    if settings["kind"] == "python":
+        update, init, defaults, sentence = user_functions(entry)
+        names = named_indices(entry.where, model, [settings["index"], *settings["uses"]])
+        wants = Needs(names, settings["memory"], settings["index"])
+        own = {name: settings[name] for name in defaults}
+        return UserRule(settings=own, own_update=update, own_init=init, wants=wants, sentence=sentence)
+    kind = RULES[settings["kind"]].rule
+    own = {name: settings[name] for name in rule_schema.own_fields(kind)}
+    if issubclass(kind, ModelBased):
+        own["estimator"] = build_estimator(settings, assessed, years, entry.where)
+    if aims_at_msy(settings):
+        own["past_over_msy"] = past_over_msy(model, settings["index"])
+    return kind(**own)
+
+
+def _wrapped(rule: Rule, settings: Mapping[str, Any]) -> Rule:
+    """From the inside out: exceptional circumstances, change limits, cap and floor, interval, data lag."""
+    if settings["exceptional"] is not None:
+        rule = wrappers.Exceptional(rule=rule, **settings["exceptional"])
+    rise, fall = change_limits(settings)
+    if rise is not None or fall is not None:
+        level = settings["waive_change_limits"]
+        waiver = None if level is None else wrappers.Waiver(**level)
+        rule = wrappers.ChangeLimits(rule=rule, increase=rise, decrease=fall, waiver=waiver)
+    if settings["cap"] is not None or settings["floor"] is not None:
+        rule = wrappers.Bounds(rule=rule, cap=settings["cap"], floor=settings["floor"])
+    if settings["interval"] is not None:
+        rule = wrappers.Interval(rule=rule, years=settings["interval"])
+    if settings["data_lag"]:
+        rule = wrappers.DataLag(rule=rule, years=settings["data_lag"])
+    return rule
+
+
+def construct(
+    entry: RuleEntry,
+    settings: Mapping[str, Any],
+    model: OperatingModel,
+    years: int,
+    assessed: OperatingModel | None = None,
+) -> Procedure:
+    """The procedure for checked settings. `assessed` is the model over other historical years, for real data."""
+    levers = {lever: settings[lever] for lever in SIZE_LEVERS}
+    if settings["closed_months"] is not None:
+        levers["open_months"] = 1.0 - np.isin(np.arange(1, 13), settings["closed_months"])
+    if (shares := settings["allocation"]) is not None:
+        levers["allocation"] = jnp.array([shares.get(fleet.name, 0.0) for fleet in model.stock.fleets]) / sum(
+            shares.values()
+        )
+    return Procedure(
+        rule=_wrapped(_bare_rule(entry, settings, model, years, assessed or model), settings),
+        levers=Regulations(**levers),
+        preliminary=None if settings["preliminary"] is None else Preliminary(**settings["preliminary"]),
+        last_tac=settings["last_tac"],
+        last_tac_years=settings["last_tac_years"],
+    )
+
+
+def innermost(rule: Rule) -> Rule:
+    """The rule without its wrappers."""
+    return innermost(rule.rule) if isinstance(rule, wrappers.Wrapper) else rule
+
+
+def first_decision(
+    stock: Stock, procedure: Procedure, past: Any, now: Any, **rest: Any
+) -> tuple[Regulations, Any, Any]:
+    """The advice, and the memory before and after, of a rule begun on the series `past` that then sees `now`."""
+    desk, zero = DataCalendar(stock, dataclasses.replace(procedure, preliminary=None)), jnp.zeros(())
+
+    def seen(series: Any, whole: bool) -> Observations:
+        return desk.view(series, set(), desk.final_date, whole, year=zero, **rest)
+
+    before = procedure.rule.init(seen(past, True))
+    advice, after = procedure.decide(before, seen(now, False))
+    return advice, before, after
+
+
+def _dry_run(entry: RuleEntry, rule: Rule, model: OperatingModel) -> Regulations:
+    """The shapes of what a rule returns. A user's mistakes show here, before any long work."""
+    procedure = Procedure(rule=rule)
+
+    def once(procedure: Procedure) -> tuple[Regulations, Any, Any]:
+        series, one = dict.fromkeys(("catch", *rule.needs().series), jnp.ones(rule.needs().memory + 30)), jnp.ones(())
+        return first_decision(model.stock, procedure, series, series, last_tac=one, truth=Truth(one, one, one, one))
+
+    where = entry.file if isinstance(rule, UserRule) else entry.where
+    with user_code.explained(where):
+        advice, before, after = jax.eval_shape(once, floats(procedure))
+    user_code.same_shapes(where, "the state", before, after)
+    if advice.tac is None and advice.effort is None:
+        raise InputError(where, "update must return a TAC, or Regulations with a tac or an effort.")
+    for lever in ("tac", "effort", *SIZE_LEVERS):
+        if getattr(advice, lever) is not None:
+            user_code.one_number(where, f"the {'TAC' if lever == 'tac' else lever}", getattr(advice, lever))
+    for lever, length in (("open_months", 12), ("allocation", len(model.stock.fleets))):
+        if getattr(advice, lever) is not None and getattr(getattr(advice, lever), "shape", None) != (length,):
+            raise InputError(where, f"{lever} must be an array of {length} values.")
+    return typing.cast(Regulations, advice)
+
+
+def counts_from_recent_effort(entry: RuleEntry, procedure: Procedure, model: OperatingModel) -> bool:
+    """Whether a rule sets effort as a multiple of the recent one."""
+    rule = innermost(procedure.rule)
+    if isinstance(rule, UserRule):
+        return _dry_run(entry, rule, model).effort is not None
+    return isinstance(rule, ConstantEffort)
+
+
+def _check_known_catch(entry: RuleEntry, procedure: Procedure, stock: Stock) -> None:
+    """Refuse a lag so long that no catch is known at the first decision, unless the last TAC is given."""
+    age = years_behind(stock.known(CATCH), DataCalendar(stock, procedure).first_date) + procedure.rule.needs().lag
+    if procedure.last_tac is None and age > stock.past_years:
+        raise InputError(
+            entry.where,
+            f"at its first decision the latest known catch would be {age} years old, and the history has "
+            f'{stock.past_years} years. Shorten "data_lag" or "catch_lag_months", or give "last_tac".',
+        )
+
+
+def build(
+    entry: RuleEntry, model: OperatingModel, years: int, assessed: OperatingModel | None = None
+) -> tuple[Procedure, dict[str, Any]]:
+    """A checked procedure, and its settings in full."""
+    rule_notes.note_rule_defaults(model)
+    settings = settle(entry, model)
+    procedure = construct(entry, settings, model, years, assessed)
+    _check_known_catch(entry, procedure, (assessed or model).stock)
+    rule = innermost(procedure.rule)
+    if (settings["preliminary"] or {}).get("quantile") is not None and not rule.needs().interval:
+        advice = "Use preliminary = { share = 0.5 } or { amount = ... }."
+        raise InputError(entry.where, f'a "{settings["kind"]}" rule has no interval to take a quantile of. {advice}')
+    if not isinstance(rule, ModelBased):
+        shapes = _dry_run(entry, rule, model)
+        check_levers(entry.where, model, shapes._asdict())
+        if shapes.tac is None and (keys := [key for key in _ON_A_TAC if settings[key] is not None]):
+            raise InputError(entry.where, f'"{keys[0]}" acts on a TAC, and this rule sets effort.')
+        for lever in LEVERS:
+            if getattr(shapes, lever) is not None and getattr(procedure.levers, lever) is not None:
+                note(entry.where, f'the experiment\'s setting takes the place of the "{lever}" that the rule returns.')
+    rule_notes.note_settings(entry, settings, model, procedure)
+    return procedure, settings

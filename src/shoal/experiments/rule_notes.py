@@ -1,0 +1,142 @@
+"""Settings of a [[rule]] that are valid, but do not do on this stock what they seem to."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from shoal.core.calendar import MONTHS
+from shoal.core.errors import nearest, note
+from shoal.experiments import rule_schema
+from shoal.experiments.rule_settings import KINDS, SIZE_LEVERS, RuleEntry, change_limits
+from shoal.models.operating_model import OperatingModel
+from shoal.rules import constant
+from shoal.rules.procedure import Procedure
+from shoal.rules.registry import RULES
+from shoal.simulation.stock import Stock
+
+_UNCHANGING = (constant.ConstantCatch, constant.ConstantEffort, constant.AverageCatch, constant.NoFishing)
+#: ICES uses its rfb rule on stocks whose von Bertalanffy K is below this.
+_RFB_GROWTH_RATE = 0.32
+
+#: Settings that have no effect, and the reason.
+Idle = Iterator[tuple[tuple[str, ...], str]]
+
+
+def _idle_wrappers(settings: Mapping[str, Any], procedure: Procedure) -> Idle:
+    kind, needs = RULES.get(settings["kind"]), procedure.rule.needs()
+    limited = change_limits(settings) != (None, None)
+    unchanging = kind is not None and issubclass(kind.rule, _UNCHANGING)
+    steps_from_last = limited or settings["exceptional"] or (settings["preliminary"] or {}).get("share") is not None
+    if settings["max_increase"] is not None and settings["max_decrease"] is not None:
+        yield ("max_change",), '"max_increase" and "max_decrease" both take its place'
+    if unchanging and not limited and not settings["exceptional"] and settings["interval"] != 1:
+        yield ("interval",), "the rule gives the same every year"
+    if not steps_from_last and (unchanging or needs.truth):
+        yield ("last_tac", "last_tac_years"), "the rule never looks at the last TAC"
+    if settings["last_tac"] is not None:
+        yield ("last_tac_years",), '"last_tac" is given'
+    reads_catch = settings["kind"] == "average_catch"
+    if needs.truth and not needs.series:
+        yield ("data_lag",), "the rule is told the truth without delay"
+    elif not needs.series and not reads_catch and not steps_from_last:
+        yield ("data_lag",), "the rule reads no data"
+
+
+def _idle_in_kind(settings: Mapping[str, Any]) -> Idle:
+    if settings.get("estimator") == "perfect":
+        yield ("uses",), "the rule is told the truth, and fits no index"
+        if (settings["preliminary"] or {}).get("quantile") is not None:
+            yield ("preliminary",), "the perfect estimator has no error, so every quantile is the truth"
+        if settings.get("harvest_rate") is not None or "escapement" in settings:
+            yield ("assume",), "the rule is told the truth, and does not use the rate at MSY"
+    if settings["kind"] == "ices_rfb" and settings["multiplier"] is not None:
+        yield ("growth_rate",), 'it only picks the multiplier, and "multiplier" is given'
+    if settings["kind"] == "ices_chr" and (settings["target_rate"] is not None or settings["target_years"] == "all"):
+        yield ("length_index", "reference_length"), "the target rate is not taken from lengths"
+    if settings.get("reference_index") is not None:
+        yield ("reference_level",), '"reference_index" gives the level'
+    if settings["kind"] == "no_fishing" and not (settings["floor"] or change_limits(settings)[1] is not None):
+        yield (*SIZE_LEVERS, "closed_months", "allocation", "cap", "max_increase"), "nobody fishes"
+
+
+def _fished(stock: Stock, closed: Any) -> np.ndarray:
+    """(fleets, months): whether a fleet fishes in a month under these closures."""
+    return (np.array([fleet.season for fleet in stock.fleets]) > 0) & ~np.isin(np.arange(1, 13), closed)
+
+
+def _idle_levers(settings: Mapping[str, Any], stock: Stock) -> Idle:
+    closed = settings["closed_months"]
+    if len(stock.fleets) == 1:
+        yield ("allocation",), "the model has one fleet"
+    if stock.calendar.final == stock.calendar.opening:
+        yield ("preliminary",), "the final TAC replaces the preliminary one on the day that the season opens"
+    if closed is None or set(closed) == set(stock.closed_months):
+        return
+    if np.array_equal(_fished(stock, closed), _fished(stock, stock.closed_months)):
+        yield ("closed_months",), "no fleet fishes in the months that it changes"
+
+
+def _surprises(settings: Mapping[str, Any], stock: Stock, given: Mapping[str, Any]) -> Iterator[str]:
+    closed, shares = settings["closed_months"], settings["allocation"]
+    if closed is not None and set(closed) != set(stock.closed_months):
+        if stock.population.steps == 1 and len(set(closed)) < 12:
+            yield (
+                '"closed_months" only moves the catch to other months. '
+                "The model steps by the year, so it shows little of what a closed season protects."
+            )
+        if opened := [MONTHS[month - 1] for month in stock.closed_months if month not in closed]:
+            yield f'"closed_months" replaces the model\'s own closure, so it opens {", ".join(opened)}.'
+    fished = _fished(stock, stock.closed_months if closed is None else closed)
+    for fleet, months in zip(stock.fleets, fished, strict=True):
+        if shares is not None and fleet.name not in shares:
+            yield f'"allocation" does not name the fleet "{fleet.name}", which therefore gets nothing.'
+        elif not months.any() and (closed is not None or shares is not None):
+            yield f'the fleet "{fleet.name}" has no open month, so its share is not caught.'
+    if settings["kind"] != "python" and (settings.get("years") or 0) > stock.past_years:
+        yield f'"years" is {settings["years"]}, and the rule starts with a history of only {stock.past_years}.'
+    if (
+        settings["kind"] == "ices_rfb"
+        and settings["multiplier"] is None
+        and settings["growth_rate"] >= _RFB_GROWTH_RATE
+    ):
+        yield f"ICES uses its rfb rule only where the growth rate is below {_RFB_GROWTH_RATE}, and here it is not."
+    if given.get("target_years") == "by_length" and settings["target_years"] == "all" and not settings["target_rate"]:
+        yield (
+            "ICES takes the target rate from the years in which the mean length landed was high. The model has no "
+            'index of mean length, so all historical years count. To give the rate, set "target_rate".'
+        )
+    decrease = change_limits(settings)[1]
+    closes = settings.get("limit") or settings.get("escapement")
+    if closes and decrease is not None and decrease < 1 and settings["waive_change_limits"] is None:
+        yield (
+            "the limit on a fall in the TAC keeps this rule from ever closing the fishery. "
+            f"To let it, add waive_change_limits = {{ below_status = {closes:g} }}."
+        )
+
+
+def note_rule_defaults(model: OperatingModel) -> None:
+    """Name whatever in a model's [rule_defaults] no rule can take."""
+    for kind, table in model.spec.rule_defaults.items():
+        where = f"{model.path}, [rule_defaults.{kind}]"
+        if kind not in KINDS:
+            note(where, f'it is not used, because "{kind}" is no kind of rule. {nearest(kind, KINDS)}')
+        elif kind in RULES:
+            keys = set(rule_schema.schema_of(RULES[kind].rule).model_fields) - {"name", "kind", "preset"}
+            for key in sorted(set(table) - keys):
+                note(where, f'"{key}" is no setting of that kind of rule. {nearest(key, keys)}')
+
+
+def note_settings(entry: RuleEntry, settings: Mapping[str, Any], model: OperatingModel, procedure: Procedure) -> None:
+    """Tell the user of each setting that has no effect, or one that is easy to miss."""
+    given = model.spec.rule_defaults.get(settings["kind"], {}) | entry.given
+    idle = [*_idle_wrappers(settings, procedure), *_idle_in_kind(settings), *_idle_levers(settings, model.stock)]
+    idle.append((("preset",), "a preset cannot name another one"))
+    for keys, reason in idle:
+        for key in keys:
+            if given.get(key) is not None:
+                note(entry.where, f'"{key}" has no effect, because {reason}.')
+    if given.get("start_share") is not None and settings["kind"] == "index_slope" and settings["start_share"] is None:
+        note(entry.where, '"start_share" has no effect, because "interval" leaves no decision in the second year.')
+    for surprise in _surprises(settings, model.stock, given):
+        note(entry.where, surprise)

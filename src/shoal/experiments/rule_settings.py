@@ -1,0 +1,213 @@
+"""Every setting of a [[rule]] on one stock: filled in from the defaults, and checked."""
+
+import copy
+import dataclasses
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shoal.core.errors import InputError, NotApplicableError, choose, nearest
+from shoal.experiments import grids, rule_schema
+from shoal.experiments.assessor import knowledge
+from shoal.experiments.assessor.estimator_choice import settle_estimator
+from shoal.models import user_code
+from shoal.models.operating_model import OperatingModel
+from shoal.rules.ices import reference_length
+from shoal.rules.registry import RULES
+from shoal.tables.files import named_file
+from shoal.tables.settings import flatten, validate
+
+KINDS = (*RULES, "python")
+SIZE_LEVERS = ("size_limit", "maximum_size", "bag_limit", "protect_females")
+_SLOPE_KINDS = ("index_slope", "index_slope_catch", "weighted_slopes")
+#: Pairs of settings of which the first cannot be above the second.
+_IN_ORDER = (
+    ("limit", "trigger"),
+    ("floor", "cap"),
+    ("size_limit", "maximum_size"),
+    ("threshold", "target"),
+    ("first_capture_length", "linf"),
+    ("exceptional.below", "exceptional.above"),
+)
+
+
+@dataclass(frozen=True)
+class RuleEntry:
+    """One rule of an experiment, with its grid and preset worked out."""
+
+    name: str
+    given: dict[str, Any]
+    #: Its place, for messages, and the folder that its file is relative to.
+    where: str
+    folder: Path
+    from_preset: bool = False
+
+    @property
+    def file(self) -> Path:
+        """That of a rule written in Python."""
+        return named_file(self.folder, self.given["file"])
+
+    def with_settings(self, settings: Mapping[str, Any]) -> "RuleEntry":
+        """The rule with these values, under dotted keys, and with no ranges to tune in."""
+        given = copy.deepcopy({key: value for key, value in self.given.items() if key != "tune"})
+        for name, value in settings.items():
+            grids.put(given, tuple(name.split(".")), value)
+        return dataclasses.replace(self, given=given)
+
+
+def user_functions(entry: RuleEntry) -> tuple[Any, Any, dict[str, Any], str]:
+    """update, init, the defaults of their settings, and the file's sentence."""
+    if not isinstance(entry.given.get("file"), str):
+        raise InputError(entry.where, 'the key "file" is needed.')
+    module = user_code.load(entry.file)
+    update = user_code.function(module, "update", ("state", "seen"))
+    init = user_code.function(module, "init", ("seen",)) if hasattr(module, "init") else None
+    own = [
+        p
+        for p in list(inspect.signature(update).parameters.values())[2:]
+        if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
+    ]
+    if taken := [p.name for p in own if p.name in rule_schema.PythonSpec.model_fields]:
+        raise InputError(
+            module.__file__, f'every rule has a setting "{taken[0]}", so update cannot. Rename its argument.'
+        )
+    defaults = {p.name: ... if p.default is p.empty else p.default for p in own}
+    return update, init, defaults, (module.__doc__ or "").strip().split("\n")[0]
+
+
+def _length_settings(model: OperatingModel) -> dict[str, Any]:
+    """What the ICES rules take from the stock. Empty if it has no index of mean length."""
+    lengths = [source.name for source in model.stock.sources if source.measures == "mean_length"]
+    if not lengths:
+        return {}
+    params = knowledge.typical(model)
+    first = max(params["size_limit"], params["vulnerable_length"])
+    numbers = {"linf": params["linf"], "growth_rate": params["growth_rate"], "first_capture_length": first}
+    return {"length_index": lengths[0]} | {name: float(np.mean(value)) for name, value in numbers.items()}
+
+
+def _stock_defaults(kind: str, model: OperatingModel, where: str) -> dict[str, Any]:
+    """Settings that follow from the stock, where the rule's class can have no default."""
+    if kind == "weighted_slopes":
+        return {"weights": {model.main_index: 1.0}}
+    if kind != "ices_rfb":
+        return {}
+    if not (lengths := _length_settings(model)):
+        raise NotApplicableError(where, f'it needs an index of mean length, and "{model.name}" has none.')
+    return lengths
+
+
+def _settle_target_years(model: OperatingModel, settings: dict[str, Any]) -> None:
+    """The chr rule picks years by their mean length where the stock has such an index."""
+    if settings["target_years"] == "all" or settings["target_rate"] is not None:
+        return
+    if not (lengths := _length_settings(model)):
+        settings["target_years"] = "all"
+        return
+    usual = reference_length(lengths["first_capture_length"], lengths["linf"])
+    settings["length_index"] = settings["length_index"] or lengths["length_index"]
+    settings["reference_length"] = settings["reference_length"] or usual
+
+
+def change_limits(settings: Mapping[str, Any]) -> tuple[Any, Any]:
+    """The largest rise and the largest fall in the TAC; None where there is no limit."""
+    rise, fall = settings["max_increase"], settings["max_decrease"]
+    return (settings["max_change"] if rise is None else rise), (settings["max_change"] if fall is None else fall)
+
+
+def named_indices(where: str, model: OperatingModel, names: list[str]) -> tuple[str, ...]:
+    """The indices that these names and groups stand for, in the model's order."""
+    known: dict[str, tuple[str, ...]] = {source.name: (source.name,) for source in model.stock.sources}
+    known |= {name: members for name, members in model.parameters.groups.items() if name != "fleets"}
+    for name in names:
+        if name not in known:
+            raise NotApplicableError(
+                where, f'it needs the index "{name}", which "{model.name}" lacks. {nearest(name, known)}'
+            )
+    return tuple(source.name for source in model.stock.named([member for name in names for member in known[name]]))
+
+
+def check_levers(where: str, model: OperatingModel, levers: Mapping[str, Any]) -> None:
+    """Refuse a regulation that the stock has nothing to act on."""
+    for lever in SIZE_LEVERS:
+        lacking = lever not in model.stock.population.levers()
+        if levers.get(lever) is not None and (
+            lacking or (lever == "bag_limit" and "catch_per_trip" not in model.parameters.values)
+        ):
+            raise NotApplicableError(where, f'it sets "{lever}", and "{model.name}" has nothing for that to act on.')
+
+
+def _check_numbers(where: str, settings: dict[str, Any]) -> None:
+    """Refuse settings that are each in range, but make no rule together."""
+    flat = flatten(settings)
+    if huge := [key for key, value in flat.items() if isinstance(value, int | float) and abs(value) > 1e15]:
+        raise InputError(where, f'"{huge[0]}" is too large.')
+    for low, high in _IN_ORDER:
+        if None not in (flat.get(low), flat.get(high)) and flat[low] > flat[high]:
+            raise InputError(where, f'"{low}" ({flat[low]:g}) cannot be above "{high}" ({flat[high]:g}).')
+    if settings["kind"] == "index_target" and settings["threshold"] == settings["target"]:
+        raise InputError(where, '"threshold" must be below "target", or the TAC has no bound above it.')
+    if settings["kind"] in _SLOPE_KINDS and settings["years"] < 2:
+        raise InputError(where, '"years" must be at least 2, because one value has no trend.')
+    for key in ("weights", "allocation"):
+        if isinstance(settings.get(key), dict) and not sum(settings[key].values()):
+            raise InputError(where, f'"{key}" needs a value above 0.')
+    if (waiver := settings["waive_change_limits"]) is None:
+        return
+    if change_limits(settings) == (None, None):
+        raise InputError(where, '"waive_change_limits" needs "max_change", "max_increase" or "max_decrease".')
+    if waiver["below_status"] is not None and "estimator" not in settings:
+        raise InputError(
+            where, f'a "{settings["kind"]}" rule does not estimate the status of the stock. Use "below_index".'
+        )
+
+
+def _settle_indices(where: str, model: OperatingModel, settings: dict[str, Any]) -> None:
+    """Fill in the main index wherever none is named, and check every name."""
+    waiver = settings["waive_change_limits"] or {}
+    tables = [settings, settings["exceptional"] or {}, waiver if waiver.get("below_index") is not None else {}]
+    for table in tables:
+        if "index" in table:
+            table["index"] = table["index"] or model.main_index
+    wanted = [*(table.get("index") for table in tables), settings.get("length_index"), *settings.get("weights", ())]
+    for name in filter(None, wanted):
+        if (members := named_indices(where, model, [name])) != (name,):
+            raise InputError(where, f'"{name}" is a group of indices. Name one: {", ".join(members)}.')
+    if (name := settings.get("length_index")) and model.stock.named([name])[0].measures != "mean_length":
+        raise InputError(where, f'"length_index" must be an index of mean length, and "{name}" is not.')
+
+
+def settle(entry: RuleEntry, model: OperatingModel) -> dict[str, Any]:
+    """Every setting of a rule on one stock, checked: the rule's own, the model's defaults, then the kind's."""
+    where, kind = entry.where, entry.given.get("kind")
+    if not isinstance(kind, str):
+        raise InputError(where, f'the key "kind" is needed. {nearest("", KINDS)}')
+    choose(where, "kind", kind, KINDS)
+    if kind == "python":
+        schema, defaults = rule_schema.python_schema(user_functions(entry)[2]), {}
+    else:
+        schema, defaults = (
+            rule_schema.schema_of(RULES[kind].rule),
+            _stock_defaults(kind, model, where) | {**RULES[kind].defaults},
+        )
+    given = defaults | model.spec.rule_defaults.get(kind, {}) | entry.given | {"name": entry.name}
+    settings = validate(schema, given, where).model_dump()
+    _check_numbers(where, settings)
+    if kind == "ices_chr":
+        _settle_target_years(model, settings)
+    if kind == "index_slope" and (settings["interval"] or 1) > 1:
+        settings["start_share"] = None  # it acts in the second year, which then has no decision
+    _settle_indices(where, model, settings)
+    if "estimator" in settings:
+        settle_estimator(where, model, settings, named_indices(where, model, settings["uses"] or ["indices"]))
+    check_levers(where, model, settings)
+    fleets = [fleet.name for fleet in model.stock.fleets]
+    if unknown := [name for name in settings["allocation"] or () if name not in fleets]:
+        raise NotApplicableError(
+            where, f'it allocates to "{unknown[0]}", a fleet that "{model.name}" lacks. {nearest(unknown[0], fleets)}'
+        )
+    return settings

@@ -1,0 +1,137 @@
+"""What a model's scenarios and rules ask of each other: refused where it cannot be done, and noted where assumed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from shoal.core.calendar import MONTHS
+from shoal.core.errors import InputError, NotApplicableError, note, spans
+from shoal.core.types import EitherArray
+from shoal.experiments.experiment import Experiment
+from shoal.experiments.scenarios import Scenario
+from shoal.experiments.schema import TuneSpec
+from shoal.rules.procedure import Procedure
+from shoal.simulation.world import RECENT_YEARS
+from shoal.tables.settings import flatten
+
+#: Parameters that a fit estimates, but whose change leaves the replayed stock as it was.
+_NOISE = ("_sd", "_autocorrelation", ".cv", ".hyperstability")
+
+
+def check_recent_effort(where: str, scenario: Scenario) -> None:
+    """Effort is a multiple of the last five years', so a rule that sets it needs those years to have had some."""
+    model = scenario.model
+    if "reference_f" in scenario.parameters.values:
+        return
+    advice = "State the F that an effort of 1 stands for, as in [set] reference_f = 0.2"
+    if model.history.catch is not None:
+        years, fished = model.years[-RECENT_YEARS:], model.history.catch[-RECENT_YEARS:].any(axis=1)
+        if not fished.any():
+            raise NotApplicableError(
+                where,
+                f'its effort is a multiple of that of {spans(years)}, when "{model.name}" had no catch. {advice}.',
+            )
+        if not fished.all():
+            note(where, f"recent effort is the mean of {spans(years)}, with no catch in {spans(years[~fished])}.")
+        return
+    ensemble: dict[str, EitherArray] = scenario.parameters.ensemble()
+    unfished = np.mean(np.asarray(model.stock.population.initial_f(ensemble)) <= 1e-6)
+    if unfished > 0.5:
+        raise NotApplicableError(
+            where, f'its effort is a multiple of the recent one, and "{model.name}" starts without fishing. {advice}.'
+        )
+    if unfished:
+        note(where, f"{unfished:.1%} of the draws start without fishing, so this rule takes nothing there. {advice}.")
+
+
+def check_calendar(where: str, scenario: Scenario, procedure: Procedure) -> None:
+    """A preliminary TAC starts from the last final one, which must have been set by then."""
+    calendar = scenario.model.stock.calendar
+    if procedure.preliminary is not None and calendar.final > calendar.preliminary + 12:
+        raise InputError(
+            where,
+            f'the final TAC of {MONTHS[calendar.final_month - 1]} ("final_month") would come after the next '
+            f'season\'s preliminary TAC of {MONTHS[calendar.preliminary_month - 1]} ("preliminary_month").',
+        )
+
+
+def _note_rewritten_past(experiment: Experiment, scenario: Scenario) -> None:
+    parameters, model = scenario.parameters, scenario.model
+    if model.history.catch is None or not model.fit:
+        return
+    keys = [*flatten(experiment.spec.set), *scenario.spec.set]
+    changed = [
+        key
+        for key in keys
+        if parameters.declared[parameters.expand(key, "")[0]].shapes_history and not key.endswith(_NOISE)
+    ]
+    if "size_limit" in changed and "past_size_limit" in parameters.values:
+        changed.remove("size_limit")
+    if changed := [*changed, *scenario.spec.structure]:
+        note(
+            f'{experiment.where}, scenario "{scenario.name}"',
+            f"changing {', '.join(changed)} also changes the past, which is replayed without being fitted again.",
+        )
+
+
+def _note_capped_start(scenario: Scenario) -> None:
+    """The cap on each step's harvest also holds the fishing before the first year."""
+    if all(scenario.parameters.is_zero(name) for name in ("initial_f", "recent_catch")):
+        return
+    model, ensemble = scenario.model, scenario.parameters.ensemble()
+    population = model.stock.population
+    if "max_harvest_rate" not in ensemble:
+        return
+    if "initial_f" in ensemble:
+        name, f = "initial_f", ensemble["initial_f"]
+    elif "recent_catch" in ensemble and model.history.catch is None:
+        name, f = "recent_catch", np.asarray(population.initial_f(ensemble))  # type: ignore[arg-type]
+    else:
+        return
+    harvest_rate = f if population.f_is_share else -np.expm1(-f / population.steps)
+    if share := np.mean(harvest_rate > ensemble["max_harvest_rate"]):
+        note(model.path, f'in {share:.1%} of the draws, "{name}" is cut to what "max_harvest_rate" allows.')
+
+
+def note_assumptions(experiment: Experiment, scenarios: Sequence[Scenario], procedures: Sequence[Procedure]) -> None:
+    """What these scenarios of one model take for granted under these rules."""
+    model, stock = scenarios[0].model, scenarios[0].model.stock
+    for scenario in scenarios:
+        _note_rewritten_past(experiment, scenario)
+        _note_capped_start(scenario)
+    for source in stock.named(name for procedure in procedures for name in procedure.rule.needs().series):
+        errors = (f"{source.name}.cv", f"{source.name}.sampling_cv")
+        sampled = [scenario for scenario in scenarios if not scenario.parameters.is_zero(f"{source.name}.every")]
+        if sampled and all(scenario.parameters.is_zero(name) for scenario in sampled for name in errors):
+            note(model.path, f'the index "{source.name}" has no cv, so the rules see it without error.')
+    if model.history.catch is not None and model.history.catch[-1, stock.opening_step :].any() and stock.opening_step:
+        opening = f"1 {MONTHS[stock.calendar.season_opens - 1]} {model.years[-1]}"
+        note(model.path, f"the first season under a rule opens on {opening}, and replaces the catch from that day on.")
+
+
+def note_unused_settings(
+    experiment: Experiment, scenarios: Sequence[Scenario], procedures: Sequence[Procedure]
+) -> None:
+    """The experiment's own keys that nothing in it acts on."""
+    spec = experiment.spec
+    preliminaries = [procedure.preliminary for procedure in procedures if procedure.preliminary is not None]
+    if not preliminaries:
+        for key in ("preliminary_month", "final_month"):
+            places = [own.model.path for own in scenarios if key in own.model.spec.management.model_fields_set]
+            for where in [experiment.where] if getattr(spec, key) is not None else dict.fromkeys(places):
+                note(where, f'"{key}" is not used, because no rule has a preliminary TAC.')
+    elif spec.preliminary_month is not None and not any(own.quantile for own in preliminaries):
+        what = "no preliminary TAC here rests on data, so it dates only what the rules know when they start"
+        note(experiment.where, f'"preliminary_month" matters little: {what}.')
+    if spec.tune != TuneSpec() and not any("tune" in rule for rule in spec.rule):
+        note(experiment.where, '[tune] is not used, because no rule has a "tune" key with the ranges to search.')
+    if any(scenario.spec.role == "reference" for scenario in scenarios):
+        for written in spec.scenario:
+            if written.role == "robustness" and written.weight != 1:
+                note(experiment.where, f'the weight of "{written.name}" is not used: it is not a reference scenario.')
+    read = {name for procedure in procedures for name in procedure.rule.needs().series}
+    for key in flatten(spec.set):
+        parameters, sources = scenarios[0].parameters, scenarios[0].model.history.observed
+        owners = {name.rpartition(".")[0] for name in parameters.expand(key, experiment.where)}
+        if owners <= set(sources) and not owners & read:
+            note(experiment.where, f'"{key}" under [set] is not used, because no rule reads that index.')

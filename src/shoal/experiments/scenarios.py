@@ -1,0 +1,168 @@
+"""The scenarios of an experiment: grids and factors spread out, each with its operating model."""
+
+import dataclasses
+import itertools
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from shoal.core import limits
+from shoal.core.errors import InputError, note
+from shoal.experiments import grids
+from shoal.experiments.assessor import base_models
+from shoal.experiments.experiment import Experiment
+from shoal.experiments.schema import ScenarioSpec
+from shoal.models.loading import calendar_of, load_model
+from shoal.models.operating_model import OperatingModel
+from shoal.models.parameters import Parameters
+from shoal.models.schema import Management
+from shoal.simulation.metrics import Levels
+from shoal.tables.files import legible
+from shoal.tables.settings import flatten
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`model` and `parameters` are the truth, the latter with the scenario's changes."""
+
+    spec: ScenarioSpec
+    model: OperatingModel
+    parameters: Parameters
+    levels: Levels
+    #: The base model of the stock: all that its rules and their assessor know of it.
+    assessor: OperatingModel
+
+    @property
+    def name(self) -> str:
+        """Its name in the results."""
+        return self.spec.name
+
+    @property
+    def stock(self) -> str:
+        """Its base model, by name and by file. Scenarios that share this are of one stock."""
+        path = self.assessor.path.resolve()
+        return legible(f'"{self.assessor.name}" ({path.parent.name}/{path.name})')
+
+
+def _crossed(experiment: Experiment) -> list[ScenarioSpec]:
+    spec = experiment.spec
+    axes = [axis for axis in (spec.scenario, *(factor.level for factor in spec.factor)) if axis]
+    if math.prod(map(len, axes)) > limits.SCENARIOS:
+        raise InputError(experiment.where, f"there are more than the limit of {limits.SCENARIOS:,} scenarios.")
+    return [_combined(experiment, cell) for cell in itertools.product(*axes)]
+
+
+def _combined(experiment: Experiment, cell: tuple[ScenarioSpec, ...]) -> ScenarioSpec:
+    """One level of each factor together. Of two values for a parameter the later stands; of two models, the first."""
+    name = ", ".join(level.name for level in cell) or "Reference"
+    models = [level.operating_model for level in cell if level.operating_model]
+    assessors = [level.assessor for level in cell if level.assessor]
+    keys = [key for level in cell for key in (*flatten(level.set), *level.structure)]
+    keys += ["operating_model"] * len(set(models)) + ["assessor"] * len(set(assessors))
+    for key in dict.fromkeys(key for key in keys if keys.count(key) > 1):
+        note(f'{experiment.where}, scenario "{name}"', f'two of its levels give "{key}", so one value is not used.')
+    return ScenarioSpec.model_construct(
+        name=name,
+        description=" ".join(filter(None, (level.description for level in cell))),
+        role="robustness" if any(level.role == "robustness" for level in cell) else "reference",
+        weight=math.prod(level.weight for level in cell) * 1.0,
+        operating_model=models[0] if models else experiment.spec.operating_model,
+        assessor=assessors[0] if assessors else None,
+        structure={key: value for level in cell for key, value in level.structure.items()},
+        set={key: value for level in cell for key, value in flatten(level.set).items()},
+    )
+
+
+def _model(
+    experiment: Experiment, name: str | None, structure: dict[str, Any], where: str
+) -> tuple[OperatingModel, Levels]:
+    """The model under the experiment's own management settings and parameter values."""
+    if name is None:
+        raise InputError(experiment.where, 'the key "operating_model" is needed.')
+    model = load_model(name, experiment.folder, where, structure=structure)
+    given = experiment.spec.model_dump(include=set(Management.model_fields), exclude_none=True)
+    management = model.spec.management.model_copy(update=given)
+    if management.limit > management.target:
+        raise InputError(
+            experiment.where, f'"limit" ({management.limit:g}) cannot be above "target" ({management.target:g}).'
+        )
+    calendar = calendar_of(management, model.stock.population, experiment.where)
+    stock = dataclasses.replace(model.stock, calendar=calendar, catch_lag_months=management.catch_lag_months)
+    parameters = model.parameters.with_values(flatten(experiment.spec.set), f'{experiment.where}, "set"')
+    return dataclasses.replace(model, stock=stock, parameters=parameters), Levels(management.limit, management.target)
+
+
+class _Models:
+    """Loads each model of an experiment once, and finds the base model that a scenario's rules know."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment = experiment
+        self.loaded: dict[Any, tuple[OperatingModel, Levels]] = {}
+        self.bases: list[OperatingModel] = []
+        self.assessors: dict[tuple[OperatingModel, OperatingModel], OperatingModel] = {}
+
+    def load(self, name: str | None, structure: dict[str, Any], where: str) -> tuple[OperatingModel, Levels]:
+        key = (name, json.dumps(structure, sort_keys=True, default=str))
+        if key not in self.loaded:
+            where = self.experiment.where if name == self.experiment.spec.operating_model else where
+            self.loaded[key] = _model(self.experiment, name, structure, where)
+        return self.loaded[key]
+
+    def as_written(self, name: str | None, where: str) -> OperatingModel | None:
+        """A model without any scenario's changes. None where its file is complete only with those."""
+        try:
+            return self.load(name, {}, where)[0]
+        except InputError:
+            return None
+
+    def assessor(self, spec: ScenarioSpec, truth: OperatingModel, where: str) -> OperatingModel:
+        if spec.assessor is not None:
+            base = self.load(spec.assessor, {}, where)[0]
+        else:
+            studys = self.as_written(self.experiment.spec.operating_model, where)
+            candidates = [studys, *self.bases, self.as_written(spec.operating_model, where)]
+            base = base_models.base_of(truth, list(dict.fromkeys(filter(None, candidates))), studys, where)
+            self.bases.append(base)
+        if (base, truth) not in self.assessors:
+            self.assessors[base, truth] = base_models.on_the_years_of(base, truth, where)
+        return self.assessors[base, truth]
+
+
+def _note_assessors(experiment: Experiment, scenarios: list[Scenario]) -> None:
+    """Where the scenarios have different models, say whose rules know which."""
+    if (
+        len({scenario.model.path.resolve() for scenario in scenarios} | {s.assessor.path.resolve() for s in scenarios})
+        < 2
+    ):
+        return
+    by_base: dict[str, list[str]] = {}
+    for scenario in scenarios:
+        by_base.setdefault(scenario.stock, []).append(f'"{scenario.name}"')
+    shares = [
+        f"{base} in {', '.join(names[:6])}{' and others' if names[6:] else ''}" for base, names in by_base.items()
+    ]
+    advice = 'To choose otherwise, give a scenario assessor = "MODEL".'
+    note(experiment.where, f"the rules know one base model for each stock: {'; '.join(shares)}. {advice}")
+
+
+def scenarios_of(experiment: Experiment) -> list[Scenario]:
+    """Every scenario. Those of one model share it, and so share their compiled programs."""
+    models, scenarios = _Models(experiment), []
+    for spec in _crossed(experiment):
+        where = f'{experiment.where}, scenario "{spec.name}"'
+        model, levels = models.load(spec.operating_model, spec.structure, where)
+        assessor = models.assessor(spec, model, where)
+
+        def takes_list(place: grids.Place, model: OperatingModel = model, name: str = spec.name) -> bool:
+            declared = model.parameters.declared.get(place[0])
+            return declared is not None and declared.axis is not None and not grids.mentions(name, place)
+
+        for name, values in grids.expand(where, spec.set, spec.name, "", takes_list, limits.SCENARIOS):
+            cell = spec.model_copy(update={"name": name, "set": values})
+            scenarios.append(Scenario(cell, model, model.parameters.with_values(values, where), levels, assessor))
+        if len(scenarios) > limits.SCENARIOS:
+            raise InputError(experiment.where, f"there are more than the limit of {limits.SCENARIOS:,} scenarios.")
+    grids.refuse_repeats(experiment.where, "scenario", [scenario.name for scenario in scenarios])
+    _note_assessors(experiment, scenarios)
+    return scenarios

@@ -1,0 +1,89 @@
+"""Mark-recapture records: capture histories, or a table of last captures."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from shoal.core.errors import InputError, note
+from shoal.field_data.histories import Histories, histories_of, read_records, time_of
+from shoal.tables.choosing import share_names
+from shoal.tables.reading import Reading
+from shoal.tables.table import Table, read_table
+
+
+class Captures(NamedTuple):
+    """What the Jolly-Seber estimates need."""
+
+    labels: list[str]
+    caught: np.ndarray
+    released: np.ndarray
+    #: [i, j]: animals caught on occasion j that were last caught on occasion i.
+    recaptures: np.ndarray
+    #: (animals, occasions), where they are known.
+    histories: np.ndarray | None = None
+
+
+def _from_histories(found: Histories, path: Path) -> Captures:
+    seen, labels = found.seen, found.labels
+    times = [time_of(label) for label in labels]
+    if None not in times and times != sorted(times):  # type: ignore[type-var]
+        note(path, "the occasions are put in order of time.")
+        order = np.argsort(np.array(times))
+        seen, labels = seen[:, order], [labels[i] for i in order]
+    animal, occasion = np.nonzero(seen)
+    recaptures, again = np.zeros((len(labels), len(labels))), animal[1:] == animal[:-1]
+    np.add.at(recaptures, (occasion[:-1][again], occasion[1:][again]), 1)
+    last = seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1) if labels else np.zeros(len(seen), int)
+    lost = np.bincount(last[found.lost & seen.any(axis=1)], minlength=len(labels))
+    caught = seen.sum(axis=0) * 1.0
+    return Captures(labels, caught, caught - lost, recaptures, seen)
+
+
+def _from_last_captures(table: Table, totals: Table) -> Captures:
+    share_names(table, totals)
+    labels = totals.text("date" if totals.has("date") else 0)
+    totals.unique("occasion", labels)
+    keys = [time_of(label) or label for label in labels]
+    order = np.argsort(keys) if all(isinstance(key, float) for key in keys) else np.arange(len(keys))
+    place, ends = {keys[row]: position for position, row in enumerate(order)}, []
+    for role in ("last_captured", "recaptured"):
+        ends.append(np.array([place.get(time_of(label) or label, -1) for label in table.text(role)]))
+        table.refuse(ends[-1] < 0, role, f"is not an occasion of {totals.path.name}")
+    table.refuse(ends[1] <= ends[0], "recaptured", "is not after the last capture")
+    table.unique("pair of occasions", table.text("last_captured"), table.text("recaptured"))
+    recaptures = np.zeros((len(labels), len(labels)))
+    recaptures[ends[0], ends[1]] = table.numbers("count", low=0)
+    caught = totals.numbers("caught", low=0)
+    if not totals.has("released"):
+        totals.note('there is no "released" column, so every animal that was caught is taken to have been released.')
+    released = totals.numbers("released", low=0) if totals.has("released") else caught
+    marked, later = (recaptures.sum(axis=axis)[np.argsort(order)] for axis in (0, 1))
+    totals.refuse(
+        (marked > caught) | (later > released), "caught", f"is fewer than the recaptures that {table.path.name} lists"
+    )
+    if totals.has("marked"):
+        totals.refuse(
+            totals.numbers("marked") != marked,
+            "marked",
+            f"is not the sum of that occasion's recaptures in {table.path.name}",
+        )
+    return Captures(labels[order].tolist(), caught[order], released[order], recaptures)
+
+
+def read_captures(data: str | Path, censuses: str | Path | None, reading: Reading | None) -> Captures:
+    """Histories (an id, then a 0/1 column an occasion), or last_captured, recaptured and count with a file of
+    totals.
+    """
+    table = read_records(Path(data), reading, alone=censuses is None)
+    if censuses is None and table.has("last_captured"):
+        raise InputError(
+            data, "a table of last captures needs each occasion's total caught. Give that file with --censuses."
+        )
+    if censuses is None:
+        captures = _from_histories(histories_of(table), table.path)
+    else:
+        captures = _from_last_captures(table, read_table(censuses, reading, alone=False))
+    if len(captures.labels) < 3:
+        raise InputError(data, f"there are too few occasions: {len(captures.labels)}, and the method needs at least 3.")
+    return captures

@@ -1,0 +1,87 @@
+"""The relation of weight to length."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from shoal.core.errors import InputError
+from shoal.core.panels import Mark, Panel
+from shoal.core.parameters import POSITIVE
+from shoal.field_data.estimation import Estimation, Exclusions
+from shoal.field_data.frequencies import is_one_a_row, is_whole, possible_counts, rough_numbers
+from shoal.field_data.length_classes import class_ends, middles, read_length_table
+from shoal.tables.reading import Reading
+from shoal.tables.table import Table
+
+
+def _refuse_total_weights(table: Table, length: np.ndarray, weight: np.ndarray, kept: np.ndarray) -> None:
+    """Beside a count, a weight may be that of all the row's animals. Then it follows length better once divided."""
+    if is_one_a_row(table):
+        return
+    for column in possible_counts(table):
+        counts = rough_numbers(table, column)
+        rows = kept & (counts > 0)
+        if not is_whole(table, column) or len(set(length[rows])) < 4:
+            continue
+        scatter = []
+        for logs in (np.log(weight[rows]), np.log(weight[rows] / counts[rows])):
+            scatter.append(stats.linregress(np.log(length[rows]), logs).stderr)
+        if scatter[1] < scatter[0] / 2:
+            raise InputError(
+                table.path,
+                f"each weight seems to be that of all the animals in {table.quoted([column])}. "
+                "Divide it by their number or, if it is one animal's, give --column count=none.",
+            )
+        if table.headers[column].role == "count":
+            table.note(f"each row counts once, whatever its {table.quoted([column])}.")
+
+
+def estimate_length_weight(data: str | Path, *, reading: Reading | None = None) -> Estimation:
+    """weight = a length^b, by least squares on logarithms. `a` gives the median weight, and `a_for_mean` the mean."""
+    table = read_length_table(data, reading)
+    excluded = Exclusions(table)
+    length = middles(table, class_ends(table), zeros=True)
+    weight = table.numbers("weight", missing=True, low=0)
+    excluded.drop(~(np.minimum(length, weight) > POSITIVE), "no length or weight, or a zero")
+    _refuse_total_weights(table, length, weight, excluded.kept)
+    length, weight = length[excluded.kept], weight[excluded.kept]
+    if len(set(length)) < 3:
+        raise InputError(data, "the relation needs at least three different lengths.")
+    if table.has("sex"):
+        table.note("the sexes are pooled. For a relation of each, give each its own file.")
+    limits = [column for column, (role, _) in table.account.uses.items() if role.endswith("_bound")]
+    length_unit, weight_unit = table.unit(limits[0] if limits else "length"), table.unit("weight")
+    if length_unit or weight_unit:
+        table.note(
+            f"a is for lengths in {length_unit or 'their own unit'} and weights in {weight_unit or 'their own unit'}. "
+            "A model that uses it must have the same [units]."
+        )
+    line = stats.linregress(np.log(length), np.log(weight))
+    a, grid = np.exp(line.intercept), np.linspace(length.min(), length.max(), 100)
+    gaps = np.log(weight / (a * length**line.slope))
+    variance = gaps @ gaps / (len(gaps) - 2)
+    values = {
+        "a": a,
+        "a_se": a * line.intercept_stderr,
+        "b": line.slope,
+        "b_se": line.stderr,
+        "a_for_mean": a * np.exp(variance / 2),
+        "r_squared": line.rvalue**2,
+        "n": len(gaps),
+    }
+    panels = [
+        Panel(
+            "Weight at length",
+            "Length",
+            "Weight",
+            [Mark("points", length, weight, colour=None), Mark("line", grid, a * grid**line.slope)],
+        ),
+        Panel(
+            "Residuals", "Length", "Log scale", [Mark("points", length, gaps), Mark("level", 0, 0, colour=None)], False
+        ),
+    ]
+    return Estimation(
+        "length_weight", pd.DataFrame([values]), panels, values | {"dropped": excluded.counts}, notes=excluded.notes
+    )

@@ -1,0 +1,51 @@
+"""The operating models, rules and experiments that ship with shoal."""
+
+from pathlib import Path
+from typing import Literal
+
+from shoal.core.errors import InputError, nearest
+from shoal.tables.files import named_file
+from shoal.tables.settings import read_toml
+
+Shelf = Literal["operating_models", "harvest_rules", "experiments"]
+
+_FILES = {"operating_models": "model.toml", "experiments": "experiment.toml", "harvest_rules": "rule.toml"}
+_NOUNS = {"operating_models": "operating model", "experiments": "experiment", "harvest_rules": "preset rule"}
+
+
+def root() -> Path:
+    """Inside the installed package, or at the top of a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "catalogue" if (package / "catalogue").is_dir() else package.parents[1]
+
+
+def entries(shelf: Shelf) -> dict[str, Path]:
+    """Each name on a shelf, with its file."""
+    if shelf == "harvest_rules":
+        return {path.stem.replace("_", "-"): path for path in sorted((root() / shelf).glob("*.toml"))}
+    return {path.parent.name.replace("_", "-"): path for path in sorted((root() / shelf).glob(f"*/{_FILES[shelf]}"))}
+
+
+def locate(shelf: Shelf, name: str | Path, beside: Path | None = None, where: object = "") -> Path:
+    """A file, a folder that holds the usual file, or a catalogue name, tried in that order."""
+    path = named_file(beside or Path(), name)
+    try:
+        for candidate in (path, path / _FILES[shelf]):
+            if candidate.is_file():
+                return candidate
+    except (OSError, ValueError):
+        pass  # not a possible path, so it can only be a name
+    if found := entries(shelf).get(str(name).replace("_", "-").lower()):
+        return found
+    raise InputError(
+        where, f'"{name}" is neither a file nor a catalogue {_NOUNS[shelf]}. {nearest(name, entries(shelf))}'
+    )
+
+
+def list_catalogue() -> dict[str, list[dict[str, str]]]:
+    """The name and title of everything on each shelf."""
+    shelves: tuple[Shelf, ...] = ("experiments", "operating_models", "harvest_rules")
+    return {
+        shelf: [{"name": name, "title": read_toml(path).get("name", name)} for name, path in entries(shelf).items()]
+        for shelf in shelves
+    }

@@ -1,0 +1,254 @@
+"""The tables that a model file names: schedules at age, real indices and landings."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from shoal.core.errors import InputError, choose, note, spans
+from shoal.core.types import TINY
+from shoal.fishing.fleets import Fleet
+from shoal.models.draws import fitted_in_format_1
+from shoal.models.parameter_units import ModelReading
+from shoal.models.schema import IndexSpec, ModelSpec
+from shoal.models.stated_units import in_model_unit, units_by_row, with_units_in_headers
+from shoal.monitoring.sources import Source
+from shoal.tables import headers
+from shoal.tables.across import read_by_age, read_by_month, read_yearly
+from shoal.tables.cells import read_cells
+from shoal.tables.files import named_file
+from shoal.tables.indices import catch_rates, index_columns, named_ratio
+from shoal.tables.landings import by_calendar_year, read_landings
+from shoal.tables.layout import lay_out
+from shoal.tables.measures import unit_given
+from shoal.tables.precision import error_column, row_cvs
+from shoal.tables.reading import Reading
+from shoal.tables.seasons import years_ahead
+from shoal.tables.table import Table, from_layout, read_table
+from shoal.tables.years import on_years
+
+_AT_AGE = {
+    "m": "natural_mortality",
+    "mat": "maturity",
+    "stock_wt": "stock_weight",
+    "weight": "stock_weight",
+    "landings_wt": "landed_weight",
+    "discards_wt": "discard_weight",
+    "landings_sel": "selectivity",
+    "sel": "selectivity",
+    "discards_sel": "discard_selectivity",
+    "numbers": "initial_numbers",
+}
+_OPTIONS = ("--column", "--decimal", "--date-order", "--sheet", "--where", "--unit")
+
+
+def reading_of(spec: ModelSpec, name: str) -> Reading:
+    """The options that the model gives for one of its files."""
+    options = spec.reading[name].model_dump() if name in spec.reading else {}
+    first_age = spec.structure.get("first_age", 1 if spec.kind == "age_structured" else None)
+    return ModelReading(
+        **options, model_units=spec.units.model_dump(), first_age=first_age, ages=spec.structure.get("ages")
+    )
+
+
+def open_table(path: Path, spec: ModelSpec, name: str, read: Callable[[Path, Reading], Table] = read_table) -> Table:
+    """One of the model's files. `path` is that of model.toml."""
+    return read(named_file(path.parent, name), reading_of(spec, name))
+
+
+@contextlib.contextmanager
+def options_explained(path: Path) -> Iterator[None]:
+    """The reader's advice names flags, which a model's tables take as keys."""
+    try:
+        yield
+    except InputError as error:
+        if not any(option in error.what for option in _OPTIONS):
+            raise
+        keys = 'columns = { ROLE = "NAME" }, where = { COLUMN = "VALUE" }, units, decimal, date_order or sheet'
+        raise InputError(error.where, f'{error.what} In {path.name}, that is {keys} under [reading."FILE"].') from None
+
+
+def _schedules_in(table: Table, known: list[str]) -> dict[int, str]:
+    """The parameter that each column gives."""
+    found: dict[int, str] = {}
+    names = {name: name for name in known} | _AT_AGE
+    for column, header in enumerate(table.headers):
+        if column in table.account.uses or not header.key:
+            continue
+        name = next((names[own] for own in names if headers.is_called(header, own)), header.name)
+        if name not in names and (table.is_words(column) or header.role in ("unit", "cells")):
+            continue
+        choose(table.path, "column", name, names)
+        if name in found.values():
+            raise InputError(table.path, f'two columns give "{name}". Take one out.')
+        found[column] = name
+    return found
+
+
+def read_at_age(path: Path, spec: ModelSpec, known: list[str]) -> dict[str, np.ndarray]:
+    """Schedules at age, a column for each parameter."""
+    if spec.at_age_file is None:
+        return {}
+    file, reading = named_file(path.parent, spec.at_age_file), reading_of(spec, spec.at_age_file)
+    cells = read_cells(file, reading.sheet)
+    joined = with_units_in_headers(cells)
+    table = read_by_age(file, reading) if joined is None else from_layout(file, lay_out(file, joined), reading)
+    ages, first = table.ages(), spec.structure.get("first_age", 1)
+    if sorted(ages) != list(range(first, first + spec.structure.get("ages", 0))):
+        raise InputError(
+            table.path, f"its ages ({spans(ages)}) must be those of [structure] (ages and first_age), each once."
+        )
+    found, names = {}, _schedules_in(table, known)
+    by_row = units_by_row(table, cells, names)
+    for column, name in names.items():
+        if name.endswith("_weight") and column not in by_row:
+            values = table.numbers(column, unit=spec.units.weight, meaning=name)
+        else:
+            unit = unit_given(table, column, name) or table.headers[column].unit
+            values, shown = in_model_unit(table, column, name, "by age", by_row.get(column, unit))
+            table.account.use(column, name, shown)
+        found[name] = values[np.argsort(ages)]
+    for column, header in enumerate(table.headers):
+        if header.key and column not in table.account.uses:
+            table.note(f'"{header.text}" holds no numbers, so it is not used.')
+    return found
+
+
+def unit_of(spec: ModelSpec, index: IndexSpec | Source) -> str:
+    """The unit that an index must be in; "" for a relative one, which may have any."""
+    if index.absolute and index.measures.endswith("biomass"):
+        return spec.units.catch
+    return {"mean_length": spec.units.length, "mean_weight": spec.units.weight}.get(index.measures, "")
+
+
+def _as_when_fitted(path: Path, spec: ModelSpec, table: Table, what: str) -> bool:
+    """Draws of format 1 hold only for the data as they were read then, so that reading is kept, and said."""
+    if spec.draws_file is None or not fitted_in_format_1(named_file(path.parent, spec.draws_file)):
+        return False
+    table.note(f"{what}, as when the stored draws were fitted. To correct that, delete them and condition the model.")
+    return True
+
+
+def _season_opens(path: Path, spec: ModelSpec, table: Table | None) -> int:
+    """The month that decides the label of a table's seasons: 1 if they go by their first year."""
+    if table is None or spec.management.season_opens == 1 or not table.has_seasons():
+        return 1
+    if _as_when_fitted(path, spec, table, "seasons are labelled a year before the model's own"):
+        return 1
+    return spec.management.season_opens
+
+
+def _index_values(table: Table, spec: ModelSpec, index: IndexSpec) -> tuple[np.ndarray, int | None]:
+    """Each row's value, and its column unless it is catch over effort."""
+    name = index.column or (index.name if table.has(index.name) else "index")
+    if not index.logged and (ratio := named_ratio(table, table.named.get(name, name))) is not None:
+        return ratio, None
+    role: str | int = name
+    if name == "index" and not table.has("index"):
+        if not index.logged and len(rates := catch_rates(table)) == 1:
+            return rates.popitem()[1], None
+        if len(spec.index) == 1 and len(columns := index_columns(table)) == 1:
+            table.note(f'{table.quoted(columns)} is taken as the index "{index.name}".')
+            role = columns[0]
+    unit = "" if index.logged else unit_of(spec, index)
+    found = table.numbers(role, missing=True, low=None if index.logged else 0, unit=unit, meaning="index")
+    table.refuse((found > 100) & index.logged, role, "is too large to be a logarithm")
+    found = np.exp(found) if index.logged else found
+    table.refuse((found >= 1) & (index.measures == "proportion"), role, "must be below 1, being a proportion")
+    return found, table.parts(role)[0]
+
+
+def _row_variances(table: Table, index: IndexSpec, column: int | None, found: np.ndarray) -> np.ndarray | None:
+    """Each row's sampling variance on the link scale. None if the model names no column for it."""
+    if index.sample_size_column:
+        if index.cv_column:
+            table.note(f'"{index.name}" has a sample_size_column, so its cv_column is not used.')
+        size = table.numbers(index.sample_size_column, missing=True, positive=True, meaning="sample size")
+        return np.asarray(1 / (size * np.maximum(found * (1 - found), 1e-6)))
+    as_errors = f'Give columns = {{ se = "NAME" }} under [reading."{index.file}"] for standard errors.'
+    if index.cv_column:
+        if table.headers[table.column(index.cv_column)].role in ("se", "sd") and not index.logged:
+            table.note(f'"{index.cv_column}" is read as CVs, being the cv_column. {as_errors}')
+        return np.asarray(np.log1p(table.numbers(index.cv_column, missing=True, low=0, meaning="cv") ** 2))
+    if column is None:
+        return None
+    if {"cv", "se"} & set(table.named):
+        return np.asarray(np.log1p(row_cvs(table, column, [column], found) ** 2))
+    if errors := error_column(table, column, sorted({column, *table.having("index")})):
+        advice = as_errors if errors[1] == "se" else "Name it as the index's cv_column to use it."
+        table.note(f'{table.quoted([errors[0]])} is not used, so all years of "{index.name}" count alike. {advice}')
+    return None
+
+
+def read_index(path: Path, spec: ModelSpec, index: IndexSpec, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An index's real values, and their known sampling variance. A year whose error is not given takes the largest."""
+    if index.file is None:
+        keys = [key for key in ("column", "logged", "cv_column", "sample_size_column") if getattr(index, key)]
+        if keys:
+            note(path, f'the index "{index.name}" has no file, so these are not used: {", ".join(keys)}.')
+        return np.full(len(years), np.nan), np.zeros(len(years))
+    table = open_table(path, spec, index.file, read_yearly)
+    labels = years - years_ahead(_season_opens(path, spec, table), index.months[-1])
+    found, column = _index_values(table, spec, index)
+    observed, name = on_years(table, found, labels), index.column or index.name
+    if not (observed > 0).any():
+        raise InputError(table.path, f'"{name}" has no value in the years of the history ({spans(years)}).')
+    if len(outside := np.setdiff1d(table.years()[np.isfinite(found)], labels)):
+        table.note(f'"{name}" is left out in {spans(outside)}, outside the catch history.')
+    by_row = _row_variances(table, index, column, found)
+    if by_row is None:
+        return observed, np.zeros(len(years))
+    variance = on_years(table, by_row, labels)
+    if (unknown := np.isnan(variance) & (observed > 0)).any():
+        what = f'"{name}" has no error for {spans(years[unknown])}'
+        if np.isnan(variance).all():
+            table.note(f"{what}, so only the index's own cv applies.")
+        elif not _as_when_fitted(path, spec, table, f"{what}, which count as exact"):
+            table.note(f"{what}, which take the largest of the other years.")
+            variance = np.where(unknown, np.nanmax(variance), variance)
+    return observed, np.nan_to_num(variance)  # what is left has no value to be in error
+
+
+def _usual_months(path: Path, spec: ModelSpec, fleets: tuple[Fleet, ...], table: Table) -> np.ndarray:
+    """How landings that have no months of their own are spread: as the fleets fish today, each by its share."""
+    is_open = ~np.isin(np.arange(1, 13), spec.management.closed_months)
+    patterns = np.array([np.array(fleet.season) / sum(fleet.season) for fleet in fleets]) * is_open
+    if not patterns.any():
+        note(path, "every month in which the fleets fish is closed, so past landings are spread evenly over the year.")
+        return np.ones(12)
+    alike = patterns.sum(axis=0)
+    shares = np.array([fleet.share if isinstance(fleet.share, int | float) else 1 for fleet in spec.fleet] or [1])
+    by_share = (shares / np.maximum(patterns.sum(axis=1), TINY)) @ patterns
+    if spec.history.monthly_file or not by_share.any() or np.allclose(by_share / by_share.sum(), alike / alike.sum()):
+        return np.asarray(alike)
+    as_fitted = _as_when_fitted(path, spec, table, "the fleets' seasons count alike in the past, whatever their shares")
+    return np.asarray(alike if as_fitted else by_share)
+
+
+class PastLandings(NamedTuple):
+    """The years of a model's history, and its landings if it has any."""
+
+    years: np.ndarray
+    #: (years, 12), by calendar year.
+    by_month: np.ndarray | None = None
+    #: The whole of the first season, where the landings are by season and it opened before the first year.
+    first_season: float | None = None
+
+
+def read_history(path: Path, spec: ModelSpec, fleets: tuple[Fleet, ...]) -> PastLandings:
+    """From the yearly totals, the monthly records, or both."""
+    history = spec.history
+    annual = None if history.catch_file is None else open_table(path, spec, history.catch_file, read_yearly)
+    monthly = None if history.monthly_file is None else open_table(path, spec, history.monthly_file, read_by_month)
+    if (totals := monthly if annual is None else annual) is None:
+        if keys := [key for key in ("catch_column", "pattern_fleet") if getattr(history, key)]:
+            note(path, f"[history] names no file of landings, so these are not used: {', '.join(keys)}.")
+        return PastLandings(np.arange(history.last_year - history.years + 1, history.last_year + 1))
+    totals.named |= {"catch": history.catch_column} if history.catch_column else {}
+    season = _usual_months(path, spec, fleets, totals)
+    opens = _season_opens(path, spec, annual)
+    landings = read_landings(annual, monthly, spec.units.catch, season, history.pattern_fleet, opens)
+    first_season = None if opens == 1 else float(landings.total[0].sum())
+    return PastLandings(landings.years, by_calendar_year(landings.total, opens), first_season)

@@ -1,0 +1,98 @@
+"""Whether stored draws still belong to their model: a digest of what a fit depends on, and its check."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from shoal.core.errors import InputError, note
+from shoal.models.data_files import read_at_age
+from shoal.models.operating_model import OperatingModel
+from shoal.population.age_structured import AgeStructured
+from shoal.tables.settings import flatten
+
+
+def _canonical(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _canonical(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_canonical(item) for item in value]
+    return f"{value + 0.0:.6e}" if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+def fingerprint(model: OperatingModel) -> dict[str, str]:
+    """A digest of each thing that conditioning depends on. How a file is saved does not enter."""
+    spec, declared = model.spec, model.parameters.declared
+    real = [index for index in spec.index if index.file]
+    fixed = {k: v for k, v in flatten(spec.parameters).items() if k in declared and declared[k].shapes_history}
+    parts = {
+        "the landings": [model.years, model.history.catch],
+        "the indices": {
+            index.name: [
+                index.measures,
+                index.ages,
+                index.months,
+                index.absolute,
+                index.cv,
+                index.hyperstability,
+                model.history.observed[index.name],
+                model.sampling_variance[index.name],
+            ]
+            for index in real
+        },
+        "[structure]": [spec.kind, spec.structure],
+        "[parameters]": [
+            {k: v for k, v in fixed.items() if k != "size_limit" or not spec.history.size_limits},
+            spec.history.size_limits,
+            read_at_age(model.path, spec, list(declared)),
+        ],
+        "[priors]": flatten(spec.priors),
+    }
+    if not getattr(model.stock.population, "deviations_act_next_year", True):
+        # The draws' recruitment errors belong to other years in format 1.
+        parts["[structure]"] = [spec.kind, spec.structure, "format 2"]
+    return {
+        name: hashlib.sha256(json.dumps(_canonical(part), sort_keys=True).encode()).hexdigest()[:16]
+        for name, part in parts.items()
+    }
+
+
+def _fitted_on_other_dates(model: OperatingModel) -> bool:
+    """Whether a fit of format 1, which moved each date to the start of its step, saw the data otherwise."""
+    stock, population = model.stock, model.stock.population
+    real = stock.named(index.name for index in model.spec.index if index.file)
+    if getattr(population, "tac_counts_discards", False):
+        return True
+    if population.steps == 12:
+        return False
+    if isinstance(population, AgeStructured):
+        return population.spawning.inside_step or not stock.fishes_evenly or any(source.months for source in real)
+    return any(max(source.months, default=1) > 1 for source in real)
+
+
+def check_fresh(model: OperatingModel, draws_path: object) -> None:
+    """Refuse draws from a poor fit, or from before a change to the model."""
+    if problems := " ".join(model.fit.get("problems", ())):
+        if not model.spec.accept_poor_fit:
+            raise InputError(
+                draws_path,
+                f"these draws come from a poor fit. {problems} To use them even "
+                f"so, put accept_poor_fit = true at the top of {model.path.name}.",
+            )
+        note(model.path, f"the draws come from a poor fit. {problems}")
+    if made_from := model.fit.get("fingerprint"):
+        if model.fit.get("format_version", 1) == 1 and _fitted_on_other_dates(model):
+            what = "these draws are of format 1, whose fits moved each date to the start of its step"
+            note(
+                draws_path, f'{what} and took discards for landings. Refresh them with: shoal condition "{model.path}"'
+            )
+        now = fingerprint(model)
+        if changed := [part for part, digest in made_from.items() if now.get(part) != digest]:
+            command = model.fit.get("refresh") or f'shoal condition "{model.path}"'
+            raise InputError(
+                draws_path,
+                f"these draws were fitted before a change to {' and '.join(changed)}. Refresh them with: {command}",
+            )

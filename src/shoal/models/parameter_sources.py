@@ -1,0 +1,82 @@
+"""A model's parameters, gathered from every place in which its file can give them."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shoal.core.calendar import in_force
+from shoal.core.errors import note
+from shoal.fishing.fleets import FISHERY_PARAMETERS, FLEET_PARAMETERS
+from shoal.models.data_files import read_at_age
+from shoal.models.operating_model import OperatingModel
+from shoal.models.parameters import Parameters
+from shoal.models.schema import FleetSpec, IndexSpec, ModelSpec
+from shoal.monitoring import sources
+from shoal.simulation.stock import Stock
+from shoal.tables.settings import flatten
+
+
+def parameters_of(
+    path: Path, spec: ModelSpec, stock: Stock, years: np.ndarray, parts: list[Any], implied: dict[str, float]
+) -> Parameters:
+    """`parts` are the fleets and indices. `implied` values follow from the data, and yield to any that are given."""
+    population = stock.population
+    declared, of_parts = population.parameters() | FISHERY_PARAMETERS, {}
+    for part in parts:
+        for key, parameter in (FLEET_PARAMETERS if isinstance(part, FleetSpec) else sources.PARAMETERS).items():
+            declared[f"{part.name}.{key}"] = parameter
+            if getattr(part, key) is not None:
+                of_parts[f"{part.name}.{key}"] = getattr(part, key)
+    groups = {
+        s.group: tuple(other.name for other in stock.sources if other.group == s.group)
+        for s in stock.sources
+        if s.group
+    }
+    groups |= {"indices": tuple(s.name for s in stock.sources), "fleets": tuple(fleet.name for fleet in stock.fleets)}
+    defaults = {name: np.asarray(p.default, float) for name, p in declared.items() if p.default is not None}
+    parameters = Parameters(declared, {**population.axes(), "year": len(years)}, groups, defaults)
+    by_place = {
+        str(spec.at_age_file): read_at_age(path, spec, list(declared)),
+        "[parameters]": flatten(spec.parameters),
+        "its [[fleet]] or [[index]]": of_parts,
+    }
+    if limits := {int(year): limit for year, limit in spec.history.size_limits.items()}:
+        by_place['"size_limits"'] = {"past_size_limit": in_force(limits, years)}
+        implied = implied | {"size_limit": float(in_force(limits, years[-1:] + 1)[0])}
+    parameters = parameters.with_values(implied, path)
+    places: dict[str, str] = {}
+    for place, values in by_place.items():
+        for name in values:
+            if name in places:
+                note(path, f'"{name}" of {places[name]} is not used, because {place} gives it too.')
+            places[name] = place
+        parameters = parameters.with_values(values, path)
+    return parameters
+
+
+def note_replaced_by_draws(model: OperatingModel, drawn: Collection[str]) -> None:
+    """Draws take the place of a value that a fleet, an index or the schedules at age give."""
+    spec = model.spec
+    parts: list[FleetSpec | IndexSpec] = [*spec.fleet, *spec.index]
+    written = {f"{part.name}.{key}" for part in parts for key in part.model_fields_set}
+    written |= set(read_at_age(model.path, spec, list(model.parameters.declared)))
+    for name in sorted(written & set(drawn)):
+        note(model.path, f'the value of "{name}" is not used, because {spec.draws_file} gives it too.')
+
+
+def note_format_1(model: OperatingModel, drawn: Collection[str]) -> None:
+    """Files of format 1 keep the timing of recruitment with which they were written."""
+    if not getattr(model.stock.population, "deviations_act_next_year", False):
+        return
+    parameters, advice = model.parameters, f"put format_version = 2 at the top of {model.path.name}"
+    if model.fit and ("past_recruitment" in drawn or "initial_numbers" in drawn):
+        return
+    if not parameters.is_zero("past_recruitment"):
+        what = 'each value of "past_recruitment" acts on the recruits of the year after the one that it stands for'
+        note(model.path, f"in format 1, {what}. For an assessment's deviations to act in their own years, {advice}.")
+    elif not parameters.is_zero("recruitment_sd") and (
+        model.history.catch is not None or "initial_numbers" not in parameters.values
+    ):
+        note(model.path, f"in format 1, the first projected year's recruits are average. To let them vary, {advice}.")

@@ -1,0 +1,170 @@
+"""The keys of model.toml."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from shoal.models.reading_schema import ReadingSpec
+from shoal.tables.settings import Fraction, Month, Name, NonNegative, Settings
+
+Key = Annotated[str, Field(pattern=r"^\w[\w -]{0,59}$")]
+
+
+class Units(Settings):
+    """A table's column is converted to these if its header names another.
+
+    Catch is in numbers x weight: millions x grams make tonnes.
+    """
+
+    catch: Name = "t"
+    length: Name = "mm"
+    weight: Name = "g"
+
+
+class HistorySpec(Settings):
+    """Past landings. Without `catch_file` the past is taken as steady, for `years` years."""
+
+    catch_file: str | None = None
+    #: The column of the catch; "a+b" adds columns.
+    catch_column: str | None = None
+    monthly_file: str | None = None
+    #: The fleet whose months stand in for landings that have none.
+    pattern_fleet: str | None = None
+    #: The size limit from each year on.
+    size_limits: dict[Annotated[str, Field(pattern=r"^\d{1,4}$")], NonNegative] = {}
+    years: Annotated[int, Field(ge=1, le=200)] = 10
+    last_year: int = 0
+    #: Published mean weights landed (year, month, mean weight), which a fit is checked against but not fitted to.
+    mean_weight_file: str | None = None
+
+
+class Management(Settings):
+    """An experiment may give any of these again, at its top level."""
+
+    season_opens: Month = 1
+    preliminary_month: Month = 9
+    final_month: Month = 3
+    catch_lag_months: Annotated[int, Field(ge=0, le=120)] = 0
+    limit: Fraction = 0.2
+    target: Fraction = 0.48
+
+
+class ModelManagement(Management):
+    """How the fishery is run today."""
+
+    closed_months: list[Month] = []
+    main_index: str | None = None
+
+
+class FleetSpec(Settings):
+    """A fleet. Numbers may also be distributions."""
+
+    name: Key
+    season: Annotated[list[NonNegative], Field(min_length=12, max_length=12)] = [1.0] * 12
+    closed_months: list[Month] = []
+    share: Any = None
+    implementation_sd: Any = None
+    implementation_bias: Any = None
+
+
+class IndexSpec(Settings):
+    """A survey, catch rate or other sample. Numbers may also be distributions."""
+
+    name: Key
+    group: str = ""
+    measures: str = "biomass"
+    ages: list[int] = []
+    months: Annotated[list[Month], Field(min_length=1)] = [1]
+    lag_months: Annotated[int, Field(ge=0, le=120)] = 0
+    absolute: bool = False
+    #: The real series: its file and column, whether it is a logarithm, and what says how precise each value is.
+    file: str | None = None
+    column: str | None = None
+    logged: bool = False
+    cv_column: str | None = None
+    sample_size_column: str | None = None
+    #: The past years to simulate where there is no real series. The default is all.
+    past_years: list[int] | None = None
+    cv: Any = None
+    sampling_cv: Any = None
+    bias: Any = None
+    hyperstability: Any = None
+    trend: Any = None
+    scale: Any = None
+    every: Any = None
+    last_year: Any = None
+    zero_chance: Any = None
+
+
+class Sampler(Settings):
+    """NUTS settings for `shoal condition`."""
+
+    chains: Annotated[int, Field(ge=2, le=64)] = 4
+    warmup: Annotated[int, Field(ge=20, le=100_000)] = 1000
+    samples: Annotated[int, Field(ge=20, le=100_000)] = 1000
+    target_accept: Annotated[float, Field(gt=0.5, lt=1)] = 0.9
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 1
+
+
+class ModelSpec(Settings):
+    """An operating model."""
+
+    format_version: int = 1
+    kind: Literal["age_structured", "production", "delay_difference", "two_age", "python"]
+    name: Name | None = None
+    description: str = ""
+    #: Shown wherever results appear.
+    notice: str = ""
+    source: str = ""
+    #: Values that no source gives, and why each was chosen.
+    assumed: dict[str, str] = {}
+    #: The Python file of a "python" model.
+    file: str | None = None
+    draws_file: str | None = None
+    accept_poor_fit: bool = False
+    at_age_file: str | None = None
+    #: By the name of the file, as the model gives it.
+    reading: dict[str, ReadingSpec] = {}
+    units: Units = Units()
+    structure: dict[str, Any] = {}
+    parameters: dict[str, Any] = {}
+    history: HistorySpec = HistorySpec()
+    management: ModelManagement = ModelManagement()
+    fleet: Annotated[list[FleetSpec], Field(max_length=50)] = []
+    index: Annotated[list[IndexSpec], Field(max_length=50)] = []
+    rule_defaults: dict[str, dict[str, Any]] = {}
+    priors: dict[str, Any] = {}
+    alternative_priors: dict[str, dict[str, Any]] = {}
+    sampler: Sampler = Sampler()
+
+
+class AgeStructure(Settings):
+    """[structure] of an age-structured model."""
+
+    ages: Annotated[int, Field(ge=2, le=200)]
+    first_age: Annotated[int, Field(ge=0, le=30)] = 1
+    plus_group: bool = False
+    steps: Annotated[int, Field(ge=1, le=52)] = 1
+    sexes: Literal[1, 2] = 1
+    growth_groups: Annotated[int, Field(ge=1, le=25)] = 1
+    growth: Literal["von_bertalanffy", "schedules"] = "von_bertalanffy"
+    maturity_by: Literal["age", "length"] = "age"
+    fishing: Literal["pulse", "continuous"] = "continuous"
+    recruitment: Literal["beverton_holt", "ricker", "external"] = "beverton_holt"
+    recruitment_lag: Annotated[int, Field(ge=0, le=30)] | None = None
+    spawning_month: Month = 1
+    tac_counts_discards: bool = False
+
+
+class ProductionStructure(Settings):
+    """[structure] of a production model."""
+
+    curve: Literal["schaefer", "fox", "pella_tomlinson"] = "schaefer"
+
+
+class DelayStructure(Settings):
+    """[structure] of a delay-difference model."""
+
+    recruitment_lag: Annotated[int, Field(ge=1, le=36)] = 4
+    burn_in_years: Annotated[int, Field(ge=0, le=100)] = 0
+    cycle: bool = True

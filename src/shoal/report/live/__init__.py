@@ -1,0 +1,1 @@
+"""The live page: its server, its controls, and the reruns behind them."""

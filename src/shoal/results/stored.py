@@ -1,0 +1,223 @@
+"""The results of a run: a table of metrics, the labelled arrays behind it, and the record of how it was made."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray
+
+from shoal.core.errors import InputError, choose
+from shoal.experiments.schema import Objective
+from shoal.results.record_schema import check_arrays, read_record
+from shoal.results.stored_layout import ALWAYS_STORED
+from shoal.simulation.metrics import MAX_RISK
+from shoal.tables.netcdf import open_arrays
+from shoal.tables.publishing import recover
+from shoal.tables.settings import check_version
+
+QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+HEADLINE = ("mean_catch", "catch_variability", "mean_depletion", "p_below_limit", "p_closed")
+#: Values read from disk at a time.
+_CHUNK = 2_000_000
+
+
+def mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean over the last axis and its Monte Carlo error, summed in float64, without the NaNs."""
+    present = np.isfinite(values)
+    count = np.count_nonzero(present, axis=-1)
+    filled = values if present.all() else np.where(present, values, 0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = filled.sum(axis=-1, dtype=float) / count
+        gaps = filled - mean[..., None]
+        gaps *= present
+        return mean, np.sqrt(np.square(gaps, out=gaps).sum(axis=-1) / (count * (count - 1.0)))
+
+
+def _quantiles(values: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """Exact quantiles along the last axis, without the NaNs. `chances` may differ from row to row."""
+    ordered = np.sort(values, axis=-1)
+    place = np.maximum(np.count_nonzero(~np.isnan(values), axis=-1) - 1, 0)[..., None] * chances
+    low, high = (np.take_along_axis(ordered, end(place).astype(int), -1).astype(float) for end in (np.floor, np.ceil))
+    with np.errstate(invalid="ignore"):
+        return np.asarray(low + (high - low) * (place % 1))
+
+
+def median_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The median over the last axis, and its Monte Carlo error from the values two standard errors of rank away."""
+    count = np.count_nonzero(~np.isnan(values), axis=-1)
+    reach = np.minimum(1 / np.sqrt(np.maximum(count, 1)), 0.5)
+    low, median, high = np.moveaxis(_quantiles(values, 0.5 + reach[..., None] * np.array([-1, 0, 1])), -1, 0)
+    return median, np.where(count > 1, (high - low) / 4, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class StoredResults:
+    """`dataset` holds each draw's metrics and the sampled trajectories; `record` is run.json."""
+
+    dataset: xarray.Dataset
+    record: dict[str, Any]
+    folder: Path | None = None
+
+    @property
+    def scenarios(self) -> list[str]:
+        """Their names, in order."""
+        return [scenario["name"] for scenario in self.record["scenarios"]]
+
+    @property
+    def rules(self) -> list[str]:
+        """Their names, in order."""
+        return [rule["name"] for rule in self.record["rules"]]
+
+    @property
+    def objectives(self) -> list[Objective]:
+        """Those of the experiment."""
+        return [Objective(**objective) for objective in self.record["experiment"]["objective"]]
+
+    @property
+    def notices(self) -> list[str]:
+        """What must be said wherever these results appear."""
+        return [model["notice"] for model in self.record["models"] if model["notice"]]
+
+    @property
+    def mixed(self) -> bool:
+        """Whether the scenarios hold different stocks, whose catches cannot be averaged."""
+        models = self.record["models"]
+        return len({own.get("stock", models[own["model"]]["name"]) for own in self.record["scenarios"]}) > 1
+
+    def summed_up(self, metric: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean or the median over the last axis, whichever this metric takes, and its Monte Carlo error."""
+        by_median = self.record["metrics"][metric].get("summary") == "median"
+        return median_and_error(values) if by_median else mean_and_error(values)
+
+    def counted_draws(self) -> np.ndarray:
+        """For each scenario, the number of draws that can have given its past."""
+        return self.dataset.sizes["draw"] - np.array([own.get("draws_left_out", 0) for own in self.record["scenarios"]])
+
+    def weights(self, scenario: str | None = None) -> np.ndarray:
+        """Each scenario's weight in the reference set, or 1 for the one that is named."""
+        if scenario is not None:
+            return np.array(self.scenarios) == choose("results", "scenario", scenario, self.scenarios)
+        weights = np.array([own["weight"] for own in self.record["scenarios"]])
+        reference = weights * [own["role"] == "reference" for own in self.record["scenarios"]]
+        return reference / reference.sum() if reference.any() else weights / weights.sum()
+
+    def _rows(self, metric: str, scenario: int) -> Iterator[np.ndarray]:
+        step = max(_CHUNK // self.dataset.sizes["draw"], 1)
+        for first in range(0, len(self.rules), step):
+            yield self.dataset.variables[metric][scenario, first : first + step].values
+
+    @functools.cached_property
+    def statistics(self) -> np.ndarray:
+        """(scenario, rule, metric, mean or median | error | quantiles), NaN where a metric does not apply."""
+        found = np.full((len(self.scenarios), len(self.rules), len(self.record["metrics"]), 2 + len(QUANTILES)), np.nan)
+        chances = np.array(list(QUANTILES.values()))
+        for position, metric in enumerate(self.record["metrics"]):
+            if metric == MAX_RISK:
+                worst = self.dataset["yearly_risk"].values.max(axis=-1).astype(float)
+                found[:, :, position, 0], found[:, :, position, 1] = (
+                    worst,
+                    np.sqrt(worst * (1 - worst) / self.counted_draws()[:, None]),
+                )
+                continue
+            for scenario in range(len(self.scenarios)):
+                found[scenario, :, position] = np.concatenate(
+                    [
+                        np.column_stack([*self.summed_up(metric, rows), _quantiles(rows, chances)])
+                        for rows in self._rows(metric, scenario)
+                    ]
+                )
+        return found
+
+    @property
+    def metrics(self) -> pd.DataFrame:
+        """metrics.csv: a row for each scenario, rule and metric."""
+        index = pd.MultiIndex.from_product(
+            [self.scenarios, self.rules, list(self.record["metrics"])], names=["scenario", "rule", "metric"]
+        )
+        frame = pd.DataFrame(self.statistics.reshape(len(index), -1), index, ["value", "mc_se", *QUANTILES])
+        return frame.dropna(subset="value").reset_index()
+
+    def values(self, metric: str) -> np.ndarray:
+        """(scenario, rule): the means of one metric, or its medians if it is a ratio to MSY's values."""
+        names = list(self.record["metrics"])
+        return self.statistics[:, :, names.index(choose("results", "metric", metric, names)), 0]
+
+    def pooled(self, metric: str, scenario: str | None = None) -> np.ndarray:
+        """Each rule's weighted mean over the reference scenarios, or its value in one."""
+        weights = self.weights(scenario)
+        return np.asarray(weights[weights > 0] @ self.values(metric)[weights > 0])
+
+    def meets(self, objective: Objective) -> np.ndarray:
+        """For each rule, whether its mean lies within the bound."""
+        if objective.scenarios == "reference":
+            return np.asarray(objective.excess(self.pooled(objective.metric)) <= 0)
+        excess = objective.excess(self.values(objective.metric))
+        return np.asarray(~(excess > 0).any(axis=0) & np.isfinite(excess).any(axis=0))
+
+    def decision_table(self, scenario: str | None = None) -> pd.DataFrame:
+        """A row for each rule: the main metrics over the reference scenarios, or in one, and the objectives."""
+        names = [*HEADLINE, *(objective.metric for objective in self.objectives)]
+        if any(rule["preliminary"] for rule in self.record["rules"]):
+            names.append("p_preliminary_above_final")
+        table = pd.DataFrame({name: self.pooled(name, scenario) for name in names}, pd.Index(self.rules, name="rule"))
+        if self.objectives:
+            everywhere = [o.scenarios == "all" and not self.mixed for o in self.objectives]
+            met = [
+                self.meets(o) if wide else o.excess(table[o.metric]) <= 0
+                for o, wide in zip(self.objectives, everywhere, strict=True)
+            ]
+            table["meets_objectives"] = np.all(met, axis=0)
+        return table
+
+    def trajectories(self) -> pd.DataFrame:
+        """The kept draws' projections, a row for each scenario, rule, draw and calendar year."""
+        kept = self.dataset[
+            [name for name, variable in self.dataset.data_vars.items() if {"year", "kept_draw"} <= set(variable.dims)]
+        ]
+        frame = kept.reset_coords(drop=True).to_dataframe(["scenario", "rule", "kept_draw", "year"])
+        frame = frame.dropna(subset="catch").reset_index()
+        frame["year"] += frame["scenario"].map(self.dataset["first_year"].to_series()).astype(int) - 1
+        return frame.rename(columns={"kept_draw": "draw"})
+
+    def close(self) -> None:
+        """This is never needed, since results.nc is open only while it is being read."""
+        self.dataset.close()
+
+    @classmethod
+    def of(cls, other: "StoredResults", stored: Path | None = None) -> Self:
+        """The same results as this class, or as they now stand in `stored`, without computing the statistics again."""
+        same = cls(other.dataset, other.record, other.folder)
+        if stored is not None:
+            same = cls(open_arrays(stored / "results.nc"), read_record(stored / "run.json"), stored)
+        vars(same)["statistics"] = other.statistics
+        return same
+
+    @classmethod
+    def load(cls, folder: str | Path) -> Self:
+        """Stored results, checked against their checksums. Large arrays are read from disk as they are needed."""
+        folder = Path(folder).parent if Path(folder).is_file() else Path(folder)
+        recover(folder)
+        if not (folder / "run.json").is_file():
+            raise InputError(
+                folder, "there are no results here: run.json is missing. Give the folder that `shoal run` wrote."
+            )
+        record, path = read_record(folder / "run.json"), folder / "results.nc"
+        check_arrays(record, path)
+        try:
+            dataset = open_arrays(path)
+        except (OSError, ValueError, KeyError, RuntimeError) as error:
+            raise InputError(
+                path, f"the file is missing or damaged ({error}). Repeat the run from its run.json."
+            ) from None
+        check_version(path, {"format_version": int(dataset.attrs.get("format_version", 1))})
+        results = cls(dataset, record, folder)
+        sizes = [record["experiment"]["draws"], record["experiment"]["years"]]
+        same = [list(dataset.get(axis, [])) for axis in ("scenario", "rule")] == [results.scenarios, results.rules]
+        same &= {*record["metrics"], *ALWAYS_STORED} - {MAX_RISK} <= set(dataset)
+        if not same or [dataset.sizes["draw"], dataset.sizes["year"]] != sizes:
+            raise InputError(path, "it is damaged, or is not from the same run as run.json.")
+        return results

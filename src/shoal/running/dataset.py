@@ -1,0 +1,192 @@
+"""results.nc, filled block by block in memory or on disk."""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+import xarray
+
+from shoal.backend.engine import Block
+from shoal.backend.scheduler import BlockRange
+from shoal.population.reference_points import ReferencePoints
+from shoal.results.stored_layout import CALENDARS, MEANINGS, PAST, VARIABLES
+from shoal.running.plan import Plan, ScenarioPlan
+from shoal.simulation.loop import KEPT
+from shoal.tables.netcdf import guarded_file
+from shoal.tables.settings import FORMAT_VERSION
+
+#: Parameter values are stored for this many draws, to find what drives each outcome.
+SAMPLED_DRAWS = 4000
+
+Blocks = Iterable[tuple[BlockRange, Block]]
+
+
+def _sampled_parameters(plan: Plan) -> list[dict[str, np.ndarray]]:
+    spec = plan.experiment.spec
+    draws = np.arange(min(spec.draws, SAMPLED_DRAWS))
+    owns = [scenario_plan.scenario.parameters.own(spec.seed, draws) for scenario_plan in plan.scenario_plans]
+    return [{name: values for name, values in own.items() if values.ndim == 1} for own in owns]
+
+
+def _layout(plan: Plan) -> tuple[dict[str, np.ndarray], dict[str, tuple[str, ...]]]:
+    """The coordinates, and each variable's axes. Year 1 is the first projected one, and year 0 the last of the past."""
+    spec, past = plan.experiment.spec, max(scenario_plan.stock.past_years for scenario_plan in plan.scenario_plans)
+    parameters = list(dict.fromkeys(name for own in _sampled_parameters(plan) for name in own)) or ["none"]
+    names = {
+        "scenario": [t.scenario.name for t in plan.scenario_plans],
+        "rule": [r.name for r in plan.rules],
+        "parameter": parameters,
+    }
+    counts = {"draw": spec.draws, "kept_draw": plan.keep, "sampled_draw": min(spec.draws, SAMPLED_DRAWS)}
+    coordinates = {name: np.array(values, object) for name, values in names.items()}
+    coordinates |= {name: np.arange(count, dtype=np.int32) for name, count in counts.items()}
+    coordinates |= {
+        "year": np.arange(1, spec.years + 1, dtype=np.int32),
+        "past_year": np.arange(1 - past, 1, dtype=np.int32),
+    }
+    axes: dict[str, tuple[str, ...]] = {
+        name: ("scenario", "rule", "draw") for t in plan.scenario_plans for name in t.metrics
+    }
+    return coordinates, axes | VARIABLES
+
+
+def _first_years(plan: Plan) -> np.ndarray:
+    return np.array([scenario_plan.scenario.model.years[-1] + 1 for scenario_plan in plan.scenario_plans], np.int32)
+
+
+def _calendars(plan: Plan, coordinates: dict[str, np.ndarray]) -> dict[str, tuple[tuple[str, str], np.ndarray]]:
+    """The axes and the values of each coordinate of calendar years."""
+    last_past_years = _first_years(plan)[:, None] - 1
+    return {name: (("scenario", axis), last_past_years + coordinates[axis]) for name, axis in CALENDARS.items()}
+
+
+def _unit(kind: str, scenario_plan: ScenarioPlan) -> str:
+    """netCDF writes "1" for a pure number."""
+    model = scenario_plan.scenario.model
+    if kind == "f":
+        return "1" if model.stock.population.f_is_share else "1/year"
+    if kind == "year":
+        return "year"
+    return str(model.spec.units.model_dump().get(kind, "1"))
+
+
+def _labels(plan: Plan) -> dict[str, dict[str, str]]:
+    """The attributes of each variable and coordinate. Where scenarios differ in a unit, each one's is given."""
+    meanings = MEANINGS | {name: (metric.label, metric.unit) for name, metric in plan.metrics.items()}
+    labels = {}
+    for name, (long_name, kind) in meanings.items():
+        labels[name] = {"long_name": long_name}
+        if kind is None:
+            continue
+        units = [_unit(kind, scenario_plan) for scenario_plan in plan.scenario_plans]
+        labels[name]["units"] = " or ".join(dict.fromkeys(units))
+        if len(set(units)) > 1:
+            labels[name]["units_by_scenario"] = "; ".join(units)
+    return labels
+
+
+def _for_every_rule(applied: list[int], rules: int, values: np.ndarray) -> np.ndarray:
+    """With NaN for the rules that were left out."""
+    if len(applied) == rules:
+        return values
+    whole = np.full((rules, *values.shape[1:]), np.nan, values.dtype)
+    whole[applied] = values
+    return whole
+
+
+def _fill(plan: Plan, blocks: Blocks, variable: Callable[[str], Any], parameters: list[str]) -> None:
+    spec, rules = plan.experiment.spec, len(plan.rules)
+    below = np.zeros((len(plan.scenario_plans), rules, spec.years))
+    counted = np.zeros(len(plan.scenario_plans))
+    for (position, first, size), block in blocks:
+        counted[position] += block.counted
+        scenario_plan, span, kept = (
+            plan.scenario_plans[position],
+            slice(first, first + size),
+            slice(first, first + block.kept.shape[-1]),
+        )
+
+        by_rule = functools.partial(_for_every_rule, list(scenario_plan.procedures), rules)
+        for i, name in enumerate(scenario_plan.metrics):
+            variable(name)[position, :, span] = by_rule(block.metrics[:, i])
+        for name, values in zip(ReferencePoints._fields, block.points, strict=True):
+            variable(name)[position, span] = values
+        below[position] += by_rule(block.below * 1.0)
+        if block.kept.size:
+            for i, name in enumerate(KEPT):
+                variable(name)[position, :, :, kept] = by_rule(block.kept[:, i])
+            for name, values in zip(PAST, block.past, strict=True):
+                variable(name)[position, variable(name).shape[1] - len(values) :, kept] = values
+    variable("yearly_risk")[...] = below / counted[:, None, None]
+    variable("first_year")[...] = _first_years(plan)
+    for position, own in enumerate(_sampled_parameters(plan)):
+        for name, values in own.items():
+            variable("parameter_value")[position, parameters.index(name)] = values
+
+
+def _attributes(plan: Plan) -> dict[str, Any]:
+    notices = dict.fromkeys(scenario_plan.scenario.model.spec.notice for scenario_plan in plan.scenario_plans)
+    title = plan.experiment.title
+    return {
+        "format_version": FORMAT_VERSION,
+        "title": title,
+        "notice": " ".join(["Simulated.", *filter(None, notices)]),
+    }
+
+
+def in_memory(plan: Plan, blocks: Blocks) -> xarray.Dataset:
+    """The results as arrays."""
+    coordinates, axes = _layout(plan)
+    arrays = {
+        n: np.full([len(coordinates[a]) for a in own], np.nan, plan.experiment.spec.precision)
+        for n, own in axes.items()
+    }
+    _fill(plan, blocks, arrays.__getitem__, list(coordinates["parameter"]))
+    variables = {name: (axes[name], array) for name, array in arrays.items()}
+    made = xarray.Dataset(variables, {**coordinates, **_calendars(plan, coordinates)}, _attributes(plan))
+    labels = _labels(plan)
+    for name, variable in made.variables.items():
+        variable.attrs.update(labels[str(name)])
+    return made
+
+
+def _describe(plan: Plan, file: h5netcdf.File) -> None:
+    """All but the values of the variables."""
+    coordinates, axes = _layout(plan)
+    file.attrs.update(_attributes(plan))
+    for name, values in coordinates.items():
+        file.dimensions[name] = len(values)
+        file.create_variable(
+            name, (name,), h5py.string_dtype() if values.dtype == object else values.dtype, data=values
+        )
+    for name, (own_axes, years) in _calendars(plan, coordinates).items():
+        file.create_variable(name, own_axes, years.dtype, data=years)
+    for name, own in axes.items():
+        created = file.create_variable(name, own, plan.experiment.spec.precision, fillvalue=np.nan)
+        if calendars := [calendar for calendar, axis in CALENDARS.items() if axis in own]:
+            created.attrs["coordinates"] = " ".join(calendars)
+    labels = _labels(plan)
+    for name, variable in file.variables.items():
+        variable.attrs.update(labels[name])
+
+
+def write(plan: Plan, blocks: Blocks, path: Path) -> None:
+    """The results as netCDF, holding one block at a time in memory."""
+    coordinates, axes = _layout(plan)
+    with guarded_file(path) as disk:
+
+        def while_there_is_room() -> Iterator[tuple[BlockRange, Block]]:
+            for block in blocks:
+                disk.check()
+                yield block
+
+        with h5netcdf.File(disk, "w") as file:
+            _describe(plan, file)
+        disk.check()
+        with h5py.File(disk, "r+") as file:
+            variables = {name: file[name] for name in axes}
+            _fill(plan, while_there_is_room(), variables.__getitem__, list(coordinates["parameter"]))

@@ -1,0 +1,215 @@
+"""An experiment made ready to run. Whatever is wrong with it is refused here, before any simulation."""
+
+import dataclasses
+import functools
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from shoal.backend.cache import use_cache
+from shoal.backend.devices import Devices, layout_for
+from shoal.backend.engine import Engine, ScenarioInputs
+from shoal.core import limits
+from shoal.core.errors import InputError, NotApplicableError, choose, collected_notes, note
+from shoal.experiments import procedures, scenario_checks
+from shoal.experiments.experiment import Experiment
+from shoal.experiments.rule_settings import SIZE_LEVERS, RuleEntry, check_levers
+from shoal.experiments.scenarios import Scenario, scenarios_of
+from shoal.models import unused
+from shoal.results.record_schema import read_record
+from shoal.results.tested_rule import with_recorded_settings
+from shoal.rules.procedure import Procedure
+from shoal.running.metric_choice import relevant_metrics, user_metrics
+from shoal.simulation.metrics import MAX_RISK, MAX_RISK_METRIC, Metric
+from shoal.simulation.stock import Stock
+from shoal.tables.files import legible, named_file
+
+
+@dataclass(frozen=True)
+class ScenarioPlan:
+    """One scenario, with the rules that apply to it."""
+
+    scenario: Scenario
+    stock: Stock
+    #: By position among the experiment's rules.
+    procedures: dict[int, Procedure]
+    settings: dict[int, dict[str, Any]]
+    metrics: dict[str, Metric]
+
+    def job(self, years: int, seed: int) -> ScenarioInputs:
+        """What the engine needs."""
+        scenario, computes = self.scenario, tuple(metric.compute for metric in self.metrics.values())
+        own = functools.partial(scenario.parameters.own, seed)
+        shared, rules = scenario.parameters.shared(), list(self.procedures.values())
+        return ScenarioInputs(
+            self.stock, scenario.model.history, shared, own, rules, computes, scenario.levels, years, seed
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A checked experiment."""
+
+    experiment: Experiment
+    rules: list[RuleEntry]
+    scenario_plans: list[ScenarioPlan]
+    #: For each rule left out of a scenario: both names, and why.
+    skipped: list[dict[str, str]]
+    #: What was assumed or left unused on the way.
+    notes: Sequence[str] = ()
+
+    @property
+    def metrics(self) -> dict[str, Metric]:
+        """Every metric that some scenario has, in the order of the results."""
+        found: dict[str, Metric] = {}
+        for scenario_plan in self.scenario_plans:
+            for name, metric in scenario_plan.metrics.items():
+                found |= {name: metric} | ({MAX_RISK: MAX_RISK_METRIC} if name == "p_below_limit" else {})
+        return found
+
+    @property
+    def keep(self) -> int:
+        """The draws whose trajectories are kept."""
+        spec = self.experiment.spec
+        room = limits.KEPT_VALUES // (len(self.scenario_plans) * len(self.rules) * spec.years)
+        return max(min(spec.keep_draws, spec.draws, room), 1)
+
+    @property
+    def replicate_years(self) -> int:
+        """Scenarios x rules x draws x years, without the rules that were left out."""
+        return (
+            sum(len(scenario_plan.procedures) for scenario_plan in self.scenario_plans)
+            * self.experiment.spec.draws
+            * self.experiment.spec.years
+        )
+
+    @functools.cached_property
+    def inputs(self) -> dict[str, str]:
+        """The SHA-256 of each file that the experiment names, by its folder and name."""
+        paths = [path for scenario_plan in self.scenario_plans for path in scenario_plan.scenario.model.files]
+        paths += [rule.file for rule in self.rules if rule.given.get("kind") == "python"]
+        paths += [named_file(self.experiment.folder, metric.file) for metric in self.experiment.spec.metric]
+        digests: dict[str, str] = {}
+        for path in dict.fromkeys(path.resolve() for path in paths):
+            beside = path.parent == self.experiment.folder.resolve()
+            name = legible(path.name if beside else f"{path.parent.name}/{path.name}")
+            digests[name if name not in digests else f"{name} ({len(digests)})"] = _digest(path)
+        return digests
+
+    def engines(self, devices: Devices, block: int | None = None) -> list[Engine]:
+        """One for each scenario. Nothing is compiled yet."""
+        spec, engines = self.experiment.spec, []
+        for scenario_plan in self.scenario_plans:
+            heavy = any(procedure.rule.needs().heavy for procedure in scenario_plan.procedures.values())
+            population, span = scenario_plan.stock.population, scenario_plan.stock.past_years + spec.years
+            classes = population.axes().get("age", 1) * getattr(population, "per_age", 1)
+            floats = (
+                60 * span
+                + 12 * population.steps * classes
+                + heavy * 12 * span**2 * (2 + len(scenario_plan.stock.sources))
+            )
+            layout = layout_for(devices, block, spec.draws, len(scenario_plan.procedures), self.keep, heavy, 8 * floats)
+            engines.append(Engine(scenario_plan.job(spec.years, spec.seed), devices, layout))
+        return engines
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _streams_without_noise(scenarios: list[Scenario]) -> frozenset[str]:
+    """The streams that are scaled by zero in each of one model's scenarios."""
+    stock = scenarios[0].model.stock
+    scales = {name: [scale] for name, scale in stock.population.streams().items() if scale}
+    for fleet in stock.fleets:
+        scales[f"{fleet.name}.implementation"] = [f"{fleet.name}.implementation_sd"]
+    for source in stock.sources:
+        scales[f"{source.name}.error"] = [f"{source.name}.cv", f"{source.name}.sampling_cv"]
+        scales[f"{source.name}.zero"] = [f"{source.name}.zero_chance"]
+    return frozenset(
+        stream
+        for stream, names in scales.items()
+        if all(scenario.parameters.is_zero(name) for scenario in scenarios for name in names)
+    )
+
+
+def _procedure(rule: RuleEntry, scenarios: list[Scenario], years: int) -> tuple[Procedure, dict[str, Any]]:
+    """A rule as it is set up on the base model, checked against the scenarios in which it will run."""
+    procedure, settings = procedures.build(rule, scenarios[0].assessor, years)
+    check_levers(rule.where, scenarios[0].model, settings)
+    scenario_checks.check_calendar(rule.where, scenarios[0], procedure)
+    if procedures.counts_from_recent_effort(rule, procedure, scenarios[0].assessor):
+        for scenario in scenarios:
+            scenario_checks.check_recent_effort(rule.where, scenario)
+    return procedure, settings
+
+
+def _trials(
+    experiment: Experiment, rules: list[RuleEntry], scenarios: list[Scenario], skipped: list[dict[str, str]]
+) -> list[ScenarioPlan]:
+    """The trials of one model under one assessor."""
+    model, built, settings = scenarios[0].model, {}, {}
+    for position, rule in enumerate(rules):
+        try:
+            built[position], settings[position] = _procedure(rule, scenarios, experiment.spec.years)
+        except NotApplicableError as error:
+            if not experiment.spec.skip_inapplicable:
+                raise
+            skipped += [{"scenario": scenario.name, "rule": rule.name, "reason": error.what} for scenario in scenarios]
+            note("", f'"{rule.name}" is left out: {error.what}')
+    if not built:
+        raise InputError(experiment.where, f'no rule applies to "{model.name}".')
+    levers = {lever for lever in SIZE_LEVERS for own in settings.values() if own[lever] or own["kind"] == "python"}
+    unused.note_unused_keys(model)
+    unused.note_unused_parameters(model, [scenario.parameters for scenario in scenarios], levers, experiment.spec.years)
+    scenario_checks.note_assumptions(experiment, scenarios, list(built.values()))
+    stock = dataclasses.replace(model.stock, without_noise=_streams_without_noise(scenarios))
+    metrics = relevant_metrics(scenarios, list(settings.values())) | user_metrics(experiment)
+    return [ScenarioPlan(scenario, stock, built, settings, metrics) for scenario in scenarios]
+
+
+def make_plan(experiment: Experiment) -> Plan:
+    """Read everything that an experiment names, and check it."""
+    use_cache()
+    with collected_notes() as notes:
+        plan = _checked(experiment)
+    return dataclasses.replace(plan, notes=notes)
+
+
+def _checked(experiment: Experiment) -> Plan:
+    rules, scenarios, spec = experiment.rules(), scenarios_of(experiment), experiment.spec
+    if experiment.expected_inputs:
+        # A preset may have been corrected since the run that is being repeated.
+        record = read_record(Path(experiment.where))
+        rules = [with_recorded_settings(record, own, scenarios) if own.from_preset else own for own in rules]
+    if len(rules) * len(scenarios) * spec.draws > limits.REPLICATES:
+        raise InputError(experiment.where, f"scenarios x rules x draws is past the limit of {limits.REPLICATES:,}.")
+    if len(rules) * len(scenarios) * spec.years > limits.KEPT_VALUES:
+        raise InputError(experiment.where, f"scenarios x rules x years is past the limit of {limits.KEPT_VALUES:,}.")
+    scenario_plans: dict[str, ScenarioPlan] = {}
+    skipped: list[dict[str, str]] = []
+    for pair in dict.fromkeys((scenario.model, scenario.assessor) for scenario in scenarios):
+        own = [scenario for scenario in scenarios if (scenario.model, scenario.assessor) == pair]
+        scenario_plans |= {
+            scenario_plan.scenario.name: scenario_plan for scenario_plan in _trials(experiment, rules, own, skipped)
+        }
+    plan = Plan(experiment, rules, [scenario_plans[scenario.name] for scenario in scenarios], skipped)
+    every_procedure = [
+        procedure for scenario_plan in plan.scenario_plans for procedure in scenario_plan.procedures.values()
+    ]
+    scenario_checks.note_unused_settings(experiment, scenarios, every_procedure)
+    for number, objective in enumerate(spec.objective, 1):
+        where = f"{experiment.where}, objective {number}"
+        metric = plan.metrics[choose(where, "metric", objective.metric, plan.metrics)]
+        if metric.unit == "chance" and not 0 <= abs(objective.excess(0.0)) <= 1:
+            raise InputError(where, f'"{objective.metric}" lies between 0 and 1. Write 10% as 0.1.')
+    if experiment.expected_inputs:
+        now = plan.inputs
+        if changed := [name for name, digest in experiment.expected_inputs.items() if digest not in now.values()]:
+            raise InputError(
+                experiment.where, f"the run cannot be repeated, because {', '.join(changed)} changed since."
+            )
+    return plan

@@ -1,0 +1,113 @@
+"""run.json: all that is needed to repeat a run, and to report on it without its inputs."""
+
+import datetime
+import importlib.metadata
+import platform
+from typing import Any
+
+import numpy as np
+import xarray
+
+from shoal.experiments.procedures import innermost
+from shoal.models.operating_model import OperatingModel
+from shoal.running import curves
+from shoal.running.plan import Plan
+from shoal.simulation.world import RECENT_YEARS
+from shoal.tables.settings import FORMAT_VERSION
+from shoal.tables.writing import plain
+
+
+def versions() -> dict[str, str]:
+    """Of what shapes the numbers."""
+    return {name: importlib.metadata.version(name) for name in ("shoal", "jax", "jaxlib", "numpy")} | {
+        "python": platform.python_version()
+    }
+
+
+def _model(model: OperatingModel) -> dict[str, Any]:
+    spec, declared = model.spec, model.parameters.declared
+    parameters = [
+        {"name": name, "meaning": declared[name].meaning, "quantiles": np.quantile(values, [0.05, 0.5, 0.95])}
+        for name, values in model.ensemble.items()
+        if values.ndim == 1 and not (declared[name].default is not None and np.all(values == declared[name].default))
+    ]
+    return {
+        "name": model.name,
+        **spec.model_dump(include={"kind", "description", "source", "assumed", "units", "structure"}),
+        "notice": " ".join(
+            filter(None, [spec.notice, *(f"Poor fit: {problem}" for problem in model.fit.get("problems", ()))])
+        ),
+        "fleets": [fleet.name for fleet in model.stock.fleets],
+        "simulated_indices": [name for name, years in model.history.simulated.items() if years.any()],
+        "has_history": model.history.catch is not None,
+        "parameters": parameters,
+        "fit": model.fit,
+    }
+
+
+def _rule(plan: Plan, position: int, dataset: xarray.Dataset | None) -> dict[str, Any]:
+    """As it stands on the first stock to which it applies."""
+    entry = plan.rules[position]
+    index, scenario_plan = next(
+        ((i, t) for i, t in enumerate(plan.scenario_plans) if position in t.procedures), (0, None)
+    )
+    if scenario_plan is None:
+        return {
+            "name": entry.name,
+            "description": "",
+            "reference": False,
+            "preliminary": False,
+            "settings": entry.given,
+        }
+    procedure, settings, model = (
+        scenario_plan.procedures[position],
+        scenario_plan.settings[position],
+        scenario_plan.scenario.assessor,
+    )
+    found = {
+        "name": entry.name,
+        "description": procedure.describe(model.spec.units.catch, model.spec.units.length),
+        "reference": innermost(procedure.rule).reference or procedure.rule.needs().truth,
+        "preliminary": procedure.preliminary is not None,
+        "settings": {key: value for key, value in settings.items() if value not in (None, {}) and key != "name"},
+        "scenario": index,
+    }
+    if dataset is not None:
+        past = dataset.variables["past_catch"][index, -min(RECENT_YEARS, scenario_plan.stock.past_years) :].values.mean(
+            axis=0
+        )
+        recent = float(np.median(past[np.isfinite(past)])) if np.isfinite(past).any() else 0.0
+        found["curve"] = curves.curve(model, procedure, settings, settings["last_tac"] or recent)
+    return found
+
+
+def describe(plan: Plan, dataset: xarray.Dataset | None = None) -> dict[str, Any]:
+    """The part of the record that does not depend on the machine. The rules' curves need the results."""
+    models = list(dict.fromkeys(scenario_plan.scenario.model for scenario_plan in plan.scenario_plans))
+    scenarios = [
+        scenario_plan.scenario.spec.model_dump(exclude_none=True)
+        | {
+            "model": models.index(scenario_plan.scenario.model),
+            "stock": scenario_plan.scenario.stock,
+            "limit": scenario_plan.scenario.levels.limit,
+            "target": scenario_plan.scenario.levels.target,
+        }
+        for scenario_plan in plan.scenario_plans
+    ]
+    record = {
+        "format_version": FORMAT_VERSION,
+        "name": plan.experiment.title,
+        "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "replicate_years": plan.replicate_years,
+        "experiment": plan.experiment.content(),
+        "scenarios": scenarios,
+        "rules": [_rule(plan, position, dataset) for position in range(len(plan.rules))],
+        "skipped": plan.skipped,
+        "notes": plan.notes,
+        "metrics": {
+            name: {"label": m.label, "unit": m.unit, "better": m.better, "summary": m.summary}
+            for name, m in plan.metrics.items()
+        },
+        "models": [_model(model) for model in models],
+    }
+    return dict(plain(record))

@@ -1,0 +1,152 @@
+"""What must be said of a run's results before anyone relies on them."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from shoal.core.errors import InputError, spans
+from shoal.results.stored import StoredResults
+from shoal.running.plan import Plan, ScenarioPlan
+from shoal.simulation.world import Doubts
+
+_SCALES = ("unfished_recruits", "K", "unfished_biomass", "beta")
+#: A mean log error of an assessment that is worth a warning: about a fifth too low, or a quarter too high.
+LARGE_BIAS = 0.22
+#: The share of draws without a peak of yield at which the metrics of MSY get a warning.
+MANY_WITHOUT_PEAK = 0.05
+#: An SD of depletion between draws that only outliers can give, if it also exceeds the range of nine draws in ten.
+_WILD_DEPLETION_SD = 0.5
+
+
+class Tally(NamedTuple):
+    """Of some draws of one scenario, how many cannot supply each past year's catch, and have each of the `Doubts`."""
+
+    draws: int
+    unsupported: np.ndarray
+    doubts: np.ndarray
+
+
+def impossible_past(scenario_plan: ScenarioPlan, tally: Tally) -> str:
+    """Why some of a scenario's draws cannot have given the past, and what to check."""
+    scenario, doubts, causes = scenario_plan.scenario, Doubts(*tally.doubts), []
+    values = scenario.parameters.values
+
+    def check(*names: str) -> str:
+        return ", ".join(f'"{name}"' for name in dict.fromkeys([*scenario.spec.set, *names]) if name in values)
+
+    if doubts.no_equilibrium:
+        settings = check("alpha", "rho", "natural_mortality", "maturity")
+        causes.append(
+            f"{doubts.no_equilibrium / tally.draws:.1%} of draws have no unfished equilibrium with spawners. "
+            f"Check {settings or 'the parameters'}."
+        )
+    if doubts.starts_extinct:
+        settings = check("initial_f", "initial_numbers", "burn_in_catch", "depletion", "steepness")
+        causes.append(
+            f"{doubts.starts_extinct / tally.draws:.1%} of draws start with no stock: the fishing before the first "
+            f"year has wiped it out. Check {settings}."
+        )
+    if tally.unsupported.any():
+        start = ["initial_f"] if not scenario.parameters.is_zero("initial_f") else []
+        causes.append(
+            f"{tally.unsupported.max() / tally.draws:.1%} of draws cannot supply the recorded catch of "
+            f"{spans(scenario.model.years[tally.unsupported > 0])}. "
+            f"Check {check(*_SCALES, *start, 'max_harvest_rate')}, and the unit of the catch."
+        )
+    return f'In scenario "{scenario.name}", ' + " Also, ".join(causes)
+
+
+def refuse_if_mostly_impossible(scenario_plan: ScenarioPlan, tally: Tally) -> None:
+    """What is left of a model when most of its draws are left out is no longer that model."""
+    if Doubts(*tally.doubts).left_out > tally.draws / 2:
+        raise InputError(scenario_plan.scenario.model.path, impossible_past(scenario_plan, tally))
+
+
+def _of_draws(plan: Plan, tallies: list[Tally]) -> list[str]:
+    warnings = []
+    without_peak: dict[str, float] = {}
+    for scenario_plan, tally in zip(plan.scenario_plans, tallies, strict=True):
+        doubts, name = Doubts(*tally.doubts), scenario_plan.scenario.model.name
+        if doubts.left_out:
+            left_out = f"No result counts the draws that cannot have given the past ({doubts.left_out:,.0f})."
+            warnings.append(f"{impossible_past(scenario_plan, tally)} {left_out}")
+        share = doubts.fmsy_on_bound / (tally.draws - doubts.left_out)
+        without_peak[name] = max(share, without_peak.get(name, 0))
+    return warnings + [
+        f'In up to {share:.0%} of the draws of "{name}", yield has no peak below the largest F that is searched '
+        "or allowed. FMSY is then that F, and the metrics that rest on MSY mean little."
+        for name, share in without_peak.items()
+        if share >= MANY_WITHOUT_PEAK
+    ]
+
+
+def _of_rules(results: StoredResults) -> list[str]:
+    warnings, metrics = [], results.record["metrics"]
+    sentences = {
+        "p_rule_failed": "gave a negative value or none in up to {:.2%} of years. The last TAC stood in those years.",
+        "p_fit_failed": "had a failed assessment in up to {:.2%} of years. The last TAC stood in those years.",
+        "p_effort_capped": "set more effort than the model's highest harvest rate allows in up to {:.2%} of years.",
+    }
+    for metric in filter(metrics.__contains__, sentences):
+        worst = np.nan_to_num(results.values(metric)).max(axis=0)
+        warnings += [
+            f'"{rule}" {sentences[metric].format(share)}'
+            for rule, share in zip(results.rules, worst, strict=True)
+            if share > 0
+        ]
+    if "estimation_bias" in metrics:
+        for rule, biases in zip(results.rules, np.nan_to_num(results.values("estimation_bias")).T, strict=True):
+            worst = int(np.argmax(np.abs(biases)))
+            if abs(biases[worst]) > LARGE_BIAS:
+                warnings.append(
+                    f'"{rule}" has a biased assessment: in scenario "{results.scenarios[worst]}" its estimate is '
+                    f"typically {np.exp(biases[worst]):.2g} times the true biomass."
+                )
+    return warnings
+
+
+def _of_depletion(results: StoredResults) -> list[str]:
+    """Depletion is a ratio too, and its mean is out of hand where a few draws have next to no unfished stock."""
+    statistics = results.statistics[:, :, list(results.record["metrics"]).index("mean_depletion")]
+    sd = statistics[..., 1] * np.sqrt(results.counted_draws())[:, None]
+    carried = np.any(sd > np.maximum(statistics[..., -1] - statistics[..., 2], _WILD_DEPLETION_SD), axis=1)
+    return [
+        f'In scenario "{name}", a few draws stand far above their own unfished level and raise the average stock. '
+        "The median (q50 in metrics.csv) and the risks do not rest on them."
+        for name in np.array(results.scenarios)[carried]
+    ]
+
+
+def _of_scenarios(plan: Plan, results: StoredResults) -> list[str]:
+    """Scenarios that were meant to differ and do not."""
+    first_with: dict[bytes, ScenarioPlan] = {}
+    warnings = []
+    for scenario_plan, statistics in zip(plan.scenario_plans, results.statistics, strict=True):
+        first = first_with.setdefault(statistics.tobytes(), scenario_plan)
+        own, other = scenario_plan.scenario.spec, first.scenario.spec
+        keys = [key for key in dict.fromkeys([*own.set, *other.set]) if own.set.get(key) != other.set.get(key)]
+        keys += [key for key in own.structure | other.structure if own.structure.get(key) != other.structure.get(key)]
+        if keys and own.operating_model == other.operating_model:
+            warnings.append(
+                f'Scenario "{own.name}" gives the very results of "{other.name}": '
+                f"under these rules, its {', '.join(keys)} changes nothing."
+            )
+    return warnings
+
+
+def _of_fits(plan: Plan) -> list[str]:
+    models = dict.fromkeys(scenario_plan.scenario.model for scenario_plan in plan.scenario_plans)
+    return [f'The fit of "{model.name}": {warning}' for model in models for warning in model.fit.get("warnings", ())]
+
+
+def warnings_of(plan: Plan, tallies: list[Tally], results: StoredResults) -> list[str]:
+    """Each once, as a sentence or two."""
+    found = (
+        _of_draws(plan, tallies),
+        _of_rules(results),
+        _of_depletion(results),
+        _of_scenarios(plan, results),
+        _of_fits(plan),
+    )
+    return list(dict.fromkeys(itertools.chain(*found)))
