@@ -112,7 +112,15 @@ def assert_heard(key, before, after):
 def results_of_model(model, rule=EFFORT, **settings):
     """What a run would hold of the first draw, without the state that only carries it."""
     world, years = one_draw(model, rule, **settings)
-    return world.series, world.future.errors, world.past, years
+    return (
+        world.series,
+        world.future.errors,
+        world.past_spawning_biomass,
+        world.past_catch,
+        world.past_f,
+        world.unsupported,
+        years,
+    )
 
 
 @pytest.mark.parametrize(

@@ -161,7 +161,7 @@ def test_a_tac_that_counts_discards_leaves_the_past_landings_whole():
     model = changed(THREE_AGES, steepness=1, discard_selectivity=0.25) | {"history": {"catch_file": "catch.csv"}}
     model["structure"] = model["structure"] | {"tac_counts_discards": True}
     world, years = one_draw(model, {"kind": "index_slope_catch", "gain": 0})
-    assert world.past.catch == pytest.approx(100)
+    assert world.past_catch == pytest.approx(100)
     assert pytest.approx(np.tile([125, 100, 25], (4, 1))) == np.array([years.tac, years.catch, years.discards]).T
 
 

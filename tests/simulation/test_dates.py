@@ -90,14 +90,14 @@ def test_spawners_are_those_alive_on_the_spawning_date():
     z = np.array(AT_AGE["natural_mortality"]) + 0.3 * np.array(AT_AGE["selectivity"])
     numbers = 1000 * np.exp(-np.cumsum([0, *z[:-1]])) / [1, 1, 1, 1 - np.exp(-z[-1])]
     mature = np.array(AT_AGE["maturity"]) * AT_AGE["stock_weight"]
-    assert world.past.spawning_biomass == pytest.approx(np.sum(numbers * np.exp(-z * 7 / 12) * mature))
+    assert world.past_spawning_biomass == pytest.approx(np.sum(numbers * np.exp(-z * 7 / 12) * mature))
 
 
 def test_landings_by_month_keep_their_months_in_a_yearly_model():
     write("months.csv", "year,month,catch\n2001,2,300\n2002,12,300\n")
     history = {"history": {"monthly_file": "months.csv"}}
     yearly, monthly = (one_draw(aged(steps) | history)[0] for steps in (1, 12))
-    assert yearly.past.spawning_biomass == pytest.approx(monthly.past.spawning_biomass, rel=1e-6)
+    assert yearly.past_spawning_biomass == pytest.approx(monthly.past_spawning_biomass, rel=1e-6)
     assert yearly.series["autumn"] == pytest.approx(monthly.series["autumn"], rel=1e-6)
 
 
@@ -160,14 +160,14 @@ def test_a_rule_sees_past_catches_by_season():
     model = aged(2, history={"monthly_file": "months.csv"}, management={"season_opens": 7}, index=[])
     world, years = one_draw(model, EFFORT)
     assert world.series["catch"][1:] == pytest.approx([10 + 2, 20 + 3])
-    assert world.past.catch == pytest.approx(world.series["catch"])
-    assert years.f == pytest.approx(1.5 * world.past.f.mean())
+    assert world.past_catch == pytest.approx(world.series["catch"])
+    assert years.f == pytest.approx(1.5 * world.past_f.mean())
 
 
 def test_landings_that_are_given_by_season_keep_their_totals():
     write("catch.csv", "season,catch\n2001/02,50\n2002/03,60\n2003/04,80\n")
     world = one_draw(aged(2, history={"catch_file": "catch.csv"}, management={"season_opens": 7}, index=[]))[0]
-    assert np.array([world.past.catch, world.series["catch"]]) == pytest.approx(np.array([[50, 60, 80]] * 2))
+    assert np.array([world.past_catch, world.series["catch"]]) == pytest.approx(np.array([[50, 60, 80]] * 2))
 
 
 def test_a_stock_is_judged_against_bmsy_on_the_day_that_its_season_ends():
@@ -213,10 +213,10 @@ def year_classes(version, **changes):
 def test_recruitment_deviations_land_in_the_year_that_they_name(caplog):
     given, usual = np.array([0.5, 0, 1, 0, -0.3]), 1000 * np.exp(-0.25)
     world, years = one_draw(year_classes(2, past_recruitment=given.tolist(), recruitment_sd=0.8), fixed(0))
-    assert world.past.spawning_biomass == pytest.approx(usual * np.exp(given))
+    assert world.past_spawning_biomass == pytest.approx(usual * np.exp(given))
     assert abs(np.log(years.spawning_biomass[0] / usual)) > 0.01 and "format" not in caplog.text
     world, years = one_draw(year_classes(1, past_recruitment=given.tolist(), recruitment_sd=0.8), fixed(0))
-    assert [*world.past.spawning_biomass, years.spawning_biomass[0]] == pytest.approx(usual * np.exp([0, *given]))
+    assert [*world.past_spawning_biomass, years.spawning_biomass[0]] == pytest.approx(usual * np.exp([0, *given]))
     assert "format_version = 2" in caplog.text
 
 

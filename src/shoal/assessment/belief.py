@@ -11,7 +11,7 @@ from jax import Array, lax
 from shoal.assessment import scale
 from shoal.assessment.assumed import Assumed, Cohorts
 from shoal.assessment.ledger import Data
-from shoal.core.types import TINY, Number, Scalar, stage
+from shoal.core.types import TINY, Number, Scalar, reused
 
 #: The prior SD of each first-year cohort about the stock's scale, and of a log catchability about its first value.
 COHORT_SD = 0.5
@@ -67,7 +67,7 @@ def _linearised(function: Callable[[Array], Array], at: Array) -> tuple[Array, A
     return jax.vmap(lambda step: jax.jvp(function, (at,), (step,)), out_axes=(None, 0))(jnp.eye(len(at)))
 
 
-@stage
+@reused
 def _gain(spread: Array, slope: Array, seen: Array, sd: Scalar) -> Array:
     return spread * (seen / (jnp.sum(spread * slope) + sd**2))
 
@@ -135,7 +135,7 @@ def _iterated(biology: Assumed, belief: Belief, number: Number, data: Data) -> _
     return jax.tree.map(lambda rows: rows[-1], updates)
 
 
-@stage
+@reused
 def assimilate(biology: Assumed, belief: Belief, number: Number, data: Data) -> tuple[Belief, Belief]:
     """The belief about this 1 January after the year's data, and about the next one."""
     size, update = len(belief.mean), _iterated(biology, belief, number, data)

@@ -12,7 +12,7 @@ from jax import Array
 from jaxtyping import Float
 
 from shoal.assessment.assumed import Assumed, Cohorts, smooth_floor
-from shoal.core.types import TINY, ByAge, Number, Scalar, pytree, stage, static
+from shoal.core.types import TINY, ByAge, Number, Scalar, pytree, reused, static
 
 
 class View(NamedTuple):
@@ -38,7 +38,7 @@ class Tables(NamedTuple):
     totals: View
 
 
-@stage
+@reused
 def _sum_of_ages(values: Array) -> Array:
     return jnp.sum(values, axis=-1) + TINY
 

@@ -182,8 +182,12 @@ class Engine:
             below=by_rule(lambda own: own.below).astype(np.int64),
             kept=counted(by_rule(lambda own: _untile(own.kept.swapaxes(0, 1), kept))),
             points=counted(np.stack([_untile(field, count) for field in worlds.points])),
-            past=counted(np.stack([_untile(field, kept) for field in worlds.past[:3]])),
-            unsupported=np.sum(~(_untile(worlds.past.unsupported, count) < UNSUPPORTED), axis=1),
+            past=counted(
+                np.stack(
+                    [_untile(field, kept) for field in (worlds.past_spawning_biomass, worlds.past_catch, worlds.past_f)]
+                )
+            ),
+            unsupported=np.sum(~(_untile(worlds.unsupported, count) < UNSUPPORTED), axis=1),
             doubts=np.sum(doubts, axis=1),
         )
 

@@ -42,7 +42,7 @@ class Value(NamedTuple):
 def over_draws(function: Callable[[Any, Any], Any], stages: bool = False) -> Callable[[Any, Any], Any]:
     """Map `function(shared, own)` over the last axis of every leaf of `own`.
 
-    Every result gains that last axis. With `stages`, functions marked `stage` are compiled
+    Every result gains that last axis. With `stages`, functions marked `reused` are compiled
     apart from their neighbours, which is right for a CPU and cannot be differentiated.
     """
 

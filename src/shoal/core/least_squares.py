@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from shoal.core.types import TINY, Scalar, stage
+from shoal.core.types import TINY, Scalar, reused
 
 #: A fit has converged when a full step would lower the sum of squares by less than this.
 TOLERANCE = 0.02
@@ -39,7 +39,7 @@ class Solution(NamedTuple):
         return self.decrement < TOLERANCE
 
 
-@stage
+@reused
 def _triangle(table: Array, damping: Scalar) -> Array:
     """[R, z] for the table [A, b], where R is upper, R'R = A'A + damping I, and R'z = A'b.
 
@@ -63,7 +63,7 @@ def _triangle(table: Array, damping: Scalar) -> Array:
     return lax.scan(remove, whole, jnp.arange(size))[1]
 
 
-@stage
+@reused
 def _back_substitute(triangle: Array, right: Array) -> Array:
     """The x for which triangle @ x = right, where `triangle` is upper."""
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias, TypeVar, cast, dataclass_transform
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
@@ -26,16 +25,6 @@ T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def smaller(value: Number, ceiling: Number) -> Array:
-    """One instruction where `jnp.minimum` takes three to pass on a NaN in either. This passes on one in `value`."""
-    return jnp.where(ceiling < value, ceiling, value)
-
-
-def larger(value: Number, floor: Number) -> Array:
-    """See `smaller`."""
-    return jnp.where(floor > value, floor, value)
-
-
 def static(default: Any = dataclasses.MISSING) -> Any:
     """A field of a `pytree` class that is structure: changing it compiles again."""
     return dataclasses.field(default=default, metadata={"static": True})
@@ -47,11 +36,10 @@ def pytree(cls: type[T]) -> type[T]:
     return jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True, kw_only=True)(cls))
 
 
-def stage(function: F) -> F:
-    """Mark a function whose results are worth storing. It changes no value.
+def reused(function: F) -> F:
+    """Mark a function whose results are read many times, so that they are worth keeping. It changes no value.
 
-    The CPU compiler recomputes cheap results for each of their readers, which is quadratic
-    along a chain of months. `backend.lanes` stops that at the edge of a stage.
+    A back end may use the mark or ignore it.
     """
 
     def named(*args: Any) -> Any:

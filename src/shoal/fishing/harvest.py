@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from shoal.core.types import TINY, ByClass, EitherArray, Scalar, smaller, stage
+from shoal.core.types import TINY, ByClass, EitherArray, Scalar, reused
 
 
 class Exposure(NamedTuple):
@@ -49,18 +49,21 @@ class Harvest(NamedTuple):
     number: Scalar
 
 
-@stage
+@reused
 def _weighed(numbers: ByClass, weights: ByClass) -> Scalar:
     return jnp.sum(numbers * weights)
 
 
-@stage
+@reused
 def _pulse(
     numbers: ByClass, met: ByClass | None, survival: Array, exposure: Exposure, catch: Scalar | None, most: Scalar
 ) -> tuple[ByClass, Scalar, Scalar, Scalar]:
     met = numbers if met is None else met
     counted = _weighed(met, exposure.counted)
-    rate = most if catch is None else smaller(catch / (counted + TINY), most)
+    rate = most
+    if catch is not None:
+        needed = catch / (counted + TINY)
+        rate = jnp.where(most < needed, most, needed)
     survivors = numbers * (survival - (rate * survival) * exposure.killed)
     return survivors, rate, counted, jnp.sum(met * exposure.landed_number)
 
@@ -106,7 +109,7 @@ def _met(natural: Array, fishing: ByClass, pieces: Pieces | None) -> tuple[ByCla
     return jnp.sum(weight * alive, axis=0), jnp.sum(weight * slope, axis=0)
 
 
-@stage
+@reused
 def continuous(
     numbers: ByClass,
     survival: Array,

@@ -23,7 +23,7 @@ from shoal.models.operating_model import OperatingModel
 from shoal.models.schema import Sampler
 from shoal.monitoring.sources import Source
 from shoal.population.reference_points import reference_points
-from shoal.simulation.history import Replay, replay
+from shoal.simulation.history import Past, replay
 from shoal.tables.settings import flatten
 
 #: Each series of past errors, and the parameter that is its SD.
@@ -119,7 +119,7 @@ class Conditioning:
         early = np.size(known.get("early_recruits", ()))
         return np.asarray(np.where(joins == 0, "initial_numbers" not in known, joins > early))
 
-    def history(self, params: Params) -> tuple[Scalar, Replay, dict[str, Array]]:
+    def history(self, params: Params) -> tuple[Scalar, Past, dict[str, Array]]:
         """The log likelihood, the replayed past, and each index's fitted values on its link scale."""
         noise = dict.fromkeys(self.stock.population.streams(), jnp.zeros(self.stock.past_years))
         names, seasons = tuple(source.name for source in self.sources), self.model.history.seasons

@@ -90,7 +90,8 @@ class UserModel(Annual):
         return State(_floats(self.start_stock(params)), jnp.zeros(()))
 
     def begin_year(self, params: Params, state: State, year: Year) -> State:
-        return state._replace(conditions=year.noise["process"] * (year.past is None))
+        noise = year.noise["process"]
+        return state._replace(conditions=noise if year.past is None else jnp.zeros_like(noise))
 
     def biomass(self, params: Params, stock: Any) -> Scalar:
         return jnp.maximum(self.biomass_of(params, stock), 0)

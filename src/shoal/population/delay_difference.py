@@ -12,7 +12,7 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from shoal.core.parameters import POSITIVE, Parameter
-from shoal.core.types import TINY, Number, Params, Scalar, stage
+from shoal.core.types import TINY, Number, Params, Scalar, reused
 from shoal.fishing.timing import step_shares, within_reach
 from shoal.population import recruitment, variation
 from shoal.population.model import Fishing, Population, Removal, StepTaken, Year
@@ -69,7 +69,7 @@ def catchability(params: Params, clock: Number, month: int) -> Scalar:
     return params["catchability"] * season * jnp.exp(growth * month) * jnp.exp(growth * clock)
 
 
-@stage
+@reused
 def _month(
     biomass: Scalar, numbers: Scalar, survival: Scalar, rate: Scalar, recruits: Scalar, growth: tuple[Scalar, ...]
 ) -> tuple[Scalar, Scalar]:
@@ -82,8 +82,10 @@ def _month(
 def _repeating(kept: ByMonth, added: ByMonth) -> ByMonth:
     """The values at the start of each month that repeat every year under x' = kept x + added."""
 
-    def month(carry: tuple[Scalar, Scalar], given: tuple[Scalar, Scalar]) -> tuple[Any, Any]:
-        return (carry[0] * given[0], carry[1] * given[0] + given[1]), carry
+    def month(so_far: tuple[Scalar, Scalar], given: tuple[Scalar, Scalar]) -> tuple[Any, Any]:
+        share_of_january, added_since = so_far
+        kept_now, added_now = given
+        return (share_of_january * kept_now, added_since * kept_now + added_now), so_far
 
     # Each month's value is a share of January's, plus what has been added since.
     (share, rest), (shares, rests) = lax.scan(month, (jnp.ones(()), jnp.zeros(())), (kept, added))
@@ -255,10 +257,19 @@ class DelayDifference(Population):
             biomass, numbers = _per_recruit(params, natural * escaped)
             ratio = wave * biomass * escaped * virgin.recruits / virgin.spawning_biomass
             expected = virgin.recruits * recruitment.equilibrium_recruits("beverton_holt", ratio, steepness)
-            biomass, numbers, spawned = (jnp.full(12, expected * own) for own in (wave * biomass, wave * numbers, 1))
+            biomass = jnp.full(12, expected * (wave * biomass))
+            numbers = jnp.full(12, expected * (wave * numbers))
+            spawned = jnp.full(12, expected)
         else:
             biomass, numbers, spawned = _seasonal_cycle(params, natural, escaped, wave, self.recruitment_lag)
         pending = tuple(spawned[(month - self.recruitment_lag) % 12] for month in range(1, self.recruitment_lag))
-        zero = jnp.zeros(())
-        state = State(biomass[0] + TINY, numbers[0], pending, zero, natural, zero + 1, zero)
+        state = State(
+            biomass=biomass[0] + TINY,
+            numbers=numbers[0],
+            pending=pending,
+            clock=jnp.zeros(()),
+            survival=natural,
+            year_class=jnp.ones(()),
+            memory=jnp.zeros(()),
+        )
         return state, jnp.sum(biomass * (1 - escaped))

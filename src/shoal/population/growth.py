@@ -8,7 +8,7 @@ from jax import Array
 from jax.scipy.special import erfc
 from scipy.special import ndtri
 
-from shoal.core.types import EitherArray, Number, stage
+from shoal.core.types import EitherArray, Number, reused
 
 
 def von_bertalanffy(age: EitherArray, linf: EitherArray, growth_rate: EitherArray, t0: EitherArray) -> EitherArray:
@@ -38,13 +38,13 @@ class LengthSlice(NamedTuple):
         return LengthSlice(*(jnp.maximum(a - b, 0) for a, b in zip(self, other, strict=True)))
 
 
-@stage
+@reused
 def _normal_tail(z: Array) -> tuple[Array, Array, Array]:
     # Past 8 standard deviations nothing is left: a limit above every animal must land exactly none.
     return z, jnp.where(z < 8, erfc(z / 2**0.5) / 2, 0), jnp.where(z < 8, jnp.exp(-(z**2) / 2) / (2 * np.pi) ** 0.5, 0)
 
 
-@stage
+@reused
 def above(limit: Number, mean: Array, sd: Number, weight_scale: Number, weight_power: Number) -> LengthSlice:
     """The part of a normal length distribution above `limit`. A limit of 0 takes it all.
 

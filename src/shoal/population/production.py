@@ -86,7 +86,9 @@ class Production(Annual):
         return f * status * params["K"], status * params["K"]
 
     def msy_f(self, params: Params) -> Scalar:
-        return params["r"] / (1 + {"schaefer": 1.0, "fox": 0.0}.get(self.curve, params.get("shape", 1.0)))
+        """FMSY = r / (1 + p)."""
+        shape = 0.0 if self.curve == "fox" else params.get("shape", 1.0)
+        return params["r"] / (1 + shape)
 
     def initial_f(self, params: Params) -> Scalar:
         if "recent_catch" in params:

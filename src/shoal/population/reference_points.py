@@ -45,16 +45,21 @@ def maximise(curve: Callable[[Scalar], Scalar], largest: float, sections: int) -
 
     def one_try(old: _Bracket, given: tuple[Array, ...]) -> tuple[_Bracket, None]:
         point, lower_neighbour, upper_neighbour = given
-        on_grid, upward = point > 0, old.high - old.best > old.best - old.low
-        trial = jnp.where(on_grid, point, old.best + _GOLDEN * (jnp.where(upward, old.high, old.low) - old.best))
-        value = curve(trial)
-        better = (value > old.value) | ((value == old.value) & (trial < old.best))
+        on_grid = point > 0
+        upward = old.high - old.best > old.best - old.low
+        far_end = jnp.where(upward, old.high, old.low)
+        tried = jnp.where(on_grid, point, old.best + _GOLDEN * (far_end - old.best))
+        value = curve(tried)
+        better = (value > old.value) | ((value == old.value) & (tried < old.best))
         # A section moves one end of the bracket in, to the worse of the two points.
-        worse = jnp.where(better, old.best, trial)
-        low, high = jnp.where(better == upward, worse, old.low), jnp.where(better == upward, old.high, worse)
+        worse = jnp.where(better, old.best, tried)
+        worse_is_lower = better == upward
+        low = jnp.where(worse_is_lower, worse, old.low)
+        high = jnp.where(worse_is_lower, old.high, worse)
+        # On the grid, the bracket is the two neighbours of the best point.
         low = jnp.where(on_grid, jnp.where(better, lower_neighbour, old.low), low)
         high = jnp.where(on_grid, jnp.where(better, upper_neighbour, old.high), high)
-        return _Bracket(low, high, jnp.where(better, trial, old.best), jnp.where(better, value, old.value)), None
+        return _Bracket(low, high, jnp.where(better, tried, old.best), jnp.where(better, value, old.value)), None
 
     zero = jnp.zeros(())
     rows = tuple(jnp.asarray(np.pad(values, (0, sections))) for values in (grid, below, above))

@@ -14,7 +14,7 @@ from shoal.population.model import Fishing, Year
 from shoal.simulation.stock import Stock, YearInProgress
 
 
-class Replay(NamedTuple):
+class Past(NamedTuple):
     """Calendar years, and the moment at which the projection takes over."""
 
     state: Any
@@ -41,7 +41,7 @@ def replay(
     sources: tuple[str, ...] = (),
     fished: bool = True,
     seasons: Array | None = None,
-) -> Replay:
+) -> Past:
     """Run the history. Without `catch`, every past year starts from the model's starting state.
 
     If the season opens before 1 January, the projection takes over from the last such opening. `seasons` gives
@@ -55,27 +55,29 @@ def replay(
     def one_year(carry: Any, given: tuple[Any, ...]) -> tuple[Any, tuple[Any, ...]]:
         year, landings, season = given
         season = usual if season is None else season
-        walk = YearInProgress(stock, params, first if catch is None else carry, dict.fromkeys(sources, jnp.zeros(())))
-        walk.begin_year(year)
-        walk.regulate(Regulations(size_limit=year.past.get("past_size_limit")), season)
-        begun, shares, timing = walk.state, step_shares(season), timing_of(season)
+        ongoing = YearInProgress(
+            stock, params, first if catch is None else carry, dict.fromkeys(sources, jnp.zeros(()))
+        )
+        ongoing.begin_year(year)
+        ongoing.regulate(Regulations(size_limit=year.past.get("past_size_limit")), season)
+        begun, shares, timing = ongoing.state, step_shares(season), timing_of(season)
         removals, handover = [], None
         for step in range(population.steps):
             if step == stock.opening_step > 0:
-                handover = (walk.state, dict(walk.sampled))
+                handover = (ongoing.state, dict(ongoing.sampled))
             fishing = Fishing(timing=None if timing is None else timing[step], is_landings=True)
             if fished and catch is None:
                 fishing = fishing._replace(f=population.initial_f(params) * shares[step])
             elif fished:
                 fishing = fishing._replace(catch=landings[step])
-            removals.append(walk.step(step, fishing))
-        after = begun if catch is None else walk.state
+            removals.append(ongoing.step(step, fishing))
+        after = begun if catch is None else ongoing.state
         landed, number, escaped, counted = (
             jnp.stack([jnp.asarray(getattr(removal, field), float) for removal in removals])
             for field in ("landed", "number", "escaped", "against_tac")
         )
         record = (
-            walk.finished,
+            ongoing.finished,
             population.spawning_biomass(params, after if handover is None else handover[0]),
             landed,
             number,
@@ -91,5 +93,5 @@ def replay(
     sampled = dict.fromkeys(sources, jnp.zeros(()))
     if stock.opening_step:
         at_opening, sampled = jax.tree.map(lambda by_year: by_year[-1], handovers)
-        return Replay(at_opening, sampled, *records)
-    return Replay(last if catch is not None else population.first_projected_state(params, last), sampled, *records)
+        return Past(at_opening, sampled, *records)
+    return Past(last if catch is not None else population.first_projected_state(params, last), sampled, *records)

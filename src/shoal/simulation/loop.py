@@ -116,12 +116,12 @@ def _usable(regulations: Regulations, carry: _Carry) -> tuple[Regulations, Array
 
 def _outlook(stock: Stock, params: Params, state: Any, year: Year, regulations: Regulations) -> tuple[Scalar, Scalar]:
     """The true exploitable and spawning biomass of the regulated year, were there no more fishing."""
-    walk = YearInProgress(stock, params, state, {})
-    walk.regulate(regulations, stock.season(params))
+    ongoing = YearInProgress(stock, params, state, {})
+    ongoing.regulate(regulations, stock.season(params))
     for step in range(stock.opening_step or stock.population.steps, stock.population.steps):
-        walk.step(step, Fishing())
-    walk.begin_year(year)
-    return stock.population.outlook(params, walk.state, walk.schedule, stock.season(params))
+        ongoing.step(step, Fishing())
+    ongoing.begin_year(year)
+    return stock.population.outlook(params, ongoing.state, ongoing.schedule, stock.season(params))
 
 
 def project(stock: Stock, procedure: Procedure, params: Params, world: World) -> Trajectory:
@@ -154,11 +154,11 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
         def seen(date: int) -> Observations:
             return data_calendar.view(recent, fresh, date, last_tac=carry.tac, year=year.number, truth=truth)
 
-        def report(walk: YearInProgress, names: Iterable[str]) -> None:
+        def report(ongoing: YearInProgress, names: Iterable[str]) -> None:
             """Add this year's values of these indices to their series."""
             for source in stock.named(set(names) - fresh):
                 name = source.name
-                value = observe(source, params, world.calibration[name], walk.finished[name], future.errors[name])
+                value = observe(source, params, world.calibration[name], ongoing.finished[name], future.errors[name])
                 recent[name] = (*recent[name][1:], value)
                 fresh.add(name)
 
@@ -166,23 +166,23 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
         opening, failed = _usable(opening, carry)
         final = opening
         season = Season(stock, params, opening, fleets.errors(stock.fleets, params, future.implementation), unit_f)
-        walk = YearInProgress(stock, params, carry.state, carry.sampled)
-        walk.regulate(opening, season.spread)
+        ongoing = YearInProgress(stock, params, carry.state, carry.sampled)
+        ongoing.regulate(opening, season.spread)
         for position, step in enumerate(season_steps(stock)):
             if step == 0:
-                walk.begin_year(year)
+                ongoing.begin_year(year)
             if procedure.preliminary is not None and position == final_step:
                 if just_in_time:
                     # Up to the final date, the step goes as it would under the preliminary TAC alone.
-                    ahead = walk.fork()
+                    ahead = ongoing.fork()
                     ahead.step(step, season.fishing(step))
                     report(ahead, just_in_time)
                 final, rule_state = procedure.decide(carry.rule_state, seen(data_calendar.final_date))
                 final, failed_again = _usable(final, carry)
                 failed |= failed_again
                 season.finalise(final)
-            season.record(step, walk.step(step, season.fishing(step)))
-            report(walk, walk.finished)
+            season.record(step, ongoing.step(step, season.fishing(step)))
+            report(ongoing, ongoing.finished)
         catch = season.reported * season.total("landed")
         recent[CATCH] = (*recent[CATCH][1:], jnp.asarray(season.counted))
         allowance = final.effort if final.tac is None else final.tac
@@ -197,7 +197,7 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
             "preliminary_tac": jnp.nan if opening.tac is None else opening.tac,
             "shortfall": season.shortfall(final.tac),
             "overshoot": season.overshoot,
-            "spawning_biomass": population.spawning_biomass(params, walk.state),
+            "spawning_biomass": population.spawning_biomass(params, ongoing.state),
             "f": f,
             "effort_capped": final.tac is None and f < (1 - 1e-3) * season.f_sought(),
             "legal_biomass": season.legal_biomass(),
@@ -214,7 +214,7 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
             record["estimation_error"] = jnp.where(record["fit_failed"], jnp.nan, error)
         tac = season.counted if final.tac is None else final.tac
         effort = carry.effort if final.effort is None else final.effort
-        after = _Carry(walk.state, walk.sampled, recent, rule_state, tac, effort)  # type: ignore[arg-type]
+        after = _Carry(ongoing.state, ongoing.sampled, recent, rule_state, tac, effort)  # type: ignore[arg-type]
         return _like(after, carry), {name: jnp.asarray(value, float) for name, value in record.items()}
 
     history = data_calendar.view(
@@ -236,7 +236,7 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
         depletion=records["spawning_biomass"] * (1 / (points.unfished + TINY)),
         dynamic_depletion=records["spawning_biomass"] / (world.dynamic_unfished + TINY),
         points=points,
-        last_catch=world.past.catch[-1],
+        last_catch=world.past_catch[-1],
         **records,
     )
 

@@ -130,35 +130,45 @@ def _over_estimates(values: Callable[[Trajectory], Array]) -> Callable[[Trajecto
 #: The half-width of a 75% normal interval.
 _Z75 = 1.150349
 
-_add("mean_catch", "Average catch", "catch", 1, lambda y, _: jnp.mean(y.catch))
+_add("mean_catch", "Average catch", "catch", 1, lambda years, _: jnp.mean(years.catch))
 _add_ratio(
-    "relative_yield", "Average catch, of MSY", "share", 1, lambda y, _: jnp.mean(y.catch) / (y.points.msy + TINY)
+    "relative_yield",
+    "Average catch, of MSY",
+    "share",
+    1,
+    lambda years, _: jnp.mean(years.catch) / (years.points.msy + TINY),
 )
 _add("catch_variability", "Change in catch from year to year", "share", -1, _catch_variability)
-_add("mean_depletion", "Average stock, of unfished", "share", 1, lambda y, _: jnp.mean(y.depletion))
-_add("final_depletion", "Final stock, of unfished", "share", 1, lambda y, _: y.depletion[-1])
-_add("dynamic_depletion", "Average stock, of never fished", "share", 1, lambda y, _: jnp.mean(y.dynamic_depletion))
-_add("p_below_limit", "Years below the limit", "chance", -1, lambda y, at: jnp.mean(below_limit(y, at)))
+_add("mean_depletion", "Average stock, of unfished", "share", 1, lambda years, _: jnp.mean(years.depletion))
+_add("final_depletion", "Final stock, of unfished", "share", 1, lambda years, _: years.depletion[-1])
+_add(
+    "dynamic_depletion",
+    "Average stock, of never fished",
+    "share",
+    1,
+    lambda years, _: jnp.mean(years.dynamic_depletion),
+)
+_add("p_below_limit", "Years below the limit", "chance", -1, lambda years, levels: jnp.mean(below_limit(years, levels)))
 _add(
     "p_ever_below_limit",
     "Chance of ever being below the limit",
     "chance",
     -1,
-    lambda y, at: _under(at, jnp.min(y.depletion), at.limit),
+    lambda years, levels: _under(levels, jnp.min(years.depletion), levels.limit),
 )
 _add(
     "p_above_target",
     "Years above the target",
     "chance",
     1,
-    lambda y, at: 1 - jnp.mean(_under(at, y.depletion, at.target)),
+    lambda years, levels: 1 - jnp.mean(_under(levels, years.depletion, levels.target)),
 )
-_add("p_closed", "Years closed", "chance", -1, lambda y, _: jnp.mean(y.closed))
-_add("mean_cpue", "Catch rate, as legal biomass met", "catch", 1, lambda y, _: jnp.mean(y.legal_biomass))
+_add("p_closed", "Years closed", "chance", -1, lambda years, _: jnp.mean(years.closed))
+_add("mean_cpue", "Catch rate, as legal biomass met", "catch", 1, lambda years, _: jnp.mean(years.legal_biomass))
 _add("mean_weight", "Average weight landed", "weight", 1, _mean_weight, "numbers")
-_add("mean_shortfall", "TAC that could not be caught", "catch", -1, lambda y, _: jnp.mean(y.shortfall))
-_add("mean_discards", "Released animals that died", "catch", -1, lambda y, _: jnp.mean(y.discards), "discards")
-_add("mean_unreported", "Unreported catch", "catch", -1, lambda y, _: jnp.mean(y.unreported), "unreported")
+_add("mean_shortfall", "TAC that could not be caught", "catch", -1, lambda years, _: jnp.mean(years.shortfall))
+_add("mean_discards", "Released animals that died", "catch", -1, lambda years, _: jnp.mean(years.discards), "discards")
+_add("mean_unreported", "Unreported catch", "catch", -1, lambda years, _: jnp.mean(years.unreported), "unreported")
 _add(
     "p_preliminary_above_final",
     "Years with the preliminary TAC above the final",
@@ -166,34 +176,65 @@ _add(
     -1,
     _preliminary_above_final,
 )
-_add("mean_overshoot", "Catch beyond the final TAC before it was set", "catch", -1, lambda y, _: jnp.mean(y.overshoot))
-_add_ratio("f_over_fmsy", "Fishing pressure, F/FMSY", "ratio", 0, lambda y, _: jnp.mean(y.f) / (y.points.fmsy + TINY))
+_add(
+    "mean_overshoot",
+    "Catch beyond the final TAC before it was set",
+    "catch",
+    -1,
+    lambda years, _: jnp.mean(years.overshoot),
+)
 _add_ratio(
-    "b_over_bmsy", "Stock, B/BMSY", "ratio", 1, lambda y, _: jnp.mean(y.spawning_biomass) / (y.points.bmsy + TINY)
+    "f_over_fmsy",
+    "Fishing pressure, F/FMSY",
+    "ratio",
+    0,
+    lambda years, _: jnp.mean(years.f) / (years.points.fmsy + TINY),
+)
+_add_ratio(
+    "b_over_bmsy",
+    "Stock, B/BMSY",
+    "ratio",
+    1,
+    lambda years, _: jnp.mean(years.spawning_biomass) / (years.points.bmsy + TINY),
 )
 _add("p10", "Years above 0.1 BMSY", "chance", 1, _above_bmsy(0.1))
 _add("p50", "Years above 0.5 BMSY", "chance", 1, _above_bmsy(0.5))
 _add("p100", "Years above BMSY", "chance", 1, _above_bmsy(1.0))
-_add("pnof", "Years with F not above FMSY", "chance", 1, lambda y, at: jnp.mean(_not_overfishing(y, at)))
+_add(
+    "pnof", "Years with F not above FMSY", "chance", 1, lambda years, levels: jnp.mean(_not_overfishing(years, levels))
+)
 _add("p_kobe_green", "Years in the green of the Kobe chart", "chance", 1, _kobe_green)
 _add("sty", "First ten years with catch above half of MSY", "chance", 1, _good_yield(slice(None, 10)))
 _add("lty", "Last ten years with catch above half of MSY", "chance", 1, _good_yield(slice(-10, None)))
-_add("p_rule_failed", "Years when the rule gave no usable value", "chance", -1, lambda y, _: jnp.mean(y.rule_failed))
+_add(
+    "p_rule_failed",
+    "Years when the rule gave no usable value",
+    "chance",
+    -1,
+    lambda years, _: jnp.mean(years.rule_failed),
+)
 _add(
     "p_effort_capped",
     "Years when the effort could not all be exerted",
     "chance",
     0,
-    lambda y, _: jnp.mean(y.effort_capped),
+    lambda years, _: jnp.mean(years.effort_capped),
     "effort",
 )
-_add("p_fit_failed", "Years when the assessment failed", "chance", -1, lambda y, _: jnp.mean(y.fit_failed), "estimate")
+_add(
+    "p_fit_failed",
+    "Years when the assessment failed",
+    "chance",
+    -1,
+    lambda years, _: jnp.mean(years.fit_failed),
+    "estimate",
+)
 _add(
     "p_exceptional",
     "Years of exceptional circumstances",
     "chance",
     -1,
-    lambda y, _: jnp.mean(y.exceptional),
+    lambda years, _: jnp.mean(years.exceptional),
     "exceptional",
 )
 _add(
@@ -201,7 +242,7 @@ _add(
     "Mean log error of the estimate",
     "ratio",
     0,
-    _over_estimates(lambda y: y.estimation_error),
+    _over_estimates(lambda years: years.estimation_error),
     "estimate",
 )
 _add(
@@ -209,7 +250,7 @@ _add(
     "Mean absolute log error of the estimate",
     "ratio",
     -1,
-    _over_estimates(lambda y: jnp.abs(y.estimation_error)),
+    _over_estimates(lambda years: jnp.abs(years.estimation_error)),
     "estimate",
 )
 _add(
@@ -217,7 +258,7 @@ _add(
     "Years when the 75% interval held the truth",
     "chance",
     0,
-    _over_estimates(lambda y: (jnp.abs(y.estimation_error) <= _Z75 * y.estimate_sd).astype(float)),
+    _over_estimates(lambda years: (jnp.abs(years.estimation_error) <= _Z75 * years.estimate_sd).astype(float)),
     "estimate",
 )
 

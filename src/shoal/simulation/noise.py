@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from shoal.core.types import EitherArray, stage
+from shoal.core.types import EitherArray, reused
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 
@@ -38,7 +38,7 @@ def stream_key(name: str) -> np.uint32:
     return np.uint32(zlib.crc32(name.encode()))
 
 
-@stage
+@reused
 def uniform(seed: Array, stream: EitherArray, draw: Array, years: Array | np.ndarray) -> Array:
     """Values strictly between 0 and 1. The arguments broadcast; years may be negative."""
     year = lax.bitcast_convert_type(jnp.asarray(years, jnp.int32), jnp.uint32)
@@ -48,7 +48,7 @@ def uniform(seed: Array, stream: EitherArray, draw: Array, years: Array | np.nda
     return (lax.shift_right_logical(bits, np.uint32(9)).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-23
 
 
-@stage
+@reused
 def normal(seed: Array, stream: EitherArray, draw: Array, years: Array | np.ndarray) -> Array:
     """Standard normal values, within 5.3 of zero."""
     return (2**0.5 * lax.erf_inv(2 * uniform(seed, stream, draw, years) - 1)).astype(float)

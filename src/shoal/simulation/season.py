@@ -7,7 +7,7 @@ import numpy as np
 
 from shoal.core.calendar import overlap
 from shoal.core.regulations import Regulations
-from shoal.core.types import TINY, Number, Params, Scalar, larger
+from shoal.core.types import TINY, Number, Params, Scalar
 from shoal.fishing import fleets
 from shoal.fishing.timing import timing_of
 from shoal.population.model import Fishing, Removal
@@ -62,7 +62,8 @@ class Season:
         catch = f = None
         if self.pace is not None:
             due = self.base + self.pace * self._passed(self._date(len(self.removals) + 1))
-            catch = larger(due - self.counted, 0.0) * (is_open / self.reported)
+            behind = due - self.counted
+            catch = jnp.where(behind < 0, 0.0, behind) * (is_open / self.reported)
         if self.effort is not None:
             f = self.f_sought() * self.plan.share(months)
         return Fishing(catch, f, None if self.timing is None else self.timing[step])

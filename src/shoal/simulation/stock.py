@@ -104,7 +104,7 @@ class YearInProgress:
             self.monthly_schedule = population.monthly_schedule(self.params, self.state, regulations)
 
     def fork(self) -> "YearInProgress":
-        """A walk that can go on from here and leave this one where it is."""
+        """A copy that can go on from here and leave this one where it is."""
         other = copy.copy(self)
         other.sampled, other.finished = dict(self.sampled), dict(self.finished)
         return other

@@ -13,7 +13,7 @@ from shoal.monitoring.observations import CATCH
 from shoal.population.model import Fishing, Year
 from shoal.population.reference_points import ReferencePoints, searched_points
 from shoal.simulation import noise
-from shoal.simulation.history import Replay, replay
+from shoal.simulation.history import Past, replay
 from shoal.simulation.stock import History, Stock, YearInProgress
 
 RECENT_YEARS = 5
@@ -27,20 +27,10 @@ class Future(NamedTuple):
     """What each projected year brings, whatever the rule."""
 
     noise: dict[str, ByYear]
-    #: Each fleet's standard normal implementation error. Here and in `noise`, a stream that is quiet is left out.
+    #: Each fleet's standard normal implementation error. Here and in `noise`, a stream without noise is left out.
     implementation: dict[str, ByYear]
     #: Each source's error, for the sample that ends in that season.
     errors: dict[str, ByYear]
-
-
-class Past(NamedTuple):
-    """The history, for charts and checks. All but `unsupported` are by season."""
-
-    spawning_biomass: ByYear
-    catch: ByYear
-    f: ByYear
-    #: The share of each year's recorded landings that the stock could not supply.
-    unsupported: ByYear
 
 
 class Doubts(NamedTuple):
@@ -68,12 +58,17 @@ class World(NamedTuple):
     #: Spawning biomass in each projected year had there never been any fishing.
     dynamic_unfished: ByYear
     future: Future
-    past: Past
+    #: The past by season, for charts and checks.
+    past_spawning_biomass: ByYear
+    past_catch: ByYear
+    past_f: ByYear
+    #: The share of each past year's recorded landings that the stock could not supply.
+    unsupported: ByYear
     doubts: Doubts
 
 
 def with_every_stream(stock: Stock, noise: dict[str, Scalar]) -> dict[str, Scalar]:
-    """A year's noise with the quiet streams as constants, so that what depends on them alone leaves the loop."""
+    """A year's noise, with a zero for each stream that is not drawn."""
     return dict.fromkeys(stock.population.streams(), jnp.zeros(())) | noise
 
 
@@ -88,18 +83,18 @@ def season_steps(stock: Stock) -> list[int]:
     return [(stock.opening_step + i) % steps for i in range(steps)]
 
 
-def _dynamic_unfished(stock: Stock, params: Params, history: History, past: Any, future: Any) -> ByYear:
+def _dynamic_unfished(stock: Stock, params: Params, history: History, past_noise: Any, future: Any) -> ByYear:
     population = stock.population
-    state = replay(stock, population.never_fished(params), history.catch, past, fished=False).state
+    state = replay(stock, population.never_fished(params), history.catch, past_noise, fished=False).state
 
     def one_year(state: Any, year: Year) -> tuple[Any, Scalar]:
-        walk = YearInProgress(stock, params, state, {})
-        walk.regulate(Regulations())
+        ongoing = YearInProgress(stock, params, state, {})
+        ongoing.regulate(Regulations())
         for step in season_steps(stock):
             if step == 0:
-                walk.begin_year(year)
-            walk.step(step, Fishing())
-        return walk.state, population.spawning_biomass(params, walk.state)
+                ongoing.begin_year(year)
+            ongoing.step(step, Fishing())
+        return ongoing.state, population.spawning_biomass(params, ongoing.state)
 
     return lax.scan(one_year, state, future)[1]
 
@@ -115,28 +110,24 @@ def _by_season(stock: Stock, by_step: Array) -> Array:
     return jnp.concatenate([jnp.concatenate([opening[:1], opening[:-1]]), closing], axis=1)
 
 
-def _season_totals(stock: Stock, history: History, replayed: Replay, by_step: Array) -> ByYear:
+def _season_totals(stock: Stock, history: History, past: Past, by_step: Array) -> ByYear:
     """Each season's sum of the landings, or of what a TAC counts. The first is as recorded, where that is known."""
     totals = jnp.sum(_by_season(stock, by_step), axis=1)
     if history.first_season is None or not stock.opening_step:
         return totals
-    first = history.first_season * jnp.sum(by_step) / (jnp.sum(replayed.landed) + TINY)
+    first = history.first_season * jnp.sum(by_step) / (jnp.sum(past.landed) + TINY)
     return jnp.concatenate([first[None], totals[1:]])
 
 
-def _past(stock: Stock, history: History, replayed: Replay) -> Past:
-    return Past(
-        spawning_biomass=replayed.spawning_biomass,
-        catch=_season_totals(stock, history, replayed, replayed.landed),
-        f=stock.population.fishing_mortality(jnp.prod(_by_season(stock, replayed.escaped), axis=1)),
-        unsupported=replayed.missing / (jnp.sum(replayed.landed, axis=1) + replayed.missing + 1e-30),
-    )
+def _unsupported(past: Past) -> ByYear:
+    """The share of each year's recorded landings that the stock could not supply."""
+    return past.missing / (jnp.sum(past.landed, axis=1) + past.missing + 1e-30)
 
 
 def _doubts(stock: Stock, params: Params, past: Past, points: ReferencePoints, fmsy_on_bound: Array) -> Doubts:
     no_equilibrium = ~(stock.population.has_equilibrium(params) & (points.unfished > 0))
     extinct = ~no_equilibrium & (past.spawning_biomass[0] <= EXTINCT * points.unfished)
-    unsupported = ~jnp.all(past.unsupported < UNSUPPORTED)
+    unsupported = ~jnp.all(_unsupported(past) < UNSUPPORTED)
     left_out = no_equilibrium | extinct | unsupported
     found = (left_out, no_equilibrium, extinct & ~unsupported, fmsy_on_bound & ~left_out)
     return Doubts(*(flag.astype(float) for flag in found))
@@ -154,21 +145,21 @@ def prepare(
     keys = np.array([noise.stream_key(name) for name in drawn], np.uint32)[:, None]
     table = noise.normal(seed, keys, draw, np.concatenate([before, ahead])) if drawn else None
 
-    def stream(name: str, past: bool = False) -> ByYear:
+    def stream(name: str, in_past: bool = False) -> ByYear:
         row = jnp.zeros(stock.past_years + years) if name not in drawn or table is None else table[drawn.index(name)]
-        return row[: stock.past_years] if past else row[stock.past_years :]
+        return row[: stock.past_years] if in_past else row[stock.past_years :]
 
-    past_noise = {name: stream(name, past=True) for name in stock.population.streams()}
+    past_noise = {name: stream(name, in_past=True) for name in stock.population.streams()}
     future_noise = {name: stream(name) for name in stock.population.streams()}
-    replayed = replay(stock, params, history.catch, past_noise, sources, seasons=history.seasons)
-    series, calibration, errors = {CATCH: _season_totals(stock, history, replayed, replayed.counted)}, {}, {}
+    past = replay(stock, params, history.catch, past_noise, sources, seasons=history.seasons)
+    series, calibration, errors = {CATCH: _season_totals(stock, history, past, past.counted)}, {}, {}
     for source in stock.named(sources):
         name = source.name
-        truth, real = replayed.truth[name], history.observed[name]
+        truth, real = past.truth[name], history.observed[name]
         calibration[name] = monitoring.calibrate(
             source, params, truth, real, history.hyperstability[name], history.sampling_variance[name]
         )
-        error = monitoring.error(source, params, stream(f"{name}.error", past=True))
+        error = monitoring.error(source, params, stream(f"{name}.error", in_past=True))
         made = monitoring.observe(source, params, calibration[name], truth, error)
         series[name] = jnp.where(history.simulated[name] > 0, made, real)[
             : -1 if pending_at_opening(stock, name) else None
@@ -182,17 +173,20 @@ def prepare(
         # The stock is judged when each season ends, so its level at MSY must be that of the same day.
         bmsy = stock.population.spawners_at_step(params, points.fmsy, stock.season(params), stock.opening_step)
         points = points if bmsy is None else points._replace(bmsy=bmsy)
-    past = _past(stock, history, replayed)
+    past_f = stock.population.fishing_mortality(jnp.prod(_by_season(stock, past.escaped), axis=1))
     future_years = Year(jnp.arange(years, dtype=float), future_noise)
     return World(
-        state=replayed.state,
-        sampled=replayed.sampled,
+        state=past.state,
+        sampled=past.sampled,
         series=series,
         calibration=calibration,
-        unit_f=params.get("reference_f", jnp.mean(past.f[-RECENT_YEARS:])),
+        unit_f=params.get("reference_f", jnp.mean(past_f[-RECENT_YEARS:])),
         points=points,
         dynamic_unfished=_dynamic_unfished(stock, params, history, past_noise, future_years),
         future=Future({name: own for name, own in future_noise.items() if name in drawn}, implementation, errors),
-        past=past,
+        past_spawning_biomass=past.spawning_biomass,
+        past_catch=_season_totals(stock, history, past, past.landed),
+        past_f=past_f,
+        unsupported=_unsupported(past),
         doubts=_doubts(stock, params, past, points, fmsy_on_bound),
     )
