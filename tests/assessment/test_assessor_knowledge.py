@@ -41,7 +41,7 @@ def built(model, **rule):
     """The estimator of an assessment rule, and the notes made on the way."""
     loaded = shoal.load_model(model if isinstance(model, str) else write("model.toml", model))
     with collected_notes() as notes:
-        procedure, _ = procedures.build(RuleEntry("rule", {"kind": "assessment", **rule}, "here", Path()), loaded, 5)
+        procedure, *_ = procedures.build(RuleEntry("rule", {"kind": "assessment", **rule}, "here", Path()), loaded, 5)
     return procedure.rule.estimator, " ".join(notes)
 
 

@@ -29,7 +29,7 @@ def lowers(function, *args):
 
 def engine_for(content, layout=LAYOUT):
     study = make_plan(shoal.load_experiment(content))
-    return Engine(study.scenario_plans[0].job(content["years"], 1), find_devices(count=1), layout)
+    return Engine(study.scenario_plans[0].engine_inputs(content["years"], 1), find_devices(count=1), layout)
 
 
 def flat(function, *args):

@@ -36,7 +36,7 @@ def kinds(slow=(), without=()):
 
 
 def built(given, model):
-    return procedures.build(RuleEntry("rule", given, "test", Path()), model, 12)[0]
+    return procedures.build(RuleEntry("rule", given, "test", Path()), model, 12).procedure
 
 
 def observations(series, last_tac, year, status=0.3):

@@ -21,7 +21,7 @@ def model():
 @pytest.fixture
 def tac(model):
     def decide(given, index=INDEX, year=0, status=0.3, length=110.0):
-        procedure = procedures.build(RuleEntry("rule", given, "test", None), model, 5)[0]
+        procedure = procedures.build(RuleEntry("rule", given, "test", None), model, 5).procedure
         series = {"catch": jnp.asarray(CATCH), "cpue": jnp.asarray(index), "mean_length": jnp.full(10, length)}
         truth = Truth(1000.0, status, 0.2, 1.5)
         seen = Observations(

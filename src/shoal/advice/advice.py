@@ -143,7 +143,9 @@ def apply_rule(
             "--year and --adopted",
             f"they must be in order, and within ten years of the data ({spans([data.first, data.last_catch])}).",
         )
-    procedure = procedures.build(entry, model, year - adopted + 1, data.model_before(adopted, same_start=True))[0]
+    procedure = procedures.build(
+        entry, model, year - adopted + 1, data.model_before(adopted, same_start=True)
+    ).procedure
     scenario_checks.check_calendar(entry.where, scenario, procedure)
     decisions = Decisions(procedure, _with_last_tac(data, year, last_tac), adopted, year, preliminary)
     checks.refuse_lacking_indices(entry, settings, decisions)

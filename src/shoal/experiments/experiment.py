@@ -46,22 +46,32 @@ class Experiment:
         return replace(self, spec=validate(ExperimentSpec, content, self.where))
 
     def with_rules(self, entries: list[RuleEntry], **settings: Any) -> "Experiment":
-        """These rules in place of its own. A rule's file is named in full, since a preset's lies elsewhere."""
-        files = [{"file": e.file.resolve().as_posix()} if "file" in e.given else {} for e in entries]
-        return self.changed(
-            rule=[{"name": e.name, **e.given, **file} for e, file in zip(entries, files, strict=True)], **settings
-        )
+        """The same experiment with these rules in place of its own."""
+        tables = []
+        for entry in entries:
+            table = {"name": entry.name, **entry.given}
+            if "file" in table:
+                # The path is written in full, because a preset's file is relative to another folder.
+                table["file"] = entry.file.resolve().as_posix()
+            tables.append(table)
+        return self.changed(rule=tables, **settings)
 
     def rules(self) -> list[RuleEntry]:
         """Every rule, with presets filled in and grids spread out."""
         entries: list[RuleEntry] = []
         for number, table in enumerate(self.spec.rule, 1):
-            where, folder, given = f"{self.where}, rule {number}", self.folder, dict(table)
-            if (preset := given.pop("preset", None)) is not None:
+            where = f"{self.where}, rule {number}"
+            folder = self.folder
+            given = dict(table)
+            preset = given.pop("preset", None)
+            if preset is not None:
                 path = catalogue.locate("harvest_rules", str(preset), self.folder, where)
                 stored = {key: value for key, value in read_toml(path).items() if key != "format_version"}
-                folder, given = folder if "file" in given else path.parent, stored | given
-            if not isinstance(name := given.pop("name", None), str | None):
+                if "file" not in given:
+                    folder = path.parent
+                given = stored | given
+            name = given.pop("name", None)
+            if not isinstance(name, str | None):
                 raise InputError(where, f'"name" must be text in quotation marks, not {name!r}.')
             given = _with_tuned_settings(where, given)
             cells = grids.expand(where, given, name, str(given.get("kind")), _takes_list, limits.RULES)
@@ -74,18 +84,20 @@ class Experiment:
         return entries
 
 
+def _is_range(ends: Any) -> bool:
+    """Whether a value is a list of two numbers, the lower one first."""
+    if not isinstance(ends, list) or len(ends) != 2:
+        return False
+    return all(type(end) in (int, float) for end in ends) and bool(ends[0] < ends[1])
+
+
 def _with_tuned_settings(where: str, given: dict[str, Any]) -> dict[str, Any]:
     """A setting that has a range to tune in, and no value, takes the middle of the range."""
     if not isinstance(given.get("tune"), dict):
         return given
     given = copy.deepcopy(given) | {"tune": flatten(given["tune"])}
     for name, ends in given["tune"].items():
-        if not (
-            isinstance(ends, list)
-            and len(ends) == 2
-            and all(type(end) in (int, float) for end in ends)
-            and ends[0] < ends[1]
-        ):
+        if not _is_range(ends):
             raise InputError(where, f'"tune.{name}" must be a lowest and a highest value, as in [0.1, 0.5].')
         if name not in flatten(given):
             middle = sum(ends) / 2
@@ -94,6 +106,7 @@ def _with_tuned_settings(where: str, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _takes_list(place: grids.Place) -> bool:
+    """Whether a rule's key holds a list as its one value, so that a list there is not a grid."""
     return place[0] in ("closed_months", "uses", "tune", "assume")
 
 

@@ -43,43 +43,56 @@ def _spellings(place: Place) -> set[str]:
 
 
 def _named(where: str, name: str, cell: Mapping[str, Any], in_grid: bool) -> str:
-    """Outside a grid, braces that name no key are only text."""
+    """A name with each {key} filled in from the cell. Outside a grid, braces that name no key are only text."""
     values = {
         key: value
         for place, value in sorted(_leaves(cell), key=lambda leaf: -len(leaf[0]))
         for key in _spellings(place)
     }
 
-    def fill(found: re.Match[str]) -> str:
-        if found[1] not in values and in_grid:
-            raise InputError(where, f"the name asks for {found[0]}, which is not set here. {nearest(found[1], values)}")
-        return _shown(values.get(found[1], found[0]))
+    def fill(placeholder: re.Match[str]) -> str:
+        if placeholder[1] not in values and in_grid:
+            raise InputError(
+                where, f"the name asks for {placeholder[0]}, which is not set here. {nearest(placeholder[1], values)}"
+            )
+        return _shown(values.get(placeholder[1], placeholder[0]))
 
     return _PLACEHOLDER.sub(fill, name)
+
+
+def _is_axis(value: Any, takes_list: bool) -> bool:
+    """Whether a value lists the alternatives of a grid. For a key that takes a list, that is a list of lists."""
+    if not isinstance(value, list):
+        return False
+    if takes_list:
+        return len(value) > 0 and all(isinstance(item, list) for item in value)
+    return True
 
 
 def expand(
     where: str, table: Mapping[str, Any], name: str | None, stem: str, takes_list: Callable[[Place], bool], most: int
 ) -> list[tuple[str, dict[str, Any]]]:
-    """Each cell of a table's grid, with its name. Without `name`, that is `stem` and the values that vary.
-
-    Where one value is itself a list, it takes a list of lists to make a grid.
-    """
+    """Each cell of a table's grid, with its name. Without `name`, that is `stem` and the values that vary."""
     axes = {}
     for place, value in _leaves(table):
-        if isinstance(value, list) and (not takes_list(place) or (value and all(isinstance(v, list) for v in value))):
+        if _is_axis(value, takes_list(place)):
             if not value:
                 raise InputError(where, f'"{".".join(place)}" is an empty list.')
             axes[place] = value
-    if (size := math.prod(map(len, axes.values()))) > most:
+    size = math.prod(len(values) for values in axes.values())
+    if size > most:
         raise InputError(where, f"its grid has {size:,} cells, past the limit of {most:,}.")
     cells = []
     for values in itertools.product(*axes.values()):
         cell = copy.deepcopy(dict(table))
         for place, value in zip(axes, values, strict=True):
             put(cell, place, value)
-        varied = (f"{place[-1]} {_shown(value)}" for place, value in zip(axes, values, strict=True))
-        cells.append((", ".join([stem, *varied]) if name is None else _named(where, name, cell, bool(axes)), cell))
+        if name is None:
+            varied = (f"{place[-1]} {_shown(value)}" for place, value in zip(axes, values, strict=True))
+            label = ", ".join([stem, *varied])
+        else:
+            label = _named(where, name, cell, in_grid=bool(axes))
+        cells.append((label, cell))
     return cells
 
 
@@ -89,7 +102,7 @@ def mentions(name: str | None, place: Place) -> bool:
 
 
 def refuse_repeats(where: object, noun: str, names: list[str]) -> None:
-    """Results are filed by name."""
+    """Refuse a name that is used twice, because results are filed by name."""
     seen: set[str] = set()
     for name in names:
         if name in seen:

@@ -3,7 +3,7 @@
 import dataclasses
 import typing
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -48,19 +48,24 @@ def aims_at_msy(settings: Mapping[str, Any]) -> bool:
 def _bare_rule(
     entry: RuleEntry, settings: Mapping[str, Any], model: OperatingModel, years: int, assessed: OperatingModel
 ) -> Rule:
+    """The rule itself, before any wrapper is put around it."""
     if settings["kind"] == "python":
-        update, init, defaults, sentence = user_functions(entry)
+        functions = user_functions(entry)
         names = named_indices(entry.where, model, [settings["index"], *settings["uses"]])
-        wants = Needs(names, settings["memory"], settings["index"])
-        own = {name: settings[name] for name in defaults}
-        return UserRule(settings=own, own_update=update, own_init=init, wants=wants, sentence=sentence)
+        return UserRule(
+            settings={name: settings[name] for name in functions.defaults},
+            user_update=functions.update,
+            user_init=functions.init,
+            data_needs=Needs(names, settings["memory"], settings["index"]),
+            description=functions.description,
+        )
     kind = RULES[settings["kind"]].rule
-    own = {name: settings[name] for name in rule_schema.own_fields(kind)}
+    fields = {name: settings[name] for name in rule_schema.own_fields(kind)}
     if issubclass(kind, ModelBased):
-        own["estimator"] = build_estimator(settings, assessed, years, entry.where)
+        fields["estimator"] = build_estimator(settings, assessed, years, entry.where)
     if aims_at_msy(settings):
-        own["past_over_msy"] = past_over_msy(model, settings["index"])
-    return kind(**own)
+        fields["past_over_msy"] = past_over_msy(model, settings["index"])
+    return kind(**fields)
 
 
 def _wrapped(rule: Rule, settings: Mapping[str, Any]) -> Rule:
@@ -92,10 +97,10 @@ def construct(
     levers = {lever: settings[lever] for lever in SIZE_LEVERS}
     if settings["closed_months"] is not None:
         levers["open_months"] = 1.0 - np.isin(np.arange(1, 13), settings["closed_months"])
-    if (shares := settings["allocation"]) is not None:
-        levers["allocation"] = jnp.array([shares.get(fleet.name, 0.0) for fleet in model.stock.fleets]) / sum(
-            shares.values()
-        )
+    shares = settings["allocation"]
+    if shares is not None:
+        by_fleet = jnp.array([shares.get(fleet.name, 0.0) for fleet in model.stock.fleets])
+        levers["allocation"] = by_fleet / sum(shares.values())
     return Procedure(
         rule=_wrapped(_bare_rule(entry, settings, model, years, assessed or model), settings),
         levers=Regulations(**levers),
@@ -113,11 +118,12 @@ def innermost(rule: Rule) -> Rule:
 def first_decision(
     stock: Stock, procedure: Procedure, past: Any, now: Any, **rest: Any
 ) -> tuple[Regulations, Any, Any]:
-    """The advice, and the memory before and after, of a rule begun on the series `past` that then sees `now`."""
-    desk, zero = DataCalendar(stock, dataclasses.replace(procedure, preliminary=None)), jnp.zeros(())
+    """Start a rule on the series `past` and show it `now`. Returns its advice, and its state before and after."""
+    data_calendar = DataCalendar(stock, dataclasses.replace(procedure, preliminary=None))
+    zero = jnp.zeros(())
 
     def seen(series: Any, whole: bool) -> Observations:
-        return desk.view(series, set(), desk.final_date, whole, year=zero, **rest)
+        return data_calendar.view(series, set(), data_calendar.final_date, whole, year=zero, **rest)
 
     before = procedure.rule.init(seen(past, True))
     advice, after = procedure.decide(before, seen(now, False))
@@ -129,7 +135,8 @@ def _dry_run(entry: RuleEntry, rule: Rule, model: OperatingModel) -> Regulations
     procedure = Procedure(rule=rule)
 
     def once(procedure: Procedure) -> tuple[Regulations, Any, Any]:
-        series, one = dict.fromkeys(("catch", *rule.needs().series), jnp.ones(rule.needs().memory + 30)), jnp.ones(())
+        series = dict.fromkeys(("catch", *rule.needs().series), jnp.ones(rule.needs().memory + 30))
+        one = jnp.ones(())
         return first_decision(model.stock, procedure, series, series, last_tac=one, truth=Truth(one, one, one, one))
 
     where = entry.file if isinstance(rule, UserRule) else entry.where
@@ -147,44 +154,48 @@ def _dry_run(entry: RuleEntry, rule: Rule, model: OperatingModel) -> Regulations
     return typing.cast(Regulations, advice)
 
 
-def counts_from_recent_effort(entry: RuleEntry, procedure: Procedure, model: OperatingModel) -> bool:
-    """Whether a rule sets effort as a multiple of the recent one."""
-    rule = innermost(procedure.rule)
-    if isinstance(rule, UserRule):
-        return _dry_run(entry, rule, model).effort is not None
-    return isinstance(rule, ConstantEffort)
+class BuiltRule(NamedTuple):
+    """A rule that has been set up on one stock, and checked."""
+
+    procedure: Procedure
+    #: Every setting, with the defaults filled in.
+    settings: dict[str, Any]
+    #: Whether it sets effort as a multiple of the recent effort.
+    uses_recent_effort: bool
 
 
 def _check_known_catch(entry: RuleEntry, procedure: Procedure, stock: Stock) -> None:
     """Refuse a lag so long that no catch is known at the first decision, unless the last TAC is given."""
-    age = years_behind(stock.known(CATCH), DataCalendar(stock, procedure).first_date) + procedure.rule.needs().lag
-    if procedure.last_tac is None and age > stock.past_years:
+    lag = years_behind(stock.known(CATCH), DataCalendar(stock, procedure).first_date) + procedure.rule.needs().lag
+    if procedure.last_tac is None and lag > stock.past_years:
         raise InputError(
             entry.where,
-            f"at its first decision the latest known catch would be {age} years old, and the history has "
+            f"at its first decision the latest known catch would be {lag} years old, and the history has "
             f'{stock.past_years} years. Shorten "data_lag" or "catch_lag_months", or give "last_tac".',
         )
 
 
-def build(
-    entry: RuleEntry, model: OperatingModel, years: int, assessed: OperatingModel | None = None
-) -> tuple[Procedure, dict[str, Any]]:
-    """A checked procedure, and its settings in full."""
+def build(entry: RuleEntry, model: OperatingModel, years: int, assessed: OperatingModel | None = None) -> BuiltRule:
+    """Set a rule up on a model, refusing what cannot work and noting what has no effect."""
     rule_notes.note_rule_defaults(model)
     settings = settle(entry, model)
     procedure = construct(entry, settings, model, years, assessed)
     _check_known_catch(entry, procedure, (assessed or model).stock)
     rule = innermost(procedure.rule)
-    if (settings["preliminary"] or {}).get("quantile") is not None and not rule.needs().interval:
+    preliminary = procedure.preliminary
+    if preliminary is not None and preliminary.quantile is not None and not rule.needs().interval:
         advice = "Use preliminary = { share = 0.5 } or { amount = ... }."
         raise InputError(entry.where, f'a "{settings["kind"]}" rule has no interval to take a quantile of. {advice}')
+    uses_recent_effort = False
     if not isinstance(rule, ModelBased):
         shapes = _dry_run(entry, rule, model)
+        uses_recent_effort = isinstance(rule, ConstantEffort | UserRule) and shapes.effort is not None
         check_levers(entry.where, model, shapes._asdict())
-        if shapes.tac is None and (keys := [key for key in _ON_A_TAC if settings[key] is not None]):
-            raise InputError(entry.where, f'"{keys[0]}" acts on a TAC, and this rule sets effort.')
+        on_a_tac = [key for key in _ON_A_TAC if settings[key] is not None]
+        if shapes.tac is None and on_a_tac:
+            raise InputError(entry.where, f'"{on_a_tac[0]}" acts on a TAC, and this rule sets effort.')
         for lever in LEVERS:
             if getattr(shapes, lever) is not None and getattr(procedure.levers, lever) is not None:
                 note(entry.where, f'the experiment\'s setting takes the place of the "{lever}" that the rule returns.')
     rule_notes.note_settings(entry, settings, model, procedure)
-    return procedure, settings
+    return BuiltRule(procedure, settings, uses_recent_effort)

@@ -20,14 +20,16 @@ _UNCHANGING = (constant.ConstantCatch, constant.ConstantEffort, constant.Average
 _RFB_GROWTH_RATE = 0.32
 
 #: Settings that have no effect, and the reason.
-Idle = Iterator[tuple[tuple[str, ...], str]]
+UnusedSettings = Iterator[tuple[tuple[str, ...], str]]
 
 
-def _idle_wrappers(settings: Mapping[str, Any], procedure: Procedure) -> Idle:
-    kind, needs = RULES.get(settings["kind"]), procedure.rule.needs()
+def _unused_wrappers(settings: Mapping[str, Any], procedure: Procedure) -> UnusedSettings:
+    kind = RULES.get(settings["kind"])
+    needs = procedure.rule.needs()
     limited = change_limits(settings) != (None, None)
     unchanging = kind is not None and issubclass(kind.rule, _UNCHANGING)
-    steps_from_last = limited or settings["exceptional"] or (settings["preliminary"] or {}).get("share") is not None
+    opens_on_a_share = procedure.preliminary is not None and procedure.preliminary.share is not None
+    steps_from_last = limited or settings["exceptional"] is not None or opens_on_a_share
     if settings["max_increase"] is not None and settings["max_decrease"] is not None:
         yield ("max_change",), '"max_increase" and "max_decrease" both take its place'
     if unchanging and not limited and not settings["exceptional"] and settings["interval"] != 1:
@@ -43,7 +45,7 @@ def _idle_wrappers(settings: Mapping[str, Any], procedure: Procedure) -> Idle:
         yield ("data_lag",), "the rule reads no data"
 
 
-def _idle_in_kind(settings: Mapping[str, Any]) -> Idle:
+def _unused_in_kind(settings: Mapping[str, Any]) -> UnusedSettings:
     if settings.get("estimator") == "perfect":
         yield ("uses",), "the rule is told the truth, and fits no index"
         if (settings["preliminary"] or {}).get("quantile") is not None:
@@ -65,7 +67,7 @@ def _fished(stock: Stock, closed: Any) -> np.ndarray:
     return (np.array([fleet.season for fleet in stock.fleets]) > 0) & ~np.isin(np.arange(1, 13), closed)
 
 
-def _idle_levers(settings: Mapping[str, Any], stock: Stock) -> Idle:
+def _unused_levers(settings: Mapping[str, Any], stock: Stock) -> UnusedSettings:
     closed = settings["closed_months"]
     if len(stock.fleets) == 1:
         yield ("allocation",), "the model has one fleet"
@@ -77,8 +79,9 @@ def _idle_levers(settings: Mapping[str, Any], stock: Stock) -> Idle:
         yield ("closed_months",), "no fleet fishes in the months that it changes"
 
 
-def _surprises(settings: Mapping[str, Any], stock: Stock, given: Mapping[str, Any]) -> Iterator[str]:
-    closed, shares = settings["closed_months"], settings["allocation"]
+def _side_effects(settings: Mapping[str, Any], stock: Stock, given: Mapping[str, Any]) -> Iterator[str]:
+    closed = settings["closed_months"]
+    shares = settings["allocation"]
     if closed is not None and set(closed) != set(stock.closed_months):
         if stock.population.steps == 1 and len(set(closed)) < 12:
             yield (
@@ -107,11 +110,12 @@ def _surprises(settings: Mapping[str, Any], stock: Stock, given: Mapping[str, An
             'index of mean length, so all historical years count. To give the rate, set "target_rate".'
         )
     decrease = change_limits(settings)[1]
-    closes = settings.get("limit") or settings.get("escapement")
-    if closes and decrease is not None and decrease < 1 and settings["waive_change_limits"] is None:
+    # The status at which the rule itself would close the fishery.
+    closing_status = settings.get("limit") or settings.get("escapement")
+    if closing_status and decrease is not None and decrease < 1 and settings["waive_change_limits"] is None:
         yield (
             "the limit on a fall in the TAC keeps this rule from ever closing the fishery. "
-            f"To let it, add waive_change_limits = {{ below_status = {closes:g} }}."
+            f"To let it, add waive_change_limits = {{ below_status = {closing_status:g} }}."
         )
 
 
@@ -130,13 +134,17 @@ def note_rule_defaults(model: OperatingModel) -> None:
 def note_settings(entry: RuleEntry, settings: Mapping[str, Any], model: OperatingModel, procedure: Procedure) -> None:
     """Tell the user of each setting that has no effect, or one that is easy to miss."""
     given = model.spec.rule_defaults.get(settings["kind"], {}) | entry.given
-    idle = [*_idle_wrappers(settings, procedure), *_idle_in_kind(settings), *_idle_levers(settings, model.stock)]
-    idle.append((("preset",), "a preset cannot name another one"))
-    for keys, reason in idle:
+    unused = [
+        *_unused_wrappers(settings, procedure),
+        *_unused_in_kind(settings),
+        *_unused_levers(settings, model.stock),
+    ]
+    unused.append((("preset",), "a preset cannot name another one"))
+    for keys, reason in unused:
         for key in keys:
             if given.get(key) is not None:
                 note(entry.where, f'"{key}" has no effect, because {reason}.')
     if given.get("start_share") is not None and settings["kind"] == "index_slope" and settings["start_share"] is None:
         note(entry.where, '"start_share" has no effect, because "interval" leaves no decision in the second year.')
-    for surprise in _surprises(settings, model.stock, given):
-        note(entry.where, surprise)
+    for side_effect in _side_effects(settings, model.stock, given):
+        note(entry.where, side_effect)

@@ -111,7 +111,8 @@ class PythonSpec(CommonSpec):
 
 def _for_a_file(annotation: Any) -> Any:
     """The annotation without the arrays that only the loop passes."""
-    origin, inner = typing.get_origin(annotation), typing.get_args(annotation)
+    origin = typing.get_origin(annotation)
+    inner = typing.get_args(annotation)
     if origin is Annotated:
         limits = [extra for extra in inner[1:] if not isinstance(extra, str)]
         return Annotated[(_for_a_file(inner[0]), *limits)] if limits else inner[0]

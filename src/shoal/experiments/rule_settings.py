@@ -3,10 +3,10 @@
 import copy
 import dataclasses
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class RuleEntry:
 
     @property
     def file(self) -> Path:
-        """That of a rule written in Python."""
+        """The file of a rule written in Python."""
         return named_file(self.folder, self.given["file"])
 
     def with_settings(self, settings: Mapping[str, Any]) -> "RuleEntry":
@@ -59,24 +59,35 @@ class RuleEntry:
         return dataclasses.replace(self, given=given)
 
 
-def user_functions(entry: RuleEntry) -> tuple[Any, Any, dict[str, Any], str]:
-    """update, init, the defaults of their settings, and the file's sentence."""
+class UserFunctions(NamedTuple):
+    """What the file of a rule written in Python defines."""
+
+    update: Callable[..., Any]
+    init: Callable[..., Any] | None
+    #: The default of each of its settings, or `...` where one must be given.
+    defaults: dict[str, Any]
+    #: The first line of the file's docstring.
+    description: str
+
+
+def user_functions(entry: RuleEntry) -> UserFunctions:
+    """Run the file of a rule written in Python, and check what it defines."""
     if not isinstance(entry.given.get("file"), str):
         raise InputError(entry.where, 'the key "file" is needed.')
     module = user_code.load(entry.file)
     update = user_code.function(module, "update", ("state", "seen"))
     init = user_code.function(module, "init", ("seen",)) if hasattr(module, "init") else None
-    own = [
-        p
-        for p in list(inspect.signature(update).parameters.values())[2:]
-        if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
-    ]
-    if taken := [p.name for p in own if p.name in rule_schema.PythonSpec.model_fields]:
+    after_state_and_seen = list(inspect.signature(update).parameters.values())[2:]
+    defaults = {}
+    for argument in after_state_and_seen:
+        if argument.kind not in (argument.VAR_KEYWORD, argument.VAR_POSITIONAL):
+            defaults[argument.name] = ... if argument.default is argument.empty else argument.default
+    if taken := [name for name in defaults if name in rule_schema.PythonSpec.model_fields]:
         raise InputError(
             module.__file__, f'every rule has a setting "{taken[0]}", so update cannot. Rename its argument.'
         )
-    defaults = {p.name: ... if p.default is p.empty else p.default for p in own}
-    return update, init, defaults, (module.__doc__ or "").strip().split("\n")[0]
+    description = (module.__doc__ or "").strip().split("\n")[0]
+    return UserFunctions(update, init, defaults, description)
 
 
 def _length_settings(model: OperatingModel) -> dict[str, Any]:
@@ -115,29 +126,34 @@ def _settle_target_years(model: OperatingModel, settings: dict[str, Any]) -> Non
 
 def change_limits(settings: Mapping[str, Any]) -> tuple[Any, Any]:
     """The largest rise and the largest fall in the TAC; None where there is no limit."""
-    rise, fall = settings["max_increase"], settings["max_decrease"]
-    return (settings["max_change"] if rise is None else rise), (settings["max_change"] if fall is None else fall)
+    rise = settings["max_increase"]
+    fall = settings["max_decrease"]
+    if rise is None:
+        rise = settings["max_change"]
+    if fall is None:
+        fall = settings["max_change"]
+    return rise, fall
 
 
 def named_indices(where: str, model: OperatingModel, names: list[str]) -> tuple[str, ...]:
     """The indices that these names and groups stand for, in the model's order."""
-    known: dict[str, tuple[str, ...]] = {source.name: (source.name,) for source in model.stock.sources}
-    known |= {name: members for name, members in model.parameters.groups.items() if name != "fleets"}
+    members_of: dict[str, tuple[str, ...]] = {source.name: (source.name,) for source in model.stock.sources}
+    members_of |= {name: members for name, members in model.parameters.groups.items() if name != "fleets"}
     for name in names:
-        if name not in known:
+        if name not in members_of:
             raise NotApplicableError(
-                where, f'it needs the index "{name}", which "{model.name}" lacks. {nearest(name, known)}'
+                where, f'it needs the index "{name}", which "{model.name}" lacks. {nearest(name, members_of)}'
             )
-    return tuple(source.name for source in model.stock.named([member for name in names for member in known[name]]))
+    return tuple(source.name for source in model.stock.named([member for name in names for member in members_of[name]]))
 
 
 def check_levers(where: str, model: OperatingModel, levers: Mapping[str, Any]) -> None:
     """Refuse a regulation that the stock has nothing to act on."""
     for lever in SIZE_LEVERS:
-        lacking = lever not in model.stock.population.levers()
-        if levers.get(lever) is not None and (
-            lacking or (lever == "bag_limit" and "catch_per_trip" not in model.parameters.values)
-        ):
+        possible = lever in model.stock.population.levers()
+        if lever == "bag_limit" and "catch_per_trip" not in model.parameters.values:
+            possible = False
+        if levers.get(lever) is not None and not possible:
             raise NotApplicableError(where, f'it sets "{lever}", and "{model.name}" has nothing for that to act on.')
 
 
@@ -168,14 +184,19 @@ def _check_numbers(where: str, settings: dict[str, Any]) -> None:
 
 def _settle_indices(where: str, model: OperatingModel, settings: dict[str, Any]) -> None:
     """Fill in the main index wherever none is named, and check every name."""
-    waiver = settings["waive_change_limits"] or {}
-    tables = [settings, settings["exceptional"] or {}, waiver if waiver.get("below_index") is not None else {}]
+    tables = [settings]
+    if settings["exceptional"] is not None:
+        tables.append(settings["exceptional"])
+    waiver = settings["waive_change_limits"]
+    if waiver is not None and waiver["below_index"] is not None:
+        tables.append(waiver)
     for table in tables:
         if "index" in table:
             table["index"] = table["index"] or model.main_index
     wanted = [*(table.get("index") for table in tables), settings.get("length_index"), *settings.get("weights", ())]
     for name in filter(None, wanted):
-        if (members := named_indices(where, model, [name])) != (name,):
+        members = named_indices(where, model, [name])
+        if members != (name,):
             raise InputError(where, f'"{name}" is a group of indices. Name one: {", ".join(members)}.')
     if (name := settings.get("length_index")) and model.stock.named([name])[0].measures != "mean_length":
         raise InputError(where, f'"length_index" must be an index of mean length, and "{name}" is not.')
@@ -183,17 +204,17 @@ def _settle_indices(where: str, model: OperatingModel, settings: dict[str, Any])
 
 def settle(entry: RuleEntry, model: OperatingModel) -> dict[str, Any]:
     """Every setting of a rule on one stock, checked: the rule's own, the model's defaults, then the kind's."""
-    where, kind = entry.where, entry.given.get("kind")
+    where = entry.where
+    kind = entry.given.get("kind")
     if not isinstance(kind, str):
         raise InputError(where, f'the key "kind" is needed. {nearest("", KINDS)}')
     choose(where, "kind", kind, KINDS)
     if kind == "python":
-        schema, defaults = rule_schema.python_schema(user_functions(entry)[2]), {}
+        schema = rule_schema.python_schema(user_functions(entry).defaults)
+        defaults = {}
     else:
-        schema, defaults = (
-            rule_schema.schema_of(RULES[kind].rule),
-            _stock_defaults(kind, model, where) | {**RULES[kind].defaults},
-        )
+        schema = rule_schema.schema_of(RULES[kind].rule)
+        defaults = _stock_defaults(kind, model, where) | {**RULES[kind].defaults}
     given = defaults | model.spec.rule_defaults.get(kind, {}) | entry.given | {"name": entry.name}
     settings = validate(schema, given, where).model_dump()
     _check_numbers(where, settings)

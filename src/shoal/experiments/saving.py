@@ -12,12 +12,12 @@ from shoal.tables.settings import FORMAT_VERSION
 
 
 def as_toml(experiment: Experiment) -> str:
-    """Without the defaults, and with every path in full. Catalogue names stay names."""
+    """The experiment as a file, without its defaults and with every path in full. Catalogue names stay names."""
     content = {"format_version": FORMAT_VERSION} | experiment.spec.model_dump(exclude_defaults=True, exclude_none=True)
 
-    def anchor(value: Any) -> Any:
+    def with_full_paths(value: Any) -> Any:
         if isinstance(value, list):
-            return [anchor(item) for item in value]
+            return [with_full_paths(item) for item in value]
         if not isinstance(value, dict):
             return value
         named = {
@@ -25,13 +25,15 @@ def as_toml(experiment: Experiment) -> str:
             for key in ("operating_model", "assessor", "file", "preset")
             if isinstance(value.get(key), str)
         }
-        return {key: anchor(item) for key, item in value.items()} | {
-            key: _full(path) for key, path in named.items() if path.exists()
-        }
+        table = {key: with_full_paths(item) for key, item in value.items()}
+        for key, path in named.items():
+            if path.exists():
+                table[key] = _name_or_full_path(path)
+        return table
 
-    return legible(tomli_w.dumps(anchor(content)))
+    return legible(tomli_w.dumps(with_full_paths(content)))
 
 
-def _full(path: Path) -> str:
+def _name_or_full_path(path: Path) -> str:
     shipped = {file.resolve().parent: name for name, file in catalogue.entries("operating_models").items()}
     return shipped.get(path.resolve(), path.resolve().as_posix())

@@ -6,7 +6,6 @@ import numpy as np
 
 from shoal.core.calendar import MONTHS
 from shoal.core.errors import InputError, NotApplicableError, note, spans
-from shoal.core.types import EitherArray
 from shoal.experiments.experiment import Experiment
 from shoal.experiments.scenarios import Scenario
 from shoal.experiments.schema import TuneSpec
@@ -25,7 +24,8 @@ def check_recent_effort(where: str, scenario: Scenario) -> None:
         return
     advice = "State the F that an effort of 1 stands for, as in [set] reference_f = 0.2"
     if model.history.catch is not None:
-        years, fished = model.years[-RECENT_YEARS:], model.history.catch[-RECENT_YEARS:].any(axis=1)
+        years = model.years[-RECENT_YEARS:]
+        fished = model.history.catch[-RECENT_YEARS:].any(axis=1)
         if not fished.any():
             raise NotApplicableError(
                 where,
@@ -34,8 +34,7 @@ def check_recent_effort(where: str, scenario: Scenario) -> None:
         if not fished.all():
             note(where, f"recent effort is the mean of {spans(years)}, with no catch in {spans(years[~fished])}.")
         return
-    ensemble: dict[str, EitherArray] = scenario.parameters.ensemble()
-    unfished = np.mean(np.asarray(model.stock.population.initial_f(ensemble)) <= 1e-6)
+    unfished = np.mean(scenario.starting_f <= 1e-6)
     if unfished > 0.5:
         raise NotApplicableError(
             where, f'its effort is a multiple of the recent one, and "{model.name}" starts without fishing. {advice}.'
@@ -67,7 +66,8 @@ def _note_rewritten_past(experiment: Experiment, scenario: Scenario) -> None:
     ]
     if "size_limit" in changed and "past_size_limit" in parameters.values:
         changed.remove("size_limit")
-    if changed := [*changed, *scenario.spec.structure]:
+    changed += scenario.spec.structure
+    if changed:
         note(
             f'{experiment.where}, scenario "{scenario.name}"',
             f"changing {', '.join(changed)} also changes the past, which is replayed without being fitted again.",
@@ -78,24 +78,29 @@ def _note_capped_start(scenario: Scenario) -> None:
     """The cap on each step's harvest also holds the fishing before the first year."""
     if all(scenario.parameters.is_zero(name) for name in ("initial_f", "recent_catch")):
         return
-    model, ensemble = scenario.model, scenario.parameters.ensemble()
+    model = scenario.model
+    ensemble = scenario.parameters.ensemble()
     population = model.stock.population
     if "max_harvest_rate" not in ensemble:
         return
     if "initial_f" in ensemble:
-        name, f = "initial_f", ensemble["initial_f"]
+        name = "initial_f"
+        f = ensemble["initial_f"]
     elif "recent_catch" in ensemble and model.history.catch is None:
-        name, f = "recent_catch", np.asarray(population.initial_f(ensemble))  # type: ignore[arg-type]
+        name = "recent_catch"
+        f = scenario.starting_f
     else:
         return
     harvest_rate = f if population.f_is_share else -np.expm1(-f / population.steps)
-    if share := np.mean(harvest_rate > ensemble["max_harvest_rate"]):
+    share = np.mean(harvest_rate > ensemble["max_harvest_rate"])
+    if share > 0:
         note(model.path, f'in {share:.1%} of the draws, "{name}" is cut to what "max_harvest_rate" allows.')
 
 
 def note_assumptions(experiment: Experiment, scenarios: Sequence[Scenario], procedures: Sequence[Procedure]) -> None:
     """What these scenarios of one model take for granted under these rules."""
-    model, stock = scenarios[0].model, scenarios[0].model.stock
+    model = scenarios[0].model
+    stock = scenarios[0].model.stock
     for scenario in scenarios:
         _note_rewritten_past(experiment, scenario)
         _note_capped_start(scenario)
@@ -117,10 +122,14 @@ def note_unused_settings(
     preliminaries = [procedure.preliminary for procedure in procedures if procedure.preliminary is not None]
     if not preliminaries:
         for key in ("preliminary_month", "final_month"):
-            places = [own.model.path for own in scenarios if key in own.model.spec.management.model_fields_set]
-            for where in [experiment.where] if getattr(spec, key) is not None else dict.fromkeys(places):
+            if getattr(spec, key) is not None:
+                places = [experiment.where]
+            else:
+                models = [scenario.model for scenario in scenarios]
+                places = [str(model.path) for model in models if key in model.spec.management.model_fields_set]
+            for where in dict.fromkeys(places):
                 note(where, f'"{key}" is not used, because no rule has a preliminary TAC.')
-    elif spec.preliminary_month is not None and not any(own.quantile for own in preliminaries):
+    elif spec.preliminary_month is not None and not any(preliminary.quantile for preliminary in preliminaries):
         what = "no preliminary TAC here rests on data, so it dates only what the rules know when they start"
         note(experiment.where, f'"preliminary_month" matters little: {what}.')
     if spec.tune != TuneSpec() and not any("tune" in rule for rule in spec.rule):
@@ -131,7 +140,8 @@ def note_unused_settings(
                 note(experiment.where, f'the weight of "{written.name}" is not used: it is not a reference scenario.')
     read = {name for procedure in procedures for name in procedure.rule.needs().series}
     for key in flatten(spec.set):
-        parameters, sources = scenarios[0].parameters, scenarios[0].model.history.observed
+        parameters = scenarios[0].parameters
+        sources = scenarios[0].model.history.observed
         owners = {name.rpartition(".")[0] for name in parameters.expand(key, experiment.where)}
         if owners <= set(sources) and not owners & read:
             note(experiment.where, f'"{key}" under [set] is not used, because no rule reads that index.')

@@ -1,14 +1,18 @@
 """The scenarios of an experiment: grids and factors spread out, each with its operating model."""
 
 import dataclasses
+import functools
 import itertools
 import json
 import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from shoal.core import limits
 from shoal.core.errors import InputError, note
+from shoal.core.types import EitherArray
 from shoal.experiments import grids
 from shoal.experiments.assessor import base_models
 from shoal.experiments.experiment import Experiment
@@ -24,7 +28,7 @@ from shoal.tables.settings import flatten
 
 @dataclass(frozen=True)
 class Scenario:
-    """`model` and `parameters` are the truth, the latter with the scenario's changes."""
+    """One state of nature. `model` is the truth, and `parameters` are its values with the scenario's changes."""
 
     spec: ScenarioSpec
     model: OperatingModel
@@ -44,8 +48,15 @@ class Scenario:
         path = self.assessor.path.resolve()
         return legible(f'"{self.assessor.name}" ({path.parent.name}/{path.name})')
 
+    @functools.cached_property
+    def starting_f(self) -> np.ndarray:
+        """The F before the first year, in a fixed sample of draws. It is kept, because several checks need it."""
+        ensemble: dict[str, EitherArray] = self.parameters.ensemble()
+        return np.asarray(self.model.stock.population.initial_f(ensemble))
+
 
 def _crossed(experiment: Experiment) -> list[ScenarioSpec]:
+    """Every combination of the listed scenarios and the levels of each factor."""
     spec = experiment.spec
     axes = [axis for axis in (spec.scenario, *(factor.level for factor in spec.factor)) if axis]
     if math.prod(map(len, axes)) > limits.SCENARIOS:
@@ -59,14 +70,18 @@ def _combined(experiment: Experiment, cell: tuple[ScenarioSpec, ...]) -> Scenari
     models = [level.operating_model for level in cell if level.operating_model]
     assessors = [level.assessor for level in cell if level.assessor]
     keys = [key for level in cell for key in (*flatten(level.set), *level.structure)]
-    keys += ["operating_model"] * len(set(models)) + ["assessor"] * len(set(assessors))
-    for key in dict.fromkeys(key for key in keys if keys.count(key) > 1):
+    repeated = [key for key in dict.fromkeys(keys) if keys.count(key) > 1]
+    if len(set(models)) > 1:
+        repeated.append("operating_model")
+    if len(set(assessors)) > 1:
+        repeated.append("assessor")
+    for key in repeated:
         note(f'{experiment.where}, scenario "{name}"', f'two of its levels give "{key}", so one value is not used.')
     return ScenarioSpec.model_construct(
         name=name,
         description=" ".join(filter(None, (level.description for level in cell))),
         role="robustness" if any(level.role == "robustness" for level in cell) else "reference",
-        weight=math.prod(level.weight for level in cell) * 1.0,
+        weight=float(math.prod(level.weight for level in cell)),
         operating_model=models[0] if models else experiment.spec.operating_model,
         assessor=assessors[0] if assessors else None,
         structure={key: value for level in cell for key, value in level.structure.items()},
@@ -120,9 +135,9 @@ class _Models:
         if spec.assessor is not None:
             base = self.load(spec.assessor, {}, where)[0]
         else:
-            studys = self.as_written(self.experiment.spec.operating_model, where)
-            candidates = [studys, *self.bases, self.as_written(spec.operating_model, where)]
-            base = base_models.base_of(truth, list(dict.fromkeys(filter(None, candidates))), studys, where)
+            main_model = self.as_written(self.experiment.spec.operating_model, where)
+            candidates = [main_model, *self.bases, self.as_written(spec.operating_model, where)]
+            base = base_models.base_of(truth, list(dict.fromkeys(filter(None, candidates))), main_model, where)
             self.bases.append(base)
         if (base, truth) not in self.assessors:
             self.assessors[base, truth] = base_models.on_the_years_of(base, truth, where)
@@ -131,16 +146,14 @@ class _Models:
 
 def _note_assessors(experiment: Experiment, scenarios: list[Scenario]) -> None:
     """Where the scenarios have different models, say whose rules know which."""
-    if (
-        len({scenario.model.path.resolve() for scenario in scenarios} | {s.assessor.path.resolve() for s in scenarios})
-        < 2
-    ):
+    files = {model.path.resolve() for scenario in scenarios for model in (scenario.model, scenario.assessor)}
+    if len(files) < 2:
         return
     by_base: dict[str, list[str]] = {}
     for scenario in scenarios:
         by_base.setdefault(scenario.stock, []).append(f'"{scenario.name}"')
     shares = [
-        f"{base} in {', '.join(names[:6])}{' and others' if names[6:] else ''}" for base, names in by_base.items()
+        f"{base} in {', '.join(names[:6])}{' and others' if len(names) > 6 else ''}" for base, names in by_base.items()
     ]
     advice = 'To choose otherwise, give a scenario assessor = "MODEL".'
     note(experiment.where, f"the rules know one base model for each stock: {'; '.join(shares)}. {advice}")
@@ -148,7 +161,8 @@ def _note_assessors(experiment: Experiment, scenarios: list[Scenario]) -> None:
 
 def scenarios_of(experiment: Experiment) -> list[Scenario]:
     """Every scenario. Those of one model share it, and so share their compiled programs."""
-    models, scenarios = _Models(experiment), []
+    models = _Models(experiment)
+    scenarios = []
     for spec in _crossed(experiment):
         where = f'{experiment.where}, scenario "{spec.name}"'
         model, levels = models.load(spec.operating_model, spec.structure, where)

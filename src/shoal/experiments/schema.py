@@ -44,6 +44,13 @@ class Objective(Settings):
             raise ValueError("give one of at_most and at_least")
         return self
 
+    @property
+    def bound(self) -> float:
+        """Whichever of `at_most` and `at_least` is given."""
+        bound = self.at_least if self.at_most is None else self.at_most
+        assert bound is not None
+        return bound
+
     def excess(self, value: Any) -> Any:
         """How far a value lies on the wrong side of the bound; not positive if it is met."""
         return value - self.at_most if self.at_least is None else self.at_least - value

@@ -20,6 +20,8 @@ from shoal.tables.publishing import recover
 from shoal.tables.settings import check_version
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+#: What is reported of each metric: its mean or median, the Monte Carlo error of that, and its quantiles.
+STATISTICS = ("value", "mc_se", *QUANTILES)
 HEADLINE = ("mean_catch", "catch_variability", "mean_depletion", "p_below_limit", "p_closed")
 #: Values read from disk at a time.
 _CHUNK = 2_000_000
@@ -113,7 +115,7 @@ class StoredResults:
     @functools.cached_property
     def statistics(self) -> np.ndarray:
         """(scenario, rule, metric, mean or median | error | quantiles), NaN where a metric does not apply."""
-        found = np.full((len(self.scenarios), len(self.rules), len(self.record["metrics"]), 2 + len(QUANTILES)), np.nan)
+        found = np.full((len(self.scenarios), len(self.rules), len(self.record["metrics"]), len(STATISTICS)), np.nan)
         chances = np.array(list(QUANTILES.values()))
         for position, metric in enumerate(self.record["metrics"]):
             if metric == MAX_RISK:
@@ -138,13 +140,18 @@ class StoredResults:
         index = pd.MultiIndex.from_product(
             [self.scenarios, self.rules, list(self.record["metrics"])], names=["scenario", "rule", "metric"]
         )
-        frame = pd.DataFrame(self.statistics.reshape(len(index), -1), index, ["value", "mc_se", *QUANTILES])
+        frame = pd.DataFrame(self.statistics.reshape(len(index), -1), index, list(STATISTICS))
         return frame.dropna(subset="value").reset_index()
+
+    def summary_of(self, metric: str) -> dict[str, np.ndarray]:
+        """One metric's "value", "mc_se" and quantiles ("q05" to "q95"), each by (scenario, rule)."""
+        names = list(self.record["metrics"])
+        position = names.index(choose("results", "metric", metric, names))
+        return {name: self.statistics[:, :, position, column] for column, name in enumerate(STATISTICS)}
 
     def values(self, metric: str) -> np.ndarray:
         """(scenario, rule): the means of one metric, or its medians if it is a ratio to MSY's values."""
-        names = list(self.record["metrics"])
-        return self.statistics[:, :, names.index(choose("results", "metric", metric, names)), 0]
+        return self.summary_of(metric)["value"]
 
     def pooled(self, metric: str, scenario: str | None = None) -> np.ndarray:
         """Each rule's weighted mean over the reference scenarios, or its value in one."""

@@ -14,26 +14,26 @@ class UserRule(Rule):
     """`update(state, seen, **settings)` gives (TAC or Regulations, state); `init(seen, **settings)` the state."""
 
     settings: dict[str, Number]
-    own_update: Callable[..., Any] = static()
-    own_init: Callable[..., Any] | None = static(None)
-    wants: Needs = static()
-    sentence: str = static("")
+    user_update: Callable[..., Any] = static()
+    user_init: Callable[..., Any] | None = static(None)
+    data_needs: Needs = static()
+    description: str = static("")
 
     def needs(self) -> Needs:
-        return self.wants
+        return self.data_needs
 
     def fixed_at_adoption(self) -> tuple[str, ...]:
-        return ("its first state",) if self.own_init else ("its count of years",)
+        return ("its first state",) if self.user_init else ("its count of years",)
 
     def init(self, seen: Observations) -> Any:
-        return () if self.own_init is None else self.own_init(seen, **self.settings)
+        return () if self.user_init is None else self.user_init(seen, **self.settings)
 
     def update(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
-        returned = self.own_update(state, seen, **self.settings)
+        returned = self.user_update(state, seen, **self.settings)
         if not isinstance(returned, tuple) or len(returned) != 2:
             raise TypeError("update must end with `return tac, state`")
         advice, state = returned
         return (advice if isinstance(advice, Regulations) else Regulations(tac=advice)), state
 
     def describe(self, unit: str) -> str:
-        return self.sentence or "A rule written in Python."
+        return self.description or "A rule written in Python."

@@ -20,13 +20,13 @@ from shoal.tables.publishing import locked
 from shoal.tables.writing import replacing, write_json
 
 
-def _checksums(task: BlockRange, block: Block) -> np.ndarray:
+def _checksums(block_range: BlockRange, block: Block) -> np.ndarray:
     """A plain sum of each array, which is cheaper than a CRC, and a checksum of how the arrays are to be read.
 
     They notice a flipped bit, and pages that a power cut left unwritten.
     """
     sums = [int(array.view(f"u{array.itemsize}").sum(dtype=f"u{array.itemsize}")) for array in block]
-    form = [list(map(int, task)), [(array.dtype.str, array.shape) for array in block]]
+    form = [list(map(int, block_range)), [(array.dtype.str, array.shape) for array in block]]
     return np.array([*sums, int(content_checksum(form), 16)], np.uint64)
 
 
@@ -49,7 +49,7 @@ class Checkpoints:
         """Whether the unfinished run was given --overwrite, which then holds when it is resumed."""
         return self.unfinished() and bool(self._state()["overwrite"])
 
-    def begin(self, identity: dict[str, Any], block: int, resume: bool, overwrite: bool) -> None:
+    def begin(self, identity: dict[str, Any], block_size: int, resume: bool, overwrite: bool) -> None:
         """Start afresh, or check that the blocks on disk are this experiment's."""
         if self.unfinished() and resume:
             before = self._state()["identity"]
@@ -63,27 +63,27 @@ class Checkpoints:
             )
         self.discard()
         with replacing(self.folder / "state.json") as draft:
-            write_json({"identity": identity, "block": block, "overwrite": overwrite}, draft)
+            write_json({"identity": identity, "block": block_size, "overwrite": overwrite}, draft)
 
     def block_size(self) -> int:
         """The size with which the run began. A resumed run keeps it."""
         return int(self._state()["block"])
 
-    def save(self, task: BlockRange, block: Block) -> None:
+    def save(self, block_range: BlockRange, block: Block) -> None:
         """A block appears whole or not at all."""
         arrays = Block(*map(np.ascontiguousarray, block))
-        with replacing(self._path(task)) as draft, draft.open("wb") as file:
+        with replacing(self._path(block_range)) as draft, draft.open("wb") as file:
             # Given the file itself, numpy would not pass on the reason why a write failed.
             stream = SimpleNamespace(write=file.write)
-            for array in (*arrays, _checksums(task, arrays)):
+            for array in (*arrays, _checksums(block_range, arrays)):
                 np.save(stream, array)
 
-    def load(self, task: BlockRange) -> Block | None:
+    def load(self, block_range: BlockRange) -> Block | None:
         """None if the block is absent or fails its checksum."""
         try:
-            with self._path(task).open("rb") as file:
+            with self._path(block_range).open("rb") as file:
                 block = Block(*(np.load(file) for _ in Block._fields))
-                return block if np.array_equal(np.load(file), _checksums(task, block)) else None
+                return block if np.array_equal(np.load(file), _checksums(block_range, block)) else None
         except (OSError, ValueError, EOFError, TypeError, SyntaxError, tokenize.TokenError):
             return None
 
@@ -104,8 +104,8 @@ class Checkpoints:
         for path in (*self.folder.glob("*.block"), *self.folder.glob(".*.tmp"), self.folder / "state.json"):
             path.unlink(missing_ok=True)
 
-    def _path(self, task: BlockRange) -> Path:
-        return self.folder / f"{task.scenario}-{task.first}.block"
+    def _path(self, block_range: BlockRange) -> Path:
+        return self.folder / f"{block_range.scenario}-{block_range.first}.block"
 
     def _state(self) -> dict[str, Any]:
         try:

@@ -17,6 +17,7 @@ from shoal.experiments.procedures import first_decision, innermost
 from shoal.experiments.rule_settings import SIZE_LEVERS
 from shoal.models.operating_model import OperatingModel
 from shoal.monitoring.observations import CATCH, Truth
+from shoal.monitoring.sources import Source
 from shoal.rules.base import Rule
 from shoal.rules.ices import reference_length
 from shoal.rules.model_based import ModelBased
@@ -26,21 +27,21 @@ from shoal.simulation.stock import Stock
 
 _STATUS, _RELATIVE = np.linspace(0, 1, 51), np.linspace(0.04, 2.04, 51)
 #: The index moves to its new level over this many years.
-_RAMP = 4
+_RAMP_YEARS = 4
 
 
-def _told_the_truth(rule: Rule, known: knowledge.AssumedLevels) -> Rule:
+def _told_the_truth(rule: Rule, assumed: knowledge.AssumedLevels) -> Rule:
     if isinstance(rule, Wrapper):
-        return dataclasses.replace(rule, rule=_told_the_truth(rule.rule, known))
+        return dataclasses.replace(rule, rule=_told_the_truth(rule.rule, assumed))
     if isinstance(rule, ModelBased):
-        return dataclasses.replace(rule, estimator=Perfect(msy_rate=known.msy_rate, taper=known.taper))
+        return dataclasses.replace(rule, estimator=Perfect(msy_rate=assumed.msy_rate, taper=assumed.taper))
     return rule
 
 
 @small_program(1)
 def _advice(stock: Stock, procedure: Procedure, levels: dict[str, Array], unfished: Array) -> tuple[Any, Any]:
     years = procedure.rule.needs().memory + 30
-    ramp = np.clip(np.arange(years) - (years - 1 - _RAMP), 0, _RAMP) / _RAMP
+    ramp = np.clip(np.arange(years) - (years - 1 - _RAMP_YEARS), 0, _RAMP_YEARS) / _RAMP_YEARS
     steady = {CATCH, *(source.name for source in stock.sources if source.measures == "mean_length")}
 
     def at(status: EitherArray, relative: EitherArray) -> tuple[Any, Any]:
@@ -53,27 +54,47 @@ def _advice(stock: Stock, procedure: Procedure, levels: dict[str, Array], unfish
     return jax.vmap(at)(_STATUS.copy(), _RELATIVE.copy())
 
 
+def _usual_level(source: Source, settings: dict[str, Any], recent_catch: float) -> Any:
+    """The value that an index is given in the past, chosen so that the rule finds the stock at its reference."""
+    if source.measures == "mean_length":
+        if "linf" in settings:
+            return reference_length(settings["first_capture_length"], settings["linf"])
+        if settings.get("reference_length"):
+            return 1.1 * settings["reference_length"]  # so that the past years count toward the target rate
+    if settings.get("reference_index"):
+        return settings["reference_index"]
+    if settings.get("target_rate"):
+        return recent_catch / settings["target_rate"]
+    return 1.0 if recent_catch else 0.0
+
+
 def curve(model: OperatingModel, procedure: Procedure, settings: dict[str, Any], recent_catch: float) -> dict[str, Any]:
-    """`against` is "status" (of unfished) or "index" (of its past level); `gives` is "tac" or "effort"."""
+    """A rule's advice as points for a chart.
+
+    `against` is "status" (of unfished) or "index" (of its past level). `gives` is "tac", "f" or "effort".
+    """
     assessed = isinstance(innermost(procedure.rule), ModelBased)
     levers = floats({lever: settings[lever] for lever in SIZE_LEVERS if settings[lever] is not None})
-    known = knowledge.assumed_levels(model.stock, knowledge.typical(model) | levers) if assessed else None
-    rule = procedure.rule if known is None else _told_the_truth(procedure.rule, known)
+    assumed = knowledge.assumed_levels(model.stock, knowledge.typical(model) | levers) if assessed else None
+    rule = procedure.rule if assumed is None else _told_the_truth(procedure.rule, assumed)
     levels = {CATCH: recent_catch}
     for source in model.stock.named(rule.needs().series):
-        level = settings.get("reference_index") or recent_catch / (settings.get("target_rate") or recent_catch or 1)
-        if source.measures == "mean_length" and "linf" in settings:
-            level = reference_length(settings["first_capture_length"], settings["linf"])
-        elif source.measures == "mean_length" and settings.get("reference_length"):
-            level = 1.1 * settings["reference_length"]  # so that the past years count toward the target rate
-        levels[source.name] = level
-    tac, effort = _advice(
-        model.stock, *floats((Procedure(rule=rule), levels, known.unfished_biomass if known else 1.0))
-    )
+        levels[source.name] = _usual_level(source, settings, recent_catch)
+    unfished = 1.0 if assumed is None else assumed.unfished_biomass
+    tac, effort = _advice(model.stock, *floats((Procedure(rule=rule), levels, unfished)))
+    if tac is not None:
+        gives = "tac"
+        advice = tac
+    elif rule.needs().truth:
+        gives = "f"
+        advice = effort
+    else:
+        gives = "effort"
+        advice = effort
     by_index = not assessed and bool(rule.needs().series)
     return {
         "against": "index" if by_index else "status",
-        "gives": "tac" if tac is not None else "f" if rule.needs().truth else "effort",
+        "gives": gives,
         "x": (_RELATIVE if by_index else _STATUS).round(3),
-        "y": np.asarray(effort if tac is None else tac, float).round(4),
+        "y": np.asarray(advice, float).round(4),
     }

@@ -26,19 +26,21 @@ Blocks = Iterable[tuple[BlockRange, Block]]
 
 
 def _sampled_parameters(plan: Plan) -> list[dict[str, np.ndarray]]:
+    """For each scenario, the first draws of each parameter that is one number and differs between draws."""
     spec = plan.experiment.spec
     draws = np.arange(min(spec.draws, SAMPLED_DRAWS))
-    owns = [scenario_plan.scenario.parameters.own(spec.seed, draws) for scenario_plan in plan.scenario_plans]
-    return [{name: values for name, values in own.items() if values.ndim == 1} for own in owns]
+    samples = [scenario_plan.scenario.parameters.own(spec.seed, draws) for scenario_plan in plan.scenario_plans]
+    return [{name: values for name, values in sample.items() if values.ndim == 1} for sample in samples]
 
 
 def _layout(plan: Plan) -> tuple[dict[str, np.ndarray], dict[str, tuple[str, ...]]]:
     """The coordinates, and each variable's axes. Year 1 is the first projected one, and year 0 the last of the past."""
-    spec, past = plan.experiment.spec, max(scenario_plan.stock.past_years for scenario_plan in plan.scenario_plans)
-    parameters = list(dict.fromkeys(name for own in _sampled_parameters(plan) for name in own)) or ["none"]
+    spec = plan.experiment.spec
+    past_years = max(scenario_plan.stock.past_years for scenario_plan in plan.scenario_plans)
+    parameters = list(dict.fromkeys(name for sample in _sampled_parameters(plan) for name in sample)) or ["none"]
     names = {
-        "scenario": [t.scenario.name for t in plan.scenario_plans],
-        "rule": [r.name for r in plan.rules],
+        "scenario": [scenario_plan.scenario.name for scenario_plan in plan.scenario_plans],
+        "rule": [rule.name for rule in plan.rules],
         "parameter": parameters,
     }
     counts = {"draw": spec.draws, "kept_draw": plan.keep, "sampled_draw": min(spec.draws, SAMPLED_DRAWS)}
@@ -46,10 +48,10 @@ def _layout(plan: Plan) -> tuple[dict[str, np.ndarray], dict[str, tuple[str, ...
     coordinates |= {name: np.arange(count, dtype=np.int32) for name, count in counts.items()}
     coordinates |= {
         "year": np.arange(1, spec.years + 1, dtype=np.int32),
-        "past_year": np.arange(1 - past, 1, dtype=np.int32),
+        "past_year": np.arange(1 - past_years, 1, dtype=np.int32),
     }
     axes: dict[str, tuple[str, ...]] = {
-        name: ("scenario", "rule", "draw") for t in plan.scenario_plans for name in t.metrics
+        name: ("scenario", "rule", "draw") for scenario_plan in plan.scenario_plans for name in scenario_plan.metrics
     }
     return coordinates, axes | VARIABLES
 
@@ -90,7 +92,7 @@ def _labels(plan: Plan) -> dict[str, dict[str, str]]:
 
 
 def _for_every_rule(applied: list[int], rules: int, values: np.ndarray) -> np.ndarray:
-    """With NaN for the rules that were left out."""
+    """Values for all the rules, with NaN for those that were left out of this scenario."""
     if len(applied) == rules:
         return values
     whole = np.full((rules, *values.shape[1:]), np.nan, values.dtype)
@@ -99,32 +101,34 @@ def _for_every_rule(applied: list[int], rules: int, values: np.ndarray) -> np.nd
 
 
 def _fill(plan: Plan, blocks: Blocks, variable: Callable[[str], Any], parameters: list[str]) -> None:
-    spec, rules = plan.experiment.spec, len(plan.rules)
+    """Copy each block into the arrays that `variable` gives by name, then fill in what needs all the blocks."""
+    spec = plan.experiment.spec
+    rules = len(plan.rules)
     below = np.zeros((len(plan.scenario_plans), rules, spec.years))
     counted = np.zeros(len(plan.scenario_plans))
     for (position, first, size), block in blocks:
         counted[position] += block.counted
-        scenario_plan, span, kept = (
-            plan.scenario_plans[position],
-            slice(first, first + size),
-            slice(first, first + block.kept.shape[-1]),
-        )
+        scenario_plan = plan.scenario_plans[position]
+        draws = slice(first, first + size)
+        kept_draws = slice(first, first + block.kept.shape[-1])
 
         by_rule = functools.partial(_for_every_rule, list(scenario_plan.procedures), rules)
         for i, name in enumerate(scenario_plan.metrics):
-            variable(name)[position, :, span] = by_rule(block.metrics[:, i])
+            variable(name)[position, :, draws] = by_rule(block.metrics[:, i])
         for name, values in zip(ReferencePoints._fields, block.points, strict=True):
-            variable(name)[position, span] = values
-        below[position] += by_rule(block.below * 1.0)
+            variable(name)[position, draws] = values
+        below[position] += by_rule(block.below.astype(float))
         if block.kept.size:
             for i, name in enumerate(KEPT):
-                variable(name)[position, :, :, kept] = by_rule(block.kept[:, i])
+                variable(name)[position, :, :, kept_draws] = by_rule(block.kept[:, i])
             for name, values in zip(PAST, block.past, strict=True):
-                variable(name)[position, variable(name).shape[1] - len(values) :, kept] = values
+                # Histories differ in length, and all end in the same year, 0.
+                first_year = variable(name).shape[1] - len(values)
+                variable(name)[position, first_year:, kept_draws] = values
     variable("yearly_risk")[...] = below / counted[:, None, None]
     variable("first_year")[...] = _first_years(plan)
-    for position, own in enumerate(_sampled_parameters(plan)):
-        for name, values in own.items():
+    for position, sample in enumerate(_sampled_parameters(plan)):
+        for name, values in sample.items():
             variable("parameter_value")[position, parameters.index(name)] = values
 
 
@@ -142,20 +146,20 @@ def in_memory(plan: Plan, blocks: Blocks) -> xarray.Dataset:
     """The results as arrays."""
     coordinates, axes = _layout(plan)
     arrays = {
-        n: np.full([len(coordinates[a]) for a in own], np.nan, plan.experiment.spec.precision)
-        for n, own in axes.items()
+        name: np.full([len(coordinates[axis]) for axis in dimensions], np.nan, plan.experiment.spec.precision)
+        for name, dimensions in axes.items()
     }
     _fill(plan, blocks, arrays.__getitem__, list(coordinates["parameter"]))
     variables = {name: (axes[name], array) for name, array in arrays.items()}
-    made = xarray.Dataset(variables, {**coordinates, **_calendars(plan, coordinates)}, _attributes(plan))
+    dataset = xarray.Dataset(variables, {**coordinates, **_calendars(plan, coordinates)}, _attributes(plan))
     labels = _labels(plan)
-    for name, variable in made.variables.items():
+    for name, variable in dataset.variables.items():
         variable.attrs.update(labels[str(name)])
-    return made
+    return dataset
 
 
 def _describe(plan: Plan, file: h5netcdf.File) -> None:
-    """All but the values of the variables."""
+    """Write the coordinates and attributes, and make room for each variable."""
     coordinates, axes = _layout(plan)
     file.attrs.update(_attributes(plan))
     for name, values in coordinates.items():
@@ -163,11 +167,11 @@ def _describe(plan: Plan, file: h5netcdf.File) -> None:
         file.create_variable(
             name, (name,), h5py.string_dtype() if values.dtype == object else values.dtype, data=values
         )
-    for name, (own_axes, years) in _calendars(plan, coordinates).items():
-        file.create_variable(name, own_axes, years.dtype, data=years)
-    for name, own in axes.items():
-        created = file.create_variable(name, own, plan.experiment.spec.precision, fillvalue=np.nan)
-        if calendars := [calendar for calendar, axis in CALENDARS.items() if axis in own]:
+    for name, (calendar_axes, years) in _calendars(plan, coordinates).items():
+        file.create_variable(name, calendar_axes, years.dtype, data=years)
+    for name, dimensions in axes.items():
+        created = file.create_variable(name, dimensions, plan.experiment.spec.precision, fillvalue=np.nan)
+        if calendars := [calendar for calendar, axis in CALENDARS.items() if axis in dimensions]:
             created.attrs["coordinates"] = " ".join(calendars)
     labels = _labels(plan)
     for name, variable in file.variables.items():

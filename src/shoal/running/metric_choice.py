@@ -1,4 +1,4 @@
-"""The metrics of a study: those that say something about its stock and rules, and the user's own."""
+"""The metrics of an experiment: those that say something about its stock and rules, and the user's own."""
 
 from typing import Any
 
@@ -20,11 +20,11 @@ _DEATHS_ON_RELEASE = ("release_mortality", "wrong_size_mortality")
 
 
 def user_metrics(experiment: Experiment) -> dict[str, Metric]:
-    """Each is traced once, so that a mistake shows before any long work."""
-    found: dict[str, Metric] = {}
+    """The experiment's own metrics. Each is traced once, so that a mistake shows before any long work."""
+    metrics: dict[str, Metric] = {}
     years = experiment.spec.years
     for spec in experiment.spec.metric:
-        if spec.name in (*METRICS, MAX_RISK, *found, *AXES, *VARIABLES) or spec.name.startswith("mean_catch_"):
+        if spec.name in (*METRICS, MAX_RISK, *metrics, *AXES, *VARIABLES) or spec.name.startswith("mean_catch_"):
             raise InputError(experiment.where, f'the metric name "{spec.name}" is taken.')
         path = named_file(experiment.folder, spec.file)
         compute = user_code.function(user_code.load(path), spec.name, ("years", "levels"))
@@ -40,10 +40,10 @@ def user_metrics(experiment: Experiment) -> dict[str, Metric]:
 
         with user_code.explained(path):
             user_code.one_number(path, f"the result of {spec.name}", jax.eval_shape(once))
-        found[spec.name] = Metric(
+        metrics[spec.name] = Metric(
             compute, spec.label or spec.name, spec.unit, {"higher": 1, "lower": -1}.get(spec.better, 0)
         )
-    return found
+    return metrics
 
 
 def relevant_metrics(scenarios: list[Scenario], settings: list[dict[str, Any]]) -> dict[str, Metric]:
@@ -59,9 +59,10 @@ def relevant_metrics(scenarios: list[Scenario], settings: list[dict[str, Any]]) 
         "exceptional": any(rule["exceptional"] for rule in settings),
     }
     metrics = {name: metric for name, metric in METRICS.items() if features[metric.needs]}
-    for position, fleet in enumerate(stock.fleets if len(stock.fleets) > 1 else ()):
-        name = f"mean_catch_{key_of(fleet.name)}"
-        metrics[name if name not in metrics else f"{name}_{position}"] = Metric(
-            FleetCatch(position), f"Average catch, {fleet.name}", "catch", 1
-        )
+    if len(stock.fleets) > 1:
+        for position, fleet in enumerate(stock.fleets):
+            name = f"mean_catch_{key_of(fleet.name)}"
+            if name in metrics:
+                name = f"{name}_{position}"
+            metrics[name] = Metric(FleetCatch(position), f"Average catch, {fleet.name}", "catch", 1)
     return metrics

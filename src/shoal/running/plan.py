@@ -38,14 +38,36 @@ class ScenarioPlan:
     settings: dict[int, dict[str, Any]]
     metrics: dict[str, Metric]
 
-    def job(self, years: int, seed: int) -> ScenarioInputs:
-        """What the engine needs."""
-        scenario, computes = self.scenario, tuple(metric.compute for metric in self.metrics.values())
-        own = functools.partial(scenario.parameters.own, seed)
-        shared, rules = scenario.parameters.shared(), list(self.procedures.values())
+    def engine_inputs(self, years: int, seed: int) -> ScenarioInputs:
+        """What the back end needs to simulate this scenario."""
+        scenario = self.scenario
         return ScenarioInputs(
-            self.stock, scenario.model.history, shared, own, rules, computes, scenario.levels, years, seed
+            self.stock,
+            scenario.model.history,
+            scenario.parameters.shared(),
+            functools.partial(scenario.parameters.own, seed),
+            list(self.procedures.values()),
+            tuple(metric.compute for metric in self.metrics.values()),
+            scenario.levels,
+            years,
+            seed,
         )
+
+    @property
+    def refits(self) -> bool:
+        """Whether some rule refits a model every year."""
+        return any(procedure.rule.needs().heavy for procedure in self.procedures.values())
+
+    def bytes_per_draw(self, years: int) -> int:
+        """A rough estimate of one draw's working memory, from which blocks are sized."""
+        population = self.stock.population
+        all_years = self.stock.past_years + years
+        classes = population.axes().get("age", 1) * getattr(population, "per_age", 1)
+        numbers = 60 * all_years + 12 * population.steps * classes
+        if self.refits:
+            # A refit holds the derivative of each year's residuals by each year's recruitment.
+            numbers += 12 * all_years**2 * (2 + len(self.stock.sources))
+        return 8 * numbers
 
 
 @dataclass(frozen=True)
@@ -63,11 +85,13 @@ class Plan:
     @property
     def metrics(self) -> dict[str, Metric]:
         """Every metric that some scenario has, in the order of the results."""
-        found: dict[str, Metric] = {}
+        metrics: dict[str, Metric] = {}
         for scenario_plan in self.scenario_plans:
             for name, metric in scenario_plan.metrics.items():
-                found |= {name: metric} | ({MAX_RISK: MAX_RISK_METRIC} if name == "p_below_limit" else {})
-        return found
+                metrics[name] = metric
+                if name == "p_below_limit":
+                    metrics[MAX_RISK] = MAX_RISK_METRIC
+        return metrics
 
     @property
     def keep(self) -> int:
@@ -79,11 +103,9 @@ class Plan:
     @property
     def replicate_years(self) -> int:
         """Scenarios x rules x draws x years, without the rules that were left out."""
-        return (
-            sum(len(scenario_plan.procedures) for scenario_plan in self.scenario_plans)
-            * self.experiment.spec.draws
-            * self.experiment.spec.years
-        )
+        spec = self.experiment.spec
+        pairs = sum(len(scenario_plan.procedures) for scenario_plan in self.scenario_plans)
+        return pairs * spec.draws * spec.years
 
     @functools.cached_property
     def inputs(self) -> dict[str, str]:
@@ -100,18 +122,13 @@ class Plan:
 
     def engines(self, devices: Devices, block: int | None = None) -> list[Engine]:
         """One for each scenario. Nothing is compiled yet."""
-        spec, engines = self.experiment.spec, []
+        spec = self.experiment.spec
+        engines = []
         for scenario_plan in self.scenario_plans:
-            heavy = any(procedure.rule.needs().heavy for procedure in scenario_plan.procedures.values())
-            population, span = scenario_plan.stock.population, scenario_plan.stock.past_years + spec.years
-            classes = population.axes().get("age", 1) * getattr(population, "per_age", 1)
-            floats = (
-                60 * span
-                + 12 * population.steps * classes
-                + heavy * 12 * span**2 * (2 + len(scenario_plan.stock.sources))
-            )
-            layout = layout_for(devices, block, spec.draws, len(scenario_plan.procedures), self.keep, heavy, 8 * floats)
-            engines.append(Engine(scenario_plan.job(spec.years, spec.seed), devices, layout))
+            rules = len(scenario_plan.procedures)
+            memory = scenario_plan.bytes_per_draw(spec.years)
+            layout = layout_for(devices, block, spec.draws, rules, self.keep, scenario_plan.refits, memory)
+            engines.append(Engine(scenario_plan.engine_inputs(spec.years, spec.seed), devices, layout))
         return engines
 
 
@@ -136,33 +153,41 @@ def _streams_without_noise(scenarios: list[Scenario]) -> frozenset[str]:
     )
 
 
-def _procedure(rule: RuleEntry, scenarios: list[Scenario], years: int) -> tuple[Procedure, dict[str, Any]]:
+def _checked_rule(rule: RuleEntry, scenarios: list[Scenario], years: int) -> procedures.BuiltRule:
     """A rule as it is set up on the base model, checked against the scenarios in which it will run."""
-    procedure, settings = procedures.build(rule, scenarios[0].assessor, years)
-    check_levers(rule.where, scenarios[0].model, settings)
-    scenario_checks.check_calendar(rule.where, scenarios[0], procedure)
-    if procedures.counts_from_recent_effort(rule, procedure, scenarios[0].assessor):
+    built = procedures.build(rule, scenarios[0].assessor, years)
+    check_levers(rule.where, scenarios[0].model, built.settings)
+    scenario_checks.check_calendar(rule.where, scenarios[0], built.procedure)
+    if built.uses_recent_effort:
         for scenario in scenarios:
             scenario_checks.check_recent_effort(rule.where, scenario)
-    return procedure, settings
+    return built
 
 
-def _trials(
+def _scenario_plans(
     experiment: Experiment, rules: list[RuleEntry], scenarios: list[Scenario], skipped: list[dict[str, str]]
 ) -> list[ScenarioPlan]:
-    """The trials of one model under one assessor."""
-    model, built, settings = scenarios[0].model, {}, {}
+    """The plans of scenarios that share a model and an assessor. Rules that do not apply are added to `skipped`."""
+    model = scenarios[0].model
+    built = {}
+    settings = {}
     for position, rule in enumerate(rules):
         try:
-            built[position], settings[position] = _procedure(rule, scenarios, experiment.spec.years)
+            checked = _checked_rule(rule, scenarios, experiment.spec.years)
         except NotApplicableError as error:
             if not experiment.spec.skip_inapplicable:
                 raise
             skipped += [{"scenario": scenario.name, "rule": rule.name, "reason": error.what} for scenario in scenarios]
             note("", f'"{rule.name}" is left out: {error.what}')
+        else:
+            built[position] = checked.procedure
+            settings[position] = checked.settings
     if not built:
         raise InputError(experiment.where, f'no rule applies to "{model.name}".')
-    levers = {lever for lever in SIZE_LEVERS for own in settings.values() if own[lever] or own["kind"] == "python"}
+    levers: set[str] = set()
+    for rule_settings in settings.values():
+        # A rule written in Python may set any of them.
+        levers.update(lever for lever in SIZE_LEVERS if rule_settings[lever] or rule_settings["kind"] == "python")
     unused.note_unused_keys(model)
     unused.note_unused_parameters(model, [scenario.parameters for scenario in scenarios], levers, experiment.spec.years)
     scenario_checks.note_assumptions(experiment, scenarios, list(built.values()))
@@ -180,11 +205,13 @@ def make_plan(experiment: Experiment) -> Plan:
 
 
 def _checked(experiment: Experiment) -> Plan:
-    rules, scenarios, spec = experiment.rules(), scenarios_of(experiment), experiment.spec
+    rules = experiment.rules()
+    scenarios = scenarios_of(experiment)
+    spec = experiment.spec
     if experiment.expected_inputs:
         # A preset may have been corrected since the run that is being repeated.
         record = read_record(Path(experiment.where))
-        rules = [with_recorded_settings(record, own, scenarios) if own.from_preset else own for own in rules]
+        rules = [with_recorded_settings(record, rule, scenarios) if rule.from_preset else rule for rule in rules]
     if len(rules) * len(scenarios) * spec.draws > limits.REPLICATES:
         raise InputError(experiment.where, f"scenarios x rules x draws is past the limit of {limits.REPLICATES:,}.")
     if len(rules) * len(scenarios) * spec.years > limits.KEPT_VALUES:
@@ -192,10 +219,9 @@ def _checked(experiment: Experiment) -> Plan:
     scenario_plans: dict[str, ScenarioPlan] = {}
     skipped: list[dict[str, str]] = []
     for pair in dict.fromkeys((scenario.model, scenario.assessor) for scenario in scenarios):
-        own = [scenario for scenario in scenarios if (scenario.model, scenario.assessor) == pair]
-        scenario_plans |= {
-            scenario_plan.scenario.name: scenario_plan for scenario_plan in _trials(experiment, rules, own, skipped)
-        }
+        alike = [scenario for scenario in scenarios if (scenario.model, scenario.assessor) == pair]
+        for scenario_plan in _scenario_plans(experiment, rules, alike, skipped):
+            scenario_plans[scenario_plan.scenario.name] = scenario_plan
     plan = Plan(experiment, rules, [scenario_plans[scenario.name] for scenario in scenarios], skipped)
     every_procedure = [
         procedure for scenario_plan in plan.scenario_plans for procedure in scenario_plan.procedures.values()
@@ -204,7 +230,7 @@ def _checked(experiment: Experiment) -> Plan:
     for number, objective in enumerate(spec.objective, 1):
         where = f"{experiment.where}, objective {number}"
         metric = plan.metrics[choose(where, "metric", objective.metric, plan.metrics)]
-        if metric.unit == "chance" and not 0 <= abs(objective.excess(0.0)) <= 1:
+        if metric.unit == "chance" and not 0 <= abs(objective.bound) <= 1:
             raise InputError(where, f'"{objective.metric}" lies between 0 and 1. Write 10% as 0.1.')
     if experiment.expected_inputs:
         now = plan.inputs

@@ -25,18 +25,18 @@ def versions() -> dict[str, str]:
 
 
 def _model(model: OperatingModel) -> dict[str, Any]:
-    spec, declared = model.spec, model.parameters.declared
+    spec = model.spec
+    declared = model.parameters.declared
     parameters = [
         {"name": name, "meaning": declared[name].meaning, "quantiles": np.quantile(values, [0.05, 0.5, 0.95])}
         for name, values in model.ensemble.items()
         if values.ndim == 1 and not (declared[name].default is not None and np.all(values == declared[name].default))
     ]
+    poor_fit = [f"Poor fit: {problem}" for problem in model.fit.get("problems", ())]
     return {
         "name": model.name,
         **spec.model_dump(include={"kind", "description", "source", "assumed", "units", "structure"}),
-        "notice": " ".join(
-            filter(None, [spec.notice, *(f"Poor fit: {problem}" for problem in model.fit.get("problems", ()))])
-        ),
+        "notice": " ".join(filter(None, [spec.notice, *poor_fit])),
         "fleets": [fleet.name for fleet in model.stock.fleets],
         "simulated_indices": [name for name, years in model.history.simulated.items() if years.any()],
         "has_history": model.history.catch is not None,
@@ -46,12 +46,10 @@ def _model(model: OperatingModel) -> dict[str, Any]:
 
 
 def _rule(plan: Plan, position: int, dataset: xarray.Dataset | None) -> dict[str, Any]:
-    """As it stands on the first stock to which it applies."""
+    """A rule's entry in the record, as the rule stands on the first stock to which it applies."""
     entry = plan.rules[position]
-    index, scenario_plan = next(
-        ((i, t) for i, t in enumerate(plan.scenario_plans) if position in t.procedures), (0, None)
-    )
-    if scenario_plan is None:
+    applied_in = [i for i, scenario_plan in enumerate(plan.scenario_plans) if position in scenario_plan.procedures]
+    if not applied_in:
         return {
             "name": entry.name,
             "description": "",
@@ -59,12 +57,12 @@ def _rule(plan: Plan, position: int, dataset: xarray.Dataset | None) -> dict[str
             "preliminary": False,
             "settings": entry.given,
         }
-    procedure, settings, model = (
-        scenario_plan.procedures[position],
-        scenario_plan.settings[position],
-        scenario_plan.scenario.assessor,
-    )
-    found = {
+    index = applied_in[0]
+    scenario_plan = plan.scenario_plans[index]
+    procedure = scenario_plan.procedures[position]
+    settings = scenario_plan.settings[position]
+    model = scenario_plan.scenario.assessor
+    described = {
         "name": entry.name,
         "description": procedure.describe(model.spec.units.catch, model.spec.units.length),
         "reference": innermost(procedure.rule).reference or procedure.rule.needs().truth,
@@ -73,12 +71,12 @@ def _rule(plan: Plan, position: int, dataset: xarray.Dataset | None) -> dict[str
         "scenario": index,
     }
     if dataset is not None:
-        past = dataset.variables["past_catch"][index, -min(RECENT_YEARS, scenario_plan.stock.past_years) :].values.mean(
-            axis=0
-        )
-        recent = float(np.median(past[np.isfinite(past)])) if np.isfinite(past).any() else 0.0
-        found["curve"] = curves.curve(model, procedure, settings, settings["last_tac"] or recent)
-    return found
+        recent_years = min(RECENT_YEARS, scenario_plan.stock.past_years)
+        by_draw = dataset.variables["past_catch"][index, -recent_years:].values.mean(axis=0)
+        by_draw = by_draw[np.isfinite(by_draw)]
+        recent = float(np.median(by_draw)) if len(by_draw) else 0.0
+        described["curve"] = curves.curve(model, procedure, settings, settings["last_tac"] or recent)
+    return described
 
 
 def describe(plan: Plan, dataset: xarray.Dataset | None = None) -> dict[str, Any]:
@@ -105,8 +103,8 @@ def describe(plan: Plan, dataset: xarray.Dataset | None = None) -> dict[str, Any
         "skipped": plan.skipped,
         "notes": plan.notes,
         "metrics": {
-            name: {"label": m.label, "unit": m.unit, "better": m.better, "summary": m.summary}
-            for name, m in plan.metrics.items()
+            name: {"label": metric.label, "unit": metric.unit, "better": metric.better, "summary": metric.summary}
+            for name, metric in plan.metrics.items()
         },
         "models": [_model(model) for model in models],
     }

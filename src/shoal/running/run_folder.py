@@ -24,7 +24,7 @@ MARKER = "run.json"
 
 
 def _origin(plan: Plan, out: Path) -> dict[str, str]:
-    """Where the experiment's own paths start from, in a form that survives moving the study as a whole."""
+    """Where the experiment's paths start from, in a form that survives moving it and its results together."""
     folder = plan.experiment.folder.resolve()
     if folder.parent == catalogue.root() / "experiments":
         return {"catalogue_experiment": folder.name}
@@ -35,41 +35,45 @@ def _origin(plan: Plan, out: Path) -> dict[str, str]:
 
 
 def _assemble(
-    runner: Runner, store: Checkpoints, processes: int, finish: Callable[[StoredResults, Path], object]
+    runner: Runner, checkpoints: Checkpoints, processes: int, finish: Callable[[StoredResults, Path], object]
 ) -> StoredResults:
-    def stored() -> Iterator[tuple[BlockRange, Block]]:
-        for task in runner.tasks():
-            if (block := store.load(task)) is None:
-                raise RunError(f"A block in {store.folder} is missing or damaged. Finish the run with --resume.")
-            yield task, block
+    """Put the saved blocks together as results, publish them, and remove the checkpoints."""
 
-    with store.draft() as draft:
+    def stored() -> Iterator[tuple[BlockRange, Block]]:
+        for block_range in runner.block_ranges():
+            if (block := checkpoints.load(block_range)) is None:
+                raise RunError(f"A block in {checkpoints.folder} is missing or damaged. Finish the run with --resume.")
+            yield block_range, block
+
+    with checkpoints.draft() as draft:
         dataset.write(runner.plan, runner.counted(stored()), draft / "results.nc")
         try:
             results = runner.results(open_arrays(draft / "results.nc"), processes)
         except InputError:
-            store.discard()
+            checkpoints.discard()
             raise
-        results.record.update(_origin(runner.plan, store.out))
+        results.record.update(_origin(runner.plan, checkpoints.out))
         results.record["checksums"] = checksums(results.record, draft / "results.nc")
         write_csv(results.metrics, draft / "metrics.csv")
         write_json(results.record, draft / MARKER)
         finish(results, draft)
-        publish(draft, store.out, MARKER)
-    published = StoredResults.of(results, store.out)
-    store.discard()
+        publish(draft, checkpoints.out, MARKER)
+    published = StoredResults.of(results, checkpoints.out)
+    checkpoints.discard()
     return published
 
 
-def _simulate(runner: Runner, store: Checkpoints, cluster: Cluster, resume: bool) -> None:
-    """This process's blocks. Input that turns out to be at fault leaves nothing to resume."""
-    runner.size = store.block_size()
-    own = runner.tasks()[cluster.process :: cluster.processes]
+def _simulate(runner: Runner, checkpoints: Checkpoints, cluster: Cluster, resume: bool) -> None:
+    """Simulate and save this process's blocks. If the input turns out to be at fault, the checkpoints are removed."""
+    runner.size = checkpoints.block_size()
+    to_do = runner.block_ranges()[cluster.process :: cluster.processes]
+    if resume:
+        to_do = [block_range for block_range in to_do if checkpoints.load(block_range) is None]
     try:
-        for task, block in runner.simulate([task for task in own if not resume or store.load(task) is None]):
-            store.save(task, block)
+        for block_range, block in runner.simulate(to_do):
+            checkpoints.save(block_range, block)
     except InputError:
-        store.discard()
+        checkpoints.discard()
         raise
 
 
@@ -85,20 +89,22 @@ def run_to_folder(
 
     `finish` adds files before that. Only process 0 gets results.
     """
-    plan, store, leader = runner.plan, Checkpoints(out), cluster.process == 0
+    plan = runner.plan
+    checkpoints = Checkpoints(out)
+    leader = cluster.process == 0
     content = {"experiment": plan.experiment.content(), "rules": [rule.given for rule in plan.rules]}
     identity = plain(content | {"input files": plan.inputs, "version of shoal": record.versions()["shoal"]})
     try:
-        with writing_to(out), store.locked() if leader else contextlib.nullcontext():
+        with writing_to(out), checkpoints.locked() if leader else contextlib.nullcontext():
             if leader:
                 check_free(out, overwrite, MARKER)  # another run may have finished since the caller looked
-                store.begin(identity, runner.size, resume, overwrite)
+                checkpoints.begin(identity, runner.size, resume, overwrite)
             cluster.barrier("begun")
-            _simulate(runner, store, cluster, resume)
+            _simulate(runner, checkpoints, cluster, resume)
             cluster.barrier("simulated")
-            results = _assemble(runner, store, cluster.processes, finish) if leader else None
+            results = _assemble(runner, checkpoints, cluster.processes, finish) if leader else None
     except NotWrittenError as error:
-        how = f"finish the run with --resume --out {out}" if store.unfinished() else "repeat the command"
+        how = f"finish the run with --resume --out {out}" if checkpoints.unfinished() else "repeat the command"
         raise NotWrittenError(f"{error} Once that is mended, {how}.") from error
     cluster.barrier("published")
     return results

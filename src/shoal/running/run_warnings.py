@@ -20,7 +20,7 @@ _WILD_DEPLETION_SD = 0.5
 
 
 class Tally(NamedTuple):
-    """Of some draws of one scenario, how many cannot supply each past year's catch, and have each of the `Doubts`."""
+    """Counts over some draws of one scenario: those that cannot supply each past year's catch, and each of `Doubts`."""
 
     draws: int
     unsupported: np.ndarray
@@ -29,7 +29,9 @@ class Tally(NamedTuple):
 
 def impossible_past(scenario_plan: ScenarioPlan, tally: Tally) -> str:
     """Why some of a scenario's draws cannot have given the past, and what to check."""
-    scenario, doubts, causes = scenario_plan.scenario, Doubts(*tally.doubts), []
+    scenario = scenario_plan.scenario
+    doubts = Doubts(*tally.doubts)
+    causes = []
     values = scenario.parameters.values
 
     def check(*names: str) -> str:
@@ -58,7 +60,7 @@ def impossible_past(scenario_plan: ScenarioPlan, tally: Tally) -> str:
 
 
 def refuse_if_mostly_impossible(scenario_plan: ScenarioPlan, tally: Tally) -> None:
-    """What is left of a model when most of its draws are left out is no longer that model."""
+    """Refuse a scenario in which over half the draws are left out: the rest no longer stand for its model."""
     if Doubts(*tally.doubts).left_out > tally.draws / 2:
         raise InputError(scenario_plan.scenario.model.path, impossible_past(scenario_plan, tally))
 
@@ -67,7 +69,8 @@ def _of_draws(plan: Plan, tallies: list[Tally]) -> list[str]:
     warnings = []
     without_peak: dict[str, float] = {}
     for scenario_plan, tally in zip(plan.scenario_plans, tallies, strict=True):
-        doubts, name = Doubts(*tally.doubts), scenario_plan.scenario.model.name
+        doubts = Doubts(*tally.doubts)
+        name = scenario_plan.scenario.model.name
         if doubts.left_out:
             left_out = f"No result counts the draws that cannot have given the past ({doubts.left_out:,.0f})."
             warnings.append(f"{impossible_past(scenario_plan, tally)} {left_out}")
@@ -82,18 +85,19 @@ def _of_draws(plan: Plan, tallies: list[Tally]) -> list[str]:
 
 
 def _of_rules(results: StoredResults) -> list[str]:
-    warnings, metrics = [], results.record["metrics"]
+    warnings = []
+    metrics = results.record["metrics"]
     sentences = {
         "p_rule_failed": "gave a negative value or none in up to {:.2%} of years. The last TAC stood in those years.",
         "p_fit_failed": "had a failed assessment in up to {:.2%} of years. The last TAC stood in those years.",
         "p_effort_capped": "set more effort than the model's highest harvest rate allows in up to {:.2%} of years.",
     }
-    for metric in filter(metrics.__contains__, sentences):
+    for metric, sentence in sentences.items():
+        if metric not in metrics:
+            continue
         worst = np.nan_to_num(results.values(metric)).max(axis=0)
         warnings += [
-            f'"{rule}" {sentences[metric].format(share)}'
-            for rule, share in zip(results.rules, worst, strict=True)
-            if share > 0
+            f'"{rule}" {sentence.format(share)}' for rule, share in zip(results.rules, worst, strict=True) if share > 0
         ]
     if "estimation_bias" in metrics:
         for rule, biases in zip(results.rules, np.nan_to_num(results.values("estimation_bias")).T, strict=True):
@@ -107,10 +111,10 @@ def _of_rules(results: StoredResults) -> list[str]:
 
 
 def _of_depletion(results: StoredResults) -> list[str]:
-    """Depletion is a ratio too, and its mean is out of hand where a few draws have next to no unfished stock."""
-    statistics = results.statistics[:, :, list(results.record["metrics"]).index("mean_depletion")]
-    sd = statistics[..., 1] * np.sqrt(results.counted_draws())[:, None]
-    carried = np.any(sd > np.maximum(statistics[..., -1] - statistics[..., 2], _WILD_DEPLETION_SD), axis=1)
+    """Scenarios whose mean depletion is raised by a few draws with next to no unfished stock."""
+    summary = results.summary_of("mean_depletion")
+    sd = summary["mc_se"] * np.sqrt(results.counted_draws())[:, None]
+    carried = np.any(sd > np.maximum(summary["q95"] - summary["q05"], _WILD_DEPLETION_SD), axis=1)
     return [
         f'In scenario "{name}", a few draws stand far above their own unfished level and raise the average stock. '
         "The median (q50 in metrics.csv) and the risks do not rest on them."
@@ -124,12 +128,13 @@ def _of_scenarios(plan: Plan, results: StoredResults) -> list[str]:
     warnings = []
     for scenario_plan, statistics in zip(plan.scenario_plans, results.statistics, strict=True):
         first = first_with.setdefault(statistics.tobytes(), scenario_plan)
-        own, other = scenario_plan.scenario.spec, first.scenario.spec
-        keys = [key for key in dict.fromkeys([*own.set, *other.set]) if own.set.get(key) != other.set.get(key)]
-        keys += [key for key in own.structure | other.structure if own.structure.get(key) != other.structure.get(key)]
-        if keys and own.operating_model == other.operating_model:
+        spec = scenario_plan.scenario.spec
+        other = first.scenario.spec
+        keys = [key for key in dict.fromkeys([*spec.set, *other.set]) if spec.set.get(key) != other.set.get(key)]
+        keys += [key for key in spec.structure | other.structure if spec.structure.get(key) != other.structure.get(key)]
+        if keys and spec.operating_model == other.operating_model:
             warnings.append(
-                f'Scenario "{own.name}" gives the very results of "{other.name}": '
+                f'Scenario "{spec.name}" gives the very results of "{other.name}": '
                 f"under these rules, its {', '.join(keys)} changes nothing."
             )
     return warnings
@@ -141,12 +146,12 @@ def _of_fits(plan: Plan) -> list[str]:
 
 
 def warnings_of(plan: Plan, tallies: list[Tally], results: StoredResults) -> list[str]:
-    """Each once, as a sentence or two."""
-    found = (
+    """Every warning about a run, each given once."""
+    groups = (
         _of_draws(plan, tallies),
         _of_rules(results),
         _of_depletion(results),
         _of_scenarios(plan, results),
         _of_fits(plan),
     )
-    return list(dict.fromkeys(itertools.chain(*found)))
+    return list(dict.fromkeys(itertools.chain(*groups)))

@@ -104,7 +104,7 @@ class WhatIf:
         """The real closed loop, for one rule under the scenario's settings."""
         model, spec = self.scenario.model, self.experiment.spec
         with precision_of(spec.precision):
-            procedure, settings = procedures.build(rule, self.scenario.assessor, spec.years)
+            procedure, settings, _ = procedures.build(rule, self.scenario.assessor, spec.years)
             scenario = dataclasses.replace(
                 self.scenario, parameters=model.parameters.with_values(self._changes(values), "settings")
             )
