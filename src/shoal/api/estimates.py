@@ -13,11 +13,23 @@ MARKER = "estimate.json"
 def save_estimate(found: Estimation, out: str | Path, *, overwrite: bool = False) -> Path:
     """Write the tables, the plot and estimate.json to a folder; or, if `out` ends in .csv, that table and its plot.
 
-    Returns the path of the main table.
+    Args:
+        found: What an `estimate_` function returned.
+        out: A new folder, or a .csv file.
+        overwrite: Whether to replace an earlier estimate there.
+
+    Returns:
+        The path of the main table.
+
+    Example:
+        >>> import shoal
+        >>> shoal.save_estimate(shoal.estimate_per_recruit(size_limits=[90]), "per-recruit").as_posix()
+        'per-recruit/per_recruit.csv'
     """
     out = Path(out)
     if out.suffix.lower() == ".csv":
-        if not overwrite and (taken := [path for path in (out, out.with_suffix(".png")) if path.exists()]):
+        taken = [path for path in (out, out.with_suffix(".png")) if path.exists()]
+        if taken and not overwrite:
             raise InputError(taken[0], "the file exists. Give another, or replace it with --overwrite.")
         with new_files(out.parent) as draft:
             save_figure(found.panels, draft / out.with_suffix(".png").name)

@@ -35,7 +35,8 @@ def _address(host: str) -> tuple[socket.AddressFamily, str]:
         found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
     except (OSError, ValueError):
         raise InputError("--host", f'"{host}" is not the name or the address of a computer.') from None
-    family, *_, place = min(found, key=lambda one: one[0] != socket.AF_INET)
+    ipv4 = [one for one in found if one[0] == socket.AF_INET]
+    family, *_, place = ipv4[0] if ipv4 else found[0]
     address = ipaddress.ip_address(place[0])
     if (getattr(address, "ipv4_mapped", None) or address).is_unspecified:
         raise everywhere
@@ -54,7 +55,21 @@ def _host_headers(host: str, address: str, port: int) -> set[str]:
 def serve(
     experiment: Source, *, host: str = "127.0.0.1", port: int = 8765, draws: int = 2000, device: str | None = None
 ) -> None:
-    """Serve the page until interrupted. Its address is printed once everything is compiled."""
+    """Serve a page on which moving a setting runs the closed loop again, until interrupted.
+
+    Its address is printed once everything is compiled.
+
+    Args:
+        experiment: An experiment, its file, or its name in the catalogue. The page runs its first scenario.
+        host: The address that people will type. Anyone who can reach it can use the page.
+        port: The port. 0 takes any free one.
+        draws: The number of draws in each run.
+        device: "cpu", "gpu" or "tpu". The default is the best present.
+
+    Example:
+        >>> import shoal
+        >>> shoal.serve("torres-strait", draws=500)  # doctest: +SKIP
+    """
     within("--port", port, 0, 65_535)
     host = host.strip().removeprefix("[").removesuffix("]")
     family, address = _address(host)

@@ -1,4 +1,4 @@
-"""`shoal estimate`."""
+"""`shoal estimate`: the options of each estimator."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import shoal
+from shoal.cli.estimate_output import shown_estimate
 from shoal.cli.output import Data, Overwrite, Shown, command, numbers
 from shoal.core.errors import InputError
 
@@ -17,28 +18,6 @@ Out = Annotated[
 Linf = Annotated[float | None, typer.Option(help="Asymptotic length.")]
 Rate = Annotated[float | None, typer.Option("--k", help="Von Bertalanffy's K, a year.")]
 FirstAge = Annotated[int, typer.Option(help="The age of the youngest mode.", min=0, max=100)]
-_WIDEST, _LONGEST = 9, 30
-
-
-def _narrow(table: Any) -> list[Any]:
-    """A wide table in several parts, each led by the first column."""
-    rest = list(table.columns[1:])
-    return [table[[table.columns[0], *rest[first : first + _WIDEST]]] for first in range(0, len(rest), _WIDEST)]
-
-
-def _shown(found: Any, out: Path | None, overwrite: bool) -> Shown:
-    tables = [found.table, *(table for table in found.tables.values() if len(table) <= _LONGEST)]
-    facts = {
-        key: value
-        for key, value in found.values.items()
-        if key != "dropped" and key not in found.table and value is not None
-    }
-    facts |= {f"leslie {key}": value for key, value in facts.pop("leslie", {}).items()}
-    lines = [f"{key}: {f'{value:.6g}' if isinstance(value, float) else value}" for key, value in facts.items()]
-    written = [f"Wrote {shoal.save_estimate(found, out, overwrite=overwrite)}"] if out else []
-    return Shown(
-        found.summary(), [*(part for table in tables for part in _narrow(table)), *lines, *found.notes, *written]
-    )
 
 
 def _given(**options: Any) -> dict[str, Any]:
@@ -60,7 +39,7 @@ def survey(
     reading: Any = None,
 ) -> Shown:
     """Density, abundance and index from stratified transects: year, stratum, count (or count_age1, ...)."""
-    return _shown(
+    return shown_estimate(
         shoal.estimate_survey(data, strata=strata, length=length, width=width, coverage=coverage, reading=reading),
         out,
         overwrite,
@@ -91,7 +70,7 @@ def cpue(
         sensitivity=sensitivity,
         reading=reading,
     )
-    return _shown(found, out, overwrite)
+    return shown_estimate(found, out, overwrite)
 
 
 @command(app, "length-mixture")
@@ -118,7 +97,7 @@ def length_mixture(
         starts=starts,
         reading=reading,
     )
-    return _shown(found, out, overwrite)
+    return shown_estimate(found, out, overwrite)
 
 
 @command(app)
@@ -131,7 +110,7 @@ def growth(
     reading: Any = None,
 ) -> Shown:
     """Von Bertalanffy curves from length and age, or from dated length samples; by sex and cohort."""
-    return _shown(
+    return shown_estimate(
         shoal.estimate_growth(data, first_age=first_age, settled_month=settled_month, reading=reading), out, overwrite
     )
 
@@ -139,7 +118,7 @@ def growth(
 @command(app, "length-weight")
 def length_weight(data: Data, out: Out = None, overwrite: Overwrite = False, reading: Any = None) -> Shown:
     """weight = a length^b, from length and weight."""
-    return _shown(shoal.estimate_length_weight(data, reading=reading), out, overwrite)
+    return shown_estimate(shoal.estimate_length_weight(data, reading=reading), out, overwrite)
 
 
 @command(app, "catch-at-age")
@@ -178,7 +157,7 @@ def catch_at_age(
         reading=reading,
         **_given(linf=linf, k=k, weight_scale=weight_scale, weight_power=weight_power),
     )
-    return _shown(found, out, overwrite)
+    return shown_estimate(found, out, overwrite)
 
 
 @command(app, "jolly-seber")
@@ -199,7 +178,7 @@ def jolly_seber(
     reading: Any = None,
 ) -> Shown:
     """Abundance, survival and arrivals from capture histories: an id, then a 0/1 column an occasion."""
-    return _shown(
+    return shown_estimate(
         shoal.estimate_jolly_seber(
             data, censuses=censuses, times=time, corrected=correction, as_jolly=as_jolly, reading=reading
         ),
@@ -234,7 +213,7 @@ def catch_curve(
         class_width=class_width,
         reading=reading,
     )
-    return _shown(found, out, overwrite)
+    return shown_estimate(found, out, overwrite)
 
 
 @command(app, "per-recruit")
@@ -266,4 +245,4 @@ def per_recruit(
         maturity_length=maturity_length,
         release_mortality=release_mortality,
     )
-    return _shown(shoal.estimate_per_recruit(**_given(size_limits=size_limit or None), **life), out, overwrite)
+    return shown_estimate(shoal.estimate_per_recruit(**_given(size_limits=size_limit or None), **life), out, overwrite)

@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from shoal.cli import estimate, fit, study
+from shoal.cli import advise, estimate, fit, preparing, results, running
 from shoal.core.errors import InputError, RunError
 from shoal.tables.files import legible
 
@@ -17,7 +17,10 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.add_typer(study.app)
+app.add_typer(running.app)
+app.add_typer(preparing.app)
+app.add_typer(results.app)
+app.add_typer(advise.app)
 app.add_typer(fit.conditioning)
 app.add_typer(fit.app, name="fit")
 app.add_typer(estimate.app, name="estimate")
@@ -42,7 +45,8 @@ def main(arguments: list[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     gc.set_threshold(200_000)  # tracing makes millions of small objects, which need not be swept so often
-    log, notes = logging.getLogger("shoal"), _Notes()
+    log = logging.getLogger("shoal")
+    notes = _Notes()
     log.addHandler(notes)
     try:
         app(arguments, prog_name="shoal")

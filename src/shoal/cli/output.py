@@ -20,6 +20,7 @@ Data = Annotated[Path, typer.Argument(metavar="DATA", help="A CSV, TSV or Excel 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `shoal run` wrote.")]
 IndexFiles = Annotated[list[Path] | None, typer.Option("--index", help="A separate file of indices.")]
 Out = Annotated[Path | None, typer.Option(help="The folder to write.")]
+NewResults = Annotated[Path | None, typer.Option(help="The folder to write. The default is a new one under results/.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what shoal wrote there before.")]
 Draws = Annotated[int | None, typer.Option(help="The number of draws.")]
 Seed = Annotated[int | None, typer.Option(help="The random seed.")]
@@ -79,7 +80,7 @@ def numbers(option: str, given: Sequence[str] | None) -> dict[str, float]:
 
 
 def _cell(value: Any) -> str:
-    if value is None or value != value:
+    if value is None or value != value:  # only NaN differs from itself
         return "-"
     if isinstance(value, bool):
         return "yes" if value else "no"
@@ -152,10 +153,10 @@ def command(app: typer.Typer, name: str | None = None) -> Callable[[Callable[...
             else:
                 _print([*column_table(uses), *shown.parts])
 
-        added = _JSON | (_READING if "reading" in own else {})
+        added = _JSON | _READING if "reading" in own else _JSON
         extra = [
-            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=d, annotation=a)
-            for key, (a, d) in added.items()
+            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+            for key, (annotation, default) in added.items()
         ]
         parameters = [parameter for key, parameter in own.items() if key != "reading"] + extra
         call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -1,20 +1,36 @@
 """The one way that shoal reports bad input, and what it assumed."""
 
 import contextlib
-import contextvars
 import difflib
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
-#: The lists that are collecting notes, outermost first.
-_COLLECTING: contextvars.ContextVar[tuple[list[str], ...]] = contextvars.ContextVar("notes", default=())
+from shoal.core.collecting import Collector
+
+_NOTES: Collector[str] = Collector("notes")
 
 
 class InputError(ValueError):
-    """Something that the user gave cannot be used. The message says where, what and what to do."""
+    """Something that the user gave cannot be used. The message says where, what and what to do.
+
+    The command line prints the message and exits with 2.
+
+    Args:
+        where: The file, row, key or option at fault. It is kept as the text `where`.
+        what: The cause, and the remedy if there is one. It is kept as `what`.
+
+    Example:
+        >>> import shoal
+        >>> try:
+        ...     shoal.read_series("absent.csv")
+        ... except shoal.InputError as error:
+        ...     print(error)
+        absent.csv: there is no such file.
+    """
 
     def __init__(self, where: object, what: str) -> None:
-        self.where, self.what = str(where), what
+        self.where = str(where)
+        self.what = what
         super().__init__(f"{self.where}: {what}" if self.where else what)
 
 
@@ -23,7 +39,22 @@ class NotApplicableError(InputError):
 
 
 class RunError(RuntimeError):
-    """Work on valid input could not be finished: a full disk, a lost worker, too little memory."""
+    """Work on valid input could not be finished: a full disk, a lost worker, too little memory.
+
+    Its one argument is the message. The command line prints it and exits with 1.
+
+    Example:
+        Here a folder stands where the plot must go.
+
+        >>> from pathlib import Path
+        >>> import shoal
+        >>> Path("blocked.png").mkdir()
+        >>> try:
+        ...     shoal.save_estimate(shoal.estimate_per_recruit(), "blocked.csv", overwrite=True)
+        ... except shoal.RunError as error:
+        ...     print(error)
+        blocked.png is a folder, where a file must go. Nothing was changed. Move it away.
+    """
 
 
 def nearest(given: object, choices: Iterable[str]) -> str:
@@ -32,7 +63,9 @@ def nearest(given: object, choices: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(given).lower(), options, n=1, cutoff=0.6)
     if close:
         return f'Did you mean "{close[0]}"?'
-    return "Choose from: " + ", ".join(options) + "." if options else "There is none to choose from."
+    if not options:
+        return "There is none to choose from."
+    return f"Choose from: {', '.join(options)}."
 
 
 def choose(where: object, noun: str, given: str, choices: Iterable[str]) -> str:
@@ -63,18 +96,10 @@ def within(where: object, value: float, low: int, high: int) -> None:
 def note(where: object, what: str) -> None:
     """Tell the user what was assumed or left out. The command line prints it; a program gets the logger "shoal"."""
     message = f"{where}: {what}" if where else what
-    for notes in _COLLECTING.get():
-        if message not in notes:
-            notes.append(message)
+    _NOTES.add(message)
     logging.getLogger("shoal").warning("%s", message)
 
 
-@contextlib.contextmanager
-def collected_notes() -> Iterator[list[str]]:
+def collected_notes() -> contextlib.AbstractContextManager[list[str]]:
     """A list that receives each note made inside the block, once, so that a result can carry its notes."""
-    notes: list[str] = []
-    token = _COLLECTING.set((*_COLLECTING.get(), notes))
-    try:
-        yield notes
-    finally:
-        _COLLECTING.reset(token)
+    return _NOTES.collecting()

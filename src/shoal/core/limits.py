@@ -7,20 +7,21 @@ SETTINGS_BYTES = 5 * 2**20
 ROWS = 5_000_000
 COLUMNS = 2_000
 CELLS = 100_000_000
-#: In one cell of a table.
+#: The largest number in one cell of a table.
 AMOUNT = 1e18
 YEARS = 1_000
 DRAWS = 50_000_000
 RULES = 10_000
 SCENARIOS = 1_000
 CLASSES = 2_000
-#: Of all the factors of a CPUE model together.
+#: The levels of all the factors of a CPUE model together.
 LEVELS = 5_000
 #: scenarios x rules x draws. Each takes about 130 bytes in results.nc.
 REPLICATES = 2_000_000_000
 REPLICATES_IN_MEMORY = 20_000_000
+#: The draws in one block.
 BLOCK = 2**20
-#: scenarios x rules x years x kept draws, which are held in memory. A larger study keeps fewer draws.
+#: scenarios x rules x years x kept draws, which are held in memory. A larger experiment keeps fewer draws.
 KEPT_VALUES = 10_000_000
 
 

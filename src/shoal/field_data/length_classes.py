@@ -14,38 +14,22 @@ from shoal.tables.layout import Layout, lay_out
 from shoal.tables.reading import Reading
 from shoal.tables.table import Table, from_layout
 
+#: The words of a header that speak of a length, of a class, and of a class's lower or upper limit.
 _LENGTH = re.compile(r"lengths?|len|size|tallas|tailles|l|cl|tl|fl|lt|lf|lc")
 _CLASS = re.compile(r"class(es|e)?|clases?|bins?|interval(le|o)?|range|rango|group|limite?|bound(ary)?|borne|edge")
 _LOWER = re.compile(r"lower|low|lo|lwr|l?min(imum|ima|imo|imale)?|from|start|begin|desde|debut|inicio|[>≥]")
 _UPPER = re.compile(r"upper|high|hi|upr|l?max(imum|ima|imo|imale)?|to|up|end|hasta|fin|[<≤]")
-_WITH_UNIT = re.compile(r"(.*?[\d)\]+-]) ?(mm|cm)", re.IGNORECASE)
-#: As R's cut() writes a class.
-_CUT = re.compile(r"[(\[](-Inf|[\d.e+]+), ?(Inf|[\d.e+]+)[)\]]")
-_START = re.compile(r"(\d+\.?\d*) ?-")
 #: The roles of headers that do not tell what a column holds. R's table() writes "Var1".
 _UNTOLD = ("", "variance")
 
 Ends = tuple[np.ndarray, np.ndarray]
 
 
-def _as_range(cell: str) -> tuple[str, str]:
-    """A cell without its unit and with (40,45] as 40-45, and that unit."""
-    text, unit = values.tidy(cell), ""
-    if found := _WITH_UNIT.fullmatch(text):
-        text, unit = re.sub(rf" ?{found[2]}", "", found[1]), found[2].lower()
-    if not (cut := _CUT.fullmatch(text)):
-        return text, unit
-    if cut[1] == "-Inf":
-        return f"<{cut[2]}", unit
-    if cut[2] == "Inf":
-        return f"{cut[1]}+", unit
-    return f"{cut[1]}-{cut[2]}", unit
-
-
 def _with_plain_ranges(path: Path, layout: Layout, column: int) -> Layout:
     """The layout with a column's classes written as 40-45, and their unit in its header."""
     rows, names = layout.data.rows, list(layout.names)
-    plain = {cell: _as_range(cell) for cell in {row[column] for row in rows if len(row) > column}}
+    cells = {row[column] for row in rows if len(row) > column}
+    plain = {cell: values.plain_class(cell) for cell in cells}
     stated = {unit for _, unit in plain.values() if unit}
     own = headers.parse(names[column]).unit
     if len(stated | {own} - {""}) > 1 and stated:
@@ -53,7 +37,7 @@ def _with_plain_ranges(path: Path, layout: Layout, column: int) -> Layout:
     if stated and not own:
         names[column] += f" ({stated.pop()})"
     texts = {cell: text for cell, (text, _) in plain.items()}
-    starts = {cell: float(found[1]) for cell, text in texts.items() if (found := _START.fullmatch(text))}
+    starts = {cell: start for cell, text in texts.items() if (start := values.class_start(text)) is not None}
     if len(set(starts.values())) > 1:
         ends = _next_limits(np.array(list(starts.values())))
         texts |= {cell: f"{start:g}-{end:g}" for (cell, start), end in zip(starts.items(), ends, strict=True)}
@@ -67,7 +51,7 @@ def read_length_table(data: str | Path, reading: Reading | None) -> Table:
     layout = lay_out(path, read_cells(path, reading.sheet))
     for column, name in enumerate(layout.names):
         cells = [values.tidy(row[column]) for row in layout.data.rows[:50] if len(row) > column]
-        unusual = [any(form.fullmatch(cell) for form in (_WITH_UNIT, _CUT, _START)) for cell in cells]
+        unusual = [values.is_unusual_class(cell) for cell in cells]
         if sum(unusual) > len(cells) / 2 and headers.parse(name).role in ("length", *_UNTOLD):
             layout = _with_plain_ranges(path, layout, column)
     return from_layout(path, layout, reading)
@@ -151,8 +135,8 @@ def _next_limits(limits: np.ndarray) -> np.ndarray:
 def _from_both(table: Table, lower: int, upper: int) -> Ends:
     """A class with one limit left blank is open, if it is the first or the last."""
     low = table.numbers(lower, missing=True, low=0, meaning="lower_bound")
-    unit = table.headers[lower].unit if units.parse(table.headers[lower].unit) else ""
-    unit = unit if units.parse(table.headers[upper].unit) else ""
+    both_have_units = units.parse(table.headers[lower].unit) and units.parse(table.headers[upper].unit)
+    unit = table.headers[lower].unit if both_have_units else ""
     high = table.numbers(upper, missing=True, positive=True, infinite=True, unit=unit, meaning="upper_bound")
     gaps = np.unique(low[np.isfinite(low)])[None, :] - np.unique(high[np.isfinite(high)])[:, None]
     is_single = np.array_equal(low, high, equal_nan=True)
@@ -160,7 +144,8 @@ def _from_both(table: Table, lower: int, upper: int) -> Ends:
     if 0 < gap <= 1:
         table.note(f"each class of {table.quoted([lower, upper])} is taken to run up to the start of the next.")
         high = np.round(high + gap, 9)
-    is_last, is_first = np.isnan(high) & (low == np.nanmax(low)), np.isnan(low) & (high == np.nanmin(high))
+    is_last = np.isnan(high) & (low == np.nanmax(low))
+    is_first = np.isnan(low) & (high == np.nanmin(high))
     return np.where(is_first, -np.inf, low), np.where(is_last, np.inf, high)
 
 

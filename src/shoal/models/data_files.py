@@ -19,11 +19,11 @@ from shoal.tables import headers
 from shoal.tables.across import read_by_age, read_by_month, read_yearly
 from shoal.tables.cells import read_cells
 from shoal.tables.files import named_file
+from shoal.tables.index_errors import error_column, row_cvs
 from shoal.tables.indices import catch_rates, index_columns, named_ratio
 from shoal.tables.landings import by_calendar_year, read_landings
 from shoal.tables.layout import lay_out
 from shoal.tables.measures import unit_given
-from shoal.tables.precision import error_column, row_cvs
 from shoal.tables.reading import Reading
 from shoal.tables.seasons import years_ahead
 from shoal.tables.table import Table, from_layout, read_table

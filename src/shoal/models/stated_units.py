@@ -10,7 +10,7 @@ from shoal.models.parameter_units import factor_for, is_unit, model_unit, needs_
 from shoal.tables import headers, units, values, words
 from shoal.tables.cells import Cells
 from shoal.tables.measures import unit_given
-from shoal.tables.stacked import filled
+from shoal.tables.stacked_headers import filled
 from shoal.tables.table import Table
 
 _NO_UNIT = ("", "-", "1")

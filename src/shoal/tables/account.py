@@ -1,25 +1,23 @@
 """What was made of each column of each table that a command read."""
 
 import contextlib
-import contextvars
-from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from shoal.core.collecting import Collector
+
 UNUSED = "unused"
-#: The lists that are collecting accounts, outermost first.
-_COLLECTING: contextvars.ContextVar[tuple[list["Account"], ...]] = contextvars.ContextVar("accounts", default=())
+_ACCOUNTS: Collector["Account"] = Collector("accounts")
 
 
 class Account:
-    """One reading of one table. Its columns enter themselves as they are used."""
+    """The role and the unit of each column that was used, in one reading of one table."""
 
     def __init__(self, path: Path, names: list[str]) -> None:
         self.path, self.names = path, names
         #: By a column's position, its role and its unit.
         self.uses: dict[int, tuple[str, str]] = {}
-        for accounts in _COLLECTING.get():
-            accounts.append(self)
+        _ACCOUNTS.add(self)
 
     def use(self, column: int, role: str, unit: str | None = None) -> None:
         """Enter a column's role. Without `unit`, it keeps the one that it has."""
@@ -37,15 +35,9 @@ class ColumnUse(NamedTuple):
     unit: str
 
 
-@contextlib.contextmanager
-def collected_accounts() -> Iterator[list[Account]]:
+def collected_accounts() -> contextlib.AbstractContextManager[list[Account]]:
     """A list that receives the account of each table that is read inside the block."""
-    accounts: list[Account] = []
-    token = _COLLECTING.set((*_COLLECTING.get(), accounts))
-    try:
-        yield accounts
-    finally:
-        _COLLECTING.reset(token)
+    return _ACCOUNTS.collecting()
 
 
 def column_uses(accounts: list[Account]) -> list[ColumnUse]:

@@ -9,14 +9,14 @@ import numpy as np
 
 from shoal.core.errors import note
 from shoal.tables import contents, headers, seasons, units, values, words
-from shoal.tables.beside import one_beneath_another
-from shoal.tables.blocks import filled_down
+from shoal.tables.block_labels import filled_down
 from shoal.tables.cells import Cells, read_cells
+from shoal.tables.fleet_totals import refuse_monthly_sums
 from shoal.tables.footers import weight_unit_of
 from shoal.tables.layout import Layout, lay_out
 from shoal.tables.reading import Reading
-from shoal.tables.slips import refuse_slips
-from shoal.tables.sums import refuse_monthly_sums
+from shoal.tables.side_by_side import one_beneath_another
+from shoal.tables.slipped_rows import refuse_slips
 from shoal.tables.table import Table, from_layout
 
 #: Columns before the years that say whose series a row is, and so stay columns when the table is turned.
@@ -76,7 +76,9 @@ def _rows_down(years: list[str], series: _Series) -> tuple[list[str], list[list[
         columns = []
         for name, count in counts.items():
             given = [cells for other, cells in own if other == name]
-            columns += given + [[""] * len(years)] * (count - len(given))
+            columns += given
+            for _ in range(count - len(given)):
+                columns.append([""] * len(years))
         rows += [[year, *owner, *cells] for year, *cells in zip(years, *columns, strict=True)]
     return list(counts.elements()), rows
 
@@ -177,7 +179,10 @@ def read_by_month(path: str | Path, reading: Reading | None = None, *, alone: bo
     names, data = layout.names, layout.data
     parsed = [headers.parse(name) for name in names]
     months = named_months([header.name for header in parsed])
-    role, across = ("month", months) if len(months) > 1 else ("year", _years_across(names, 2))
+    if len(months) > 1:
+        role, across = "month", months
+    else:
+        role, across = "year", _years_across(names, 2)
     if not across:
         refuse_slips(path, names, data)
         return _monthly(path, layout, reading, alone)
@@ -192,6 +197,7 @@ def read_by_month(path: str | Path, reading: Reading | None = None, *, alone: bo
         when = parsed[position].name if role == "month" else names[position]
         rows.append([*(cells[label] for label in labels), when, cells[position]])
         numbers.append(number)
-    kept = [names[label] or ("year" if role == "month" else "month") for label in labels]
+    role_down_the_page = "year" if role == "month" else "month"
+    kept = [names[label] or role_down_the_page for label in labels]
     names = [*kept, role, f"catch ({unit})" if unit else "catch"]
     return _monthly(path, layout._replace(names=names, data=Cells(rows, numbers, data.delimiter)), reading, alone)

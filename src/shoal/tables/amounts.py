@@ -60,12 +60,14 @@ class Amounts(Columns):
 
         `meaning` is the role in which a column is used, if it is asked for by its header or position.
         """
-        total, meaning = np.zeros(len(self)), meaning or self.meaning(role)
+        total = np.zeros(len(self))
+        meaning = meaning or self.meaning(role)
         for column in self.parts(role):
             found = self.figures(column, meaning, missing, infinite, signed=low is None and not positive)
             if low is not None:
                 self.refuse(found < low, column, "is negative" if low == 0 else f"is below {low:g}")
-            self.refuse((found < POSITIVE) & positive, column, "must be above zero")
+            if positive:
+                self.refuse(found < POSITIVE, column, "must be above zero")
             total += converted(self, column, found, meaning, unit or self.unit(role, meaning))
         return total
 
@@ -76,7 +78,8 @@ class Amounts(Columns):
         found = self._parsed(column, meaning, missing, infinite)
         if missing:
             found = self._without_codes(column, found, meaning, signed)
-        self.refuse(np.isnan(found) & (not missing), column, "stands where a number is needed")
+        else:
+            self.refuse(np.isnan(found), column, "stands where a number is needed")
         self.refuse(np.isfinite(found) & (np.abs(found) > limits.AMOUNT), column, "is too large to be real")
         return found
 
@@ -102,7 +105,8 @@ class Amounts(Columns):
             middles = np.mean(self.classes(column), axis=0)
             self.refuse(np.isinf(middles), column, "is an open class, which has no mid-length. Take its row out")
             return np.asarray(middles)
-        decimal, percent = decimal_mark(self, column, meaning == "catch"), self.headers[column].unit == "%"
+        decimal = decimal_mark(self, column, has_scale=meaning == "catch")
+        percent = self.headers[column].unit == "%"
         found = self.probe(column, functools.partial(_number, decimal, infinite, missing, percent), float)
         if marked := next((cell for cell in self.cells(column) if values.unmarked(cell) != cell), None):
             self.note(f'in {self.quoted([column])}, "{marked}" is read as {values.unmarked(marked)}.')
@@ -110,9 +114,11 @@ class Amounts(Columns):
 
     def _without_codes(self, column: int, found: np.ndarray, meaning: str, signed: bool) -> np.ndarray:
         """Numbers that stand for a missing value become NaN. Every way in which one is marked is named."""
-        coded = np.isin(found, _LARGE_CODES)
-        others = found[~coded & np.isfinite(found)]
-        coded &= found > 20 * np.abs(others).max() if len(others) >= 4 and others.any() else False
+        is_large_code = np.isin(found, _LARGE_CODES)
+        others = found[~is_large_code & np.isfinite(found)]
+        coded = np.zeros(len(found), bool)
+        if len(others) >= 4 and others.any():
+            coded |= is_large_code & (found > 20 * np.abs(others).max())
         if not signed:
             coded |= np.isin(found, _NEGATIVE_CODES)
         if meaning in ("index", "cv", "se"):

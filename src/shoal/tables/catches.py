@@ -18,10 +18,11 @@ def _amounts(table: Table, column: int, unit: str = "") -> np.ndarray:
     return table.numbers(column, missing=True, low=0, unit=unit, meaning="catch")
 
 
-def _glance(table: Table, column: int) -> np.ndarray:
+def _rough_figures(table: Table, column: int) -> np.ndarray:
     """A column's figures, to compare with others' without using it. Zero where they are not numbers."""
 
     def figure(cell: str) -> float:
+        # Spaces go, and so does a mark before exactly three digits, which is taken to separate thousands.
         digits = re.sub(r"[,.](?=\d{3}(\D|$))| ", "", cell).replace(",", ".")
         return float(digits) if re.fullmatch(r"\d{1,18}(\.\d+)?", digits) else 0.0
 
@@ -30,8 +31,8 @@ def _glance(table: Table, column: int) -> np.ndarray:
 
 def _adds_up(table: Table, total: int, parts: list[int]) -> bool:
     """Whether one column is the sum of others, but for rounding."""
-    whole = _glance(table, total)
-    gaps = np.abs(whole - sum(_glance(table, part) for part in parts))
+    whole = _rough_figures(table, total)
+    gaps = np.abs(whole - sum(_rough_figures(table, part) for part in parts))
     return len(parts) > 1 and bool(whole.any() and np.mean(gaps <= 0.01 * whole) > 0.7)
 
 
@@ -42,7 +43,7 @@ def _unexplained(table: Table) -> list[int]:
         unit = units.parse(words.key_of(header.unit))
         is_open = header.role == "" or (header.role in ("area", "stratum", "fleet") and bool(header.qualifiers))
         is_weight = not header.unit or (unit is not None and unit.kind == "weight")
-        if header.key and is_open and is_weight and _glance(table, column).any():
+        if header.key and is_open and is_weight and _rough_figures(table, column).any():
             found.append(column)
     return found
 
@@ -72,9 +73,8 @@ def _are_parts(table: Table, columns: list[int]) -> bool:
     own = [table.headers[column] for column in columns]
     shared = frozenset.intersection(*(header.qualifiers for header in own))
     labels = [header.qualifiers - shared for header in own]
-    if not all(labels) or any(
-        label & (words.ANIMALS | words.NEUTRAL | words.WHOLE - {"net"} | words.PROCESSED) for label in labels
-    ):
+    not_of_a_part = words.ANIMALS | words.NEUTRAL | (words.WHOLE - {"net"}) | words.PROCESSED
+    if not all(labels) or any(label & not_of_a_part for label in labels):
         return False
     if own[0].group and len({header.group for header in own}) == 1:
         return True
@@ -137,7 +137,8 @@ def _by_period(table: Table, parts: list[int], totals: list[int]) -> list[int]:
 
 def _catch_columns(table: Table, alone: bool) -> list[int]:
     """The column that says that it is the catch; else a total, quarters or months; else the only column."""
-    claimed, names = table.candidates("catch"), [header.name for header in table.headers]
+    claimed = table.candidates("catch")
+    names = [header.name for header in table.headers]
     if claimed and all(not table.headers[column].qualifiers for column in claimed):
         return [table.column("catch")]
     periods = [i for i, name in enumerate(names) if re.fullmatch(r"(q|quarter_?)[1-4]", name)] or named_months(names)
@@ -157,7 +158,8 @@ def _catch_columns(table: Table, alone: bool) -> list[int]:
     if parts := _places_or_gears(table, others, alone):
         return parts
     unnamed = [i for i, header in enumerate(table.headers) if header.key and header.role in ("", "weight")]
-    if alone and len(sole := others or unnamed) == 1:
+    sole = others or unnamed
+    if alone and len(sole) == 1:
         table.note(f"{table.quoted(sole)} is taken as the catch.")
         return sole
     return [table.column("catch")]  # refuses, and says how to name the column

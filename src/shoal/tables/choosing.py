@@ -6,7 +6,7 @@ from typing import TypeVar
 from shoal.core.errors import InputError, nearest
 from shoal.tables import headers, roles, values
 from shoal.tables.columns import Columns
-from shoal.tables.pooling import alone_tells_apart, idle_labels, kind_of_animals, labels_of
+from shoal.tables.pooling import alone_tells_apart, kind_of_animals, labels_of, unused_labels
 
 __all__ = ["ask_which", "check_options", "chosen_rows", "labels_of", "share_names"]
 
@@ -54,9 +54,9 @@ def _rows_where(table: T, column: int, value: str) -> T:
     return table.rows(kept)
 
 
-def _settle_idle_labels(table: Columns, settled: list[int]) -> None:
+def _settle_unused_labels(table: Columns, settled: list[int]) -> None:
     """Ask about a column that alone tells records apart, and name any other that divides them."""
-    for column in idle_labels(table):
+    for column in unused_labels(table):
         if column in settled:
             continue
         if alone_tells_apart(table, column, settled):
@@ -79,7 +79,7 @@ def chosen_rows(table: T, honoured: Collection[str] = ()) -> T:
     for column, kind in enumerate(kinds):
         if kind and kind not in settled_kinds:
             raise ask_which(table, column)
-    _settle_idle_labels(table, [*settled, *(column for column, kind in enumerate(kinds) if kind)])
+    _settle_unused_labels(table, [*settled, *(column for column, kind in enumerate(kinds) if kind)])
     return table
 
 
@@ -91,7 +91,8 @@ def check_options(*tables: Columns) -> None:
             present = [header.text for table in tables for header in table.headers]
             raise InputError(tables[0].path, f'there is no column "{name}". {nearest(name, present)}')
     for table in tables:
-        if len(tables) > 1 and (lacking := [name for name in reading.where if table.find_given(name) is None]):
+        lacking = [name for name in reading.where if table.find_given(name) is None]
+        if len(tables) > 1 and lacking:
             table.note(f'there is no column "{lacking[0]}" here, so all rows are used.')
 
 
@@ -101,5 +102,6 @@ def share_names(*tables: Columns) -> None:
     for role, name in list(tables[0].named.items()):
         wanted = {headers.key_of(part) for part in (name, *name.replace("+", ",").replace("/", ",").split(","))}
         lacking = [table for table in tables if not any({h.key, h.name} & wanted for h in table.headers)]
-        for table in lacking if len(lacking) < len(tables) else ():
-            table.named.pop(role, None)
+        if len(lacking) < len(tables):
+            for table in lacking:
+                table.named.pop(role, None)

@@ -32,7 +32,8 @@ class Columns:
         self.headers = [
             header._replace(group=layout.groups.get(header.text, "")) for header in headers.parse_all(names)
         ]
-        self.row_numbers, self.title_unit = np.array(data.numbers), layout.title_unit
+        self.row_numbers = np.array(data.numbers)
+        self.title_unit = layout.title_unit
         #: Where tables stand side by side, the one that each row is from.
         self.blocks = np.array(layout.blocks)
         #: The headers that the user gave for roles.
@@ -42,7 +43,9 @@ class Columns:
         self.account = Account(path, [header.text for header in self.headers])
         self._said: set[str] = set()
         self._columns = []
-        for column in itertools.islice(itertools.zip_longest(*data.rows, [""] * len(names), fillvalue=""), len(names)):
+        # The added row of blanks gives every header a column, even if all rows are short. It is dropped below.
+        padded_columns = itertools.zip_longest(*data.rows, [""] * len(names), fillvalue="")
+        for column in itertools.islice(padded_columns, len(names)):
             codes, distinct = pd.factorize(np.array(column[:-1], dtype=object))
             self._columns.append((codes, [values.tidy(cell) for cell in distinct]))
         self.headers = contents.with_roles(self.headers, [cells for _, cells in self._columns], len(self))
@@ -53,7 +56,8 @@ class Columns:
     def rows(self, kept: np.ndarray) -> Self:
         """The table with only the rows that are marked."""
         part = copy.copy(self)
-        part.row_numbers, part._columns = self.row_numbers[kept], []
+        part.row_numbers = self.row_numbers[kept]
+        part._columns = []
         part.blocks = self.blocks[kept] if len(self.blocks) else self.blocks
         for codes, distinct in self._columns:
             own, used = pd.factorize(codes[kept])
@@ -87,7 +91,7 @@ class Columns:
         return []
 
     def _only(self, what: str, found: list[int]) -> int | None:
-        """Two candidates are an error."""
+        """The one column that was found, or None. Several are refused."""
         if len(found) > 1:
             advice = f"Rename one, or use --column {what}=NAME."
             if what == "catch":
@@ -160,7 +164,7 @@ class Columns:
         return claimed[0] if len(claimed) == 1 else None
 
     def column(self, role: Role) -> int:
-        """Like `find`, for a column that must be there. Taking a synonym is said."""
+        """Like `find`, for a column that must be there. A note says so if its header is a synonym of the role."""
         if isinstance(role, int):
             return role
         if (found := self.find(role)) is None:
@@ -229,7 +233,8 @@ class Columns:
     def refuse(self, bad: np.ndarray, role: Role, why: str) -> None:
         """Stop at the first row that is marked."""
         if bad.any():
-            row, column = int(np.argmax(bad)), self.parts(role)[0]
+            row = int(np.argmax(bad))
+            column = self.parts(role)[0]
             codes, distinct = self._columns[column]
             cell = f'"{distinct[codes[row]][:60]}"' if distinct[codes[row]] else "a blank"
             more = f" ({bad.sum() - 1} more rows are like it)" if bad.sum() > 1 else ""
@@ -239,7 +244,8 @@ class Columns:
         """Labels. Those that differ only in case are one label; a missing one is ""."""
         first = dict.fromkeys(("", "na", "n/a", "#n/a", "null", "-999"), "")
         found = self.each(role, lambda cell: first.setdefault(cell.casefold(), cell), object)
-        self.refuse((found == "") & (not missing), role, "stands where a value is needed")
+        if not missing:
+            self.refuse(found == "", role, "stands where a value is needed")
         return found
 
     def unique(self, what: str, *keys: np.ndarray) -> None:
@@ -247,5 +253,6 @@ class Columns:
         seen: dict[tuple[Any, ...], int] = {}
         for row, key in enumerate(zip(*keys, strict=True)):
             if seen.setdefault(key, row) != row:
-                label, first = " ".join(map(str, key)), self.row_numbers[seen[key]]
+                label = " ".join(map(str, key))
+                first = self.row_numbers[seen[key]]
                 raise InputError(self.where(row), f"the {what} {label} is repeated from row {first}.")

@@ -8,7 +8,9 @@ from shoal.tables.headers import Header
 
 #: A column with more different values than this is not one of labels.
 MOST_LABELS = 200
+#: A genus and a species, each with a Latin ending, as in "Panulirus ornatus" or "Penaeus spp.".
 _LATIN_NAME = re.compile(r"[A-Z][a-z]+(us|a|is|um|es|on|ops|as|er|x|o) ([a-z]+(us|a|is|um|i|ae|es|ns|x|er)|spp?\.?)")
+#: Endings that Spanish and French words seldom have.
 _LATIN_ENDING = re.compile(r"(us|is|um|ii|ae|spp?)\b")
 
 

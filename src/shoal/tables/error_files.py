@@ -8,8 +8,8 @@ import numpy as np
 from shoal.core.errors import InputError
 from shoal.tables import words
 from shoal.tables.files import split_sheet
+from shoal.tables.index_errors import as_cvs, subject_of
 from shoal.tables.indices import Index, index_columns
-from shoal.tables.precision import as_cvs, subject_of
 from shoal.tables.table import Table
 from shoal.tables.years import on_years
 
@@ -67,7 +67,9 @@ def holds_errors(table: Table, catch_file: Table, index_files: list[Table]) -> b
 
 def _owners(table: Table, indices: list[Index], passed_over: set[str]) -> dict[int, int]:
     """For each column of errors, the place of its index: by their names, or else in the order that the user gave."""
-    given, found, unknown = _given(table), {}, []
+    given = _given(table)
+    found: dict[int, int] = {}
+    unknown = []
     subjects = [subject_of(words.in_english(index.name)) for index in indices]
     for column in given or _series(table):
         header = table.headers[column]

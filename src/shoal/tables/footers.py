@@ -1,10 +1,12 @@
 """Rows among and beneath the data that are no data: comments, sources, totals and averages."""
 
+import math
 import re
 
 from shoal.tables import headers, roles, seasons, units, values, words
-from shoal.tables.stacked import filled
+from shoal.tables.stacked_headers import filled
 
+#: A whole cell such as "Grand total", "Mean" or "Average (t)".
 _SUMMARY = re.compile(r"(grand |sub-? ?)?(totals?|sum|mean|average|all years)\b\W*(\(.*\))?", re.IGNORECASE)
 #: As a spreadsheet's Subtotal command and pivot tables label them: "Total", "2001 Total", "Total for north".
 _SUBTOTAL = re.compile(r"(.+ )?(sub-?)?totals?:?|(sub-?)?total (for .+|\d.*)", re.IGNORECASE)
@@ -25,11 +27,13 @@ _SUMMARY_WORDS = {
     "change",
     "all",
 }
+#: The start of a note: "Source", "Notes", a footnote's sign, "(a) ", or words and a colon.
 _NOTE = re.compile(
     r"(sources?|notes?|nb|n\.b|fuentes?|notas?|data|units?)\b|[*†‡§]|\(?[a-z0-9]\) |[^:]*[a-z]:", re.IGNORECASE
 )
 #: Rules under a header, fences about a table, and what a database prints beneath one.
 _DECORATION = re.compile(r"[-=_+|: ]{3,}|```\w*|\(\d+ rows?( affected)?\)")
+#: Where a title may give a unit: in brackets (group 1), or after "in", "en" or a colon (group 2).
 _STATED_UNIT = re.compile(r"[(\[]([^()\[\]]+)[)\]]|(?:\b(?:in|en)\b|:) *(?=([^;.()]+))", re.IGNORECASE)
 
 
@@ -103,12 +107,12 @@ def is_unlabelled_total(names: list[str], rows: list[list[str]]) -> bool:
         return False
     for column in range(first + 1, len(rows[-1])):
         last = _rough(rows[-1], column)
-        above = [value for row in rows[:-1] if (value := _rough(row, column)) is not None and value == value]
-        if (
-            last
-            and len(set(above)) > 2
-            and any(abs(last - sum(above) / n) <= 0.002 * abs(last) for n in (1, len(above)))
-        ):
+        cells = [_rough(row, column) for row in rows[:-1]]
+        above = [value for value in cells if value is not None and not math.isnan(value)]
+        if not last or len(set(above)) <= 2:
+            continue
+        total = sum(above)
+        if any(abs(last - summary) <= 0.002 * abs(last) for summary in (total, total / len(above))):
             return True
     return False
 

@@ -14,6 +14,7 @@ _BUILT_IN = {"9": "0%", "10": "0.00%"}
 _RAISE = str.maketrans("0123456789-", "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207b")
 #: In a number format: text in quotation marks, an escaped letter, and colours and padding, which show nothing.
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].')
+#: In a sheet's XML, a cell that is not empty: its attributes and its content.
 _CELL = re.compile(rb"<c\b([^>]*[^>/])>(.*?)</c>", re.DOTALL)
 _ATTRIBUTE = re.compile(rb'(\w+)="([^"]*)"')
 _IN_THOUSANDS = "thousands"
@@ -37,7 +38,7 @@ def _shown_by(code: str) -> str:
     pattern = _LITERAL.sub("", code)
     if "%" in pattern:
         return "%"
-    if re.search(r"[0#],+(?![0#?,])", pattern):
+    if re.search(r"[0#],+(?![0#?,])", pattern):  # a comma after the last digit divides by 1,000
         return _IN_THOUSANDS
     text = values.tidy("".join(quoted + escaped for quoted, escaped in _LITERAL.findall(code)))
     return text if re.search("[0#]", pattern) and units.mentions_a_measure(words.key_of(text)) else ""
@@ -72,7 +73,8 @@ def _put_unit(path: Path, grid: list[list[str]], column: int, by_row: dict[int, 
 
 def apply_formats(path: Path, grid: list[list[str]], sheet: bytes, styles: bytes, strings: bytes) -> None:
     """Change a sheet's cells to what its reader sees. The last three arguments are the XML of those parts."""
-    shown_by, raised = _styles(styles), {}
+    shown_by = _styles(styles)
+    raised = {}
     if b"superscript" in strings:
         raised = {f"<v>{i}</v>".encode(): _with_raised(own) for i, own in enumerate(ElementTree.fromstring(strings))}
     if not shown_by and not raised and b"superscript" not in sheet:

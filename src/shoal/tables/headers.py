@@ -13,9 +13,13 @@ __all__ = ["Header", "is_called", "key_of", "named_role", "names_a_series", "par
 
 _BY_AGE = re.compile(r"(catch|number|index|proportion|mean_weight|sd)_age\d+")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+#: Words that, in brackets, only say which column of its kind this is.
 _HARMLESS = vocabulary.NEUTRAL.union(vocabulary.WHOLE, vocabulary.PROCESSED, vocabulary.JOINING, *vocabulary.DIVISIONS)
+#: Words that, in brackets, make the column something about the quantity, as in "CPUE (SE)".
 _ABOUT = vocabulary.OTHER.union(vocabulary.STATISTICS, vocabulary.LOGARITHM) - {"proportion", "ratio", "share"}
+#: The end of a unit such as "t per year" or "t yr-1".
 _PER_YEAR = re.compile(r"_per_(year|yr|y|annum|season|month|an|ano)$|_(year|yr|y)_1$")
+#: Words that are points of the compass, and not a standard error or a count, if another header has one of these.
 _COMPASS = {"se": {"ne", "nw", "sw"}, "n": {"s"}}
 
 
@@ -57,7 +61,7 @@ def unit_in(text: str) -> str:
     return known.label if known else units.duration(key) or key.replace("_", " ")
 
 
-def _kind_of(part: str, shouted: bool) -> str:
+def _kind_of(part: str, all_capitals: bool) -> str:
     """What a part of the text in brackets is: a "unit", a word "about" the column, a "qualifier", or an "aside"."""
     key = key_of(part)
     own = in_english(key)
@@ -66,30 +70,33 @@ def _kind_of(part: str, shouted: bool) -> str:
         return "unit"
     if letters & _ABOUT and letters <= _ABOUT | _HARMLESS | {"scale", "limit"}:
         return "about"
-    if units.mentions_a_measure(key) or "/" in part or "per" in own or re.search(r"[$£€]|10\^|^x ?\d", part):
+    has_currency_or_multiple = re.search(r"[$£€]|10\^|^x ?\d", part)
+    if units.mentions_a_measure(key) or "/" in part or "per" in own or has_currency_or_multiple:
         return "unit"
     nouns = {word for word in letters if vocabulary.NOUNS.get(word) in (*roles.LABELS, "year", "survey")}
     if nouns or letters <= _HARMLESS | {"fleets", "gears", "areas", "sectors", "mean"} or len(key) == 1:
         return "qualifier"
     if own[0].startswith(("incl", "excl", "with")):
         return "qualifier"
-    return "aside" if part[0].isupper() and not shouted else "unit"
+    return "aside" if part[0].isupper() and not all_capitals else "unit"
 
 
 def _unbracketed(text: str) -> tuple[str, str, str]:
     """The name, the unit and the other words of "catch_in_kg", "cpue_kg_per_day" or "Tonnes landed"."""
     key = key_of(text)
     # "Catch/kg" gives a unit, and "Catch/day" a rate.
-    is_unit = units.parse(key_of(text.partition("/")[2])) and not units.mentions_a_measure(
-        key_of(text.partition("/")[0])
-    )
+    numerator, _, denominator = text.partition("/")
+    is_unit = units.parse(key_of(denominator)) and not units.mentions_a_measure(key_of(numerator))
     spelled = key if is_unit and text.count("/") == 1 else key_of(text.replace("/", " per "))
     odd = [word for word in key.split("_")[1:] if units.is_unconvertible(word)]
     span = units.within(spelled)
     if span is None:
         if stated := re.fullmatch(r"(.+) in ([a-z ]+)", text):
-            return key, "" if _kind_of(stated[2], False) != "unit" else stated[2], key
-        return key, " ".join(odd) or ("%" if "%" in text else ""), spelled
+            unit = stated[2] if _kind_of(stated[2], all_capitals=False) == "unit" else ""
+            return key, unit, key
+        if not odd and "%" in text:
+            return key, "%", spelled
+        return key, " ".join(odd), spelled
     before, rest = spelled[: span[0]].strip("_"), spelled[span[1] :].strip("_")
     given = spelled[span[0] :]
     if odd or (units.mentions_a_measure(rest) and not rest.startswith("per_")):
@@ -125,10 +132,14 @@ def parse(text: str) -> Header:
     """Brackets may hold a unit, qualifiers, or words such as SE that change what the column is."""
     outside = _BRACKETS.sub(" ", text).strip()
     found: dict[str, list[str]] = {"unit": [], "about": [], "qualifier": [], "aside": []}
-    for inside in _BRACKETS.findall(text) if key_of(outside) else ():
-        for part in filter(None, map(str.strip, re.split(r";|,(?!\d{3})", inside))):
-            found[_kind_of(part, text.isupper())].append(part)
-    name, unit, rest = _unbracketed(outside if key_of(outside) else text)
+    if key_of(outside):
+        for inside in _BRACKETS.findall(text):
+            # Semicolons and commas divide the parts, but the comma of "1,000 t" does not.
+            for part in filter(None, map(str.strip, re.split(r";|,(?!\d{3})", inside))):
+                found[_kind_of(part, text.isupper())].append(part)
+    else:
+        outside = text
+    name, unit, rest = _unbracketed(outside)
     if found["unit"]:
         measures = [part for part in found["unit"] if units.mentions_a_measure(key_of(part))]
         different = {unit_in(part): part for part in measures or found["unit"]}
@@ -159,15 +170,13 @@ def parse(text: str) -> Header:
     return Header(text, key_of(text), name, unit, role, (*own, *bracketed), qualifiers, aside)
 
 
-def _in_company(header: Header, all_headers: Sequence[Header]) -> Header:
+def _among_the_others(header: Header, all_headers: Sequence[Header]) -> Header:
     """What only the other headers can settle."""
     for word, siblings in _COMPASS.items():
         # Beside "CPUE NW", "CPUE SE" is a place.
         stem = set(header.words) - {word}
-        if word in header.words and any(
-            set(other.words) - stem and set(other.words) - stem <= siblings and stem < set(other.words)
-            for other in all_headers
-        ):
+        added = [set(other.words) - stem for other in all_headers if stem < set(other.words)]
+        if word in header.words and any(extra <= siblings for extra in added):
             role = roles.decide([own for own in header.words if own != word])
             return header._replace(role=role.replace("survey", "index"), qualifiers=header.qualifiers | {word})
     if header.role == "index" and any(other.key != header.key and other.name == header.name for other in all_headers):
@@ -181,7 +190,7 @@ def _in_company(header: Header, all_headers: Sequence[Header]) -> Header:
 def parse_all(texts: Sequence[str]) -> list[Header]:
     """The headers of one table."""
     parsed = [parse(text) for text in texts]
-    return [_in_company(header, parsed) for header in parsed]
+    return [_among_the_others(header, parsed) for header in parsed]
 
 
 def is_called(header: Header, name: str) -> bool:

@@ -8,8 +8,8 @@ from shoal.core.errors import InputError
 from shoal.tables import words
 from shoal.tables.catches import catch_of
 from shoal.tables.choosing import ask_which, labels_of
+from shoal.tables.index_errors import row_cvs, say_unused_errors
 from shoal.tables.lookalikes import without_lookalikes
-from shoal.tables.precision import row_cvs, say_unused_errors
 from shoal.tables.table import Table
 
 _NAME_IT = "To use it, give --column index=NAME."
@@ -52,8 +52,11 @@ def named_ratio(table: Table, name: str) -> np.ndarray | None:
 
 def _fleet_rates(table: Table) -> dict[str, np.ndarray]:
     """Where several columns are catches, each effort goes with the catch that is qualified as it is."""
-    catches, found = table.having("catch"), {}
-    for effort in table.having("effort") if len(catches) > 1 and "effort" not in table.named else ():
+    catches = table.having("catch")
+    if len(catches) < 2 or "effort" in table.named:
+        return {}
+    found = {}
+    for effort in table.having("effort"):
         label = table.headers[effort].qualifiers - words.NEUTRAL
         own = [catch for catch in catches if label and table.headers[catch].qualifiers - words.NEUTRAL == label]
         if len(own) == 1:
@@ -65,8 +68,10 @@ def _fleet_rates(table: Table) -> dict[str, np.ndarray]:
 def catch_rates(table: Table) -> dict[str, np.ndarray]:
     """For a table that has no index: each row's catch over its effort, by fleet where columns are."""
     plain = [column for column in table.candidates("effort") if table.headers[column].is_neutral]
-    if not plain and (found := _fleet_rates(table)):
-        return found
+    if not plain:
+        by_fleet = _fleet_rates(table)
+        if by_fleet:
+            return by_fleet
     if not table.has("effort"):
         return {}
     column = table.parts("effort")[0]
@@ -128,7 +133,9 @@ def indices_in(table: Table, own_file: bool = False) -> list[Index]:
     ratios: dict[str, np.ndarray] = {}
     if chosen := table.named.get("index"):
         columns = []
-        for name in [chosen] if any(header.text == chosen for header in table.headers) else chosen.split(","):
+        is_one_header = any(header.text == chosen for header in table.headers)
+        listed = [chosen] if is_one_header else chosen.split(",")
+        for name in listed:
             if (ratio := named_ratio(table, name.strip())) is None:
                 columns.append(table.titled(name.strip()))
             else:
@@ -154,8 +161,9 @@ def indices_in(table: Table, own_file: bool = False) -> list[Index]:
 
 def only_index(table: Table, own_file: bool = False) -> Index | None:
     """For a use that takes one index. Of several, the one that is called just "index" or "cpue"."""
-    if "index" not in table.named and (plain := table.find("index")) is not None and not table.is_words(plain):
-        table.column("index")
+    plain = None if "index" in table.named else table.find("index")
+    if plain is not None and not table.is_words(plain):
+        table.column("index")  # makes the note, if the header is a synonym
         index = table.numbers(plain, missing=True, low=0, meaning="index")
         return Index(table.headers[plain].name, index, row_cvs(table, plain, table.having("index"), index))
     found = indices_in(table, own_file)

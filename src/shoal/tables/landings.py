@@ -38,10 +38,13 @@ def _by_fleet(table: Table, unit: str, season_opens: int) -> tuple[np.ndarray, d
     if not any(names):
         names = table.text("fleet") if table.has("fleet") else np.full(len(table), "all")
     table.unique("year, month and fleet", years, months, names)
-    years = years + years_ahead(season_opens) * (months >= season_opens)
-    catch, span, fleets = catch_of(table, unit, missing=False)[0], year_span(table, years), {}
+    years = np.where(months >= season_opens, years + years_ahead(season_opens), years)
+    catch, _ = catch_of(table, unit, missing=False)
+    span = year_span(table, years)
+    fleets = {}
     for name in dict.fromkeys(names):
-        own, grid = names == name, np.full((len(span), 12), np.nan)
+        own = names == name
+        grid = np.full((len(span), 12), np.nan)
         grid[years[own] - span[0], months[own] - 1] = catch[own]
         absent = np.isnan(grid) & np.isfinite(grid).any(axis=1, keepdims=True)
         _say_absent(table, str(name), absent, span)

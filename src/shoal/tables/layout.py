@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from shoal.core.errors import InputError, note, spans
-from shoal.tables import footers, headers, stacked, values
-from shoal.tables.blocks import with_every_label
+from shoal.tables import footers, headers, stacked_headers, values
+from shoal.tables.block_labels import with_every_label
 from shoal.tables.cells import Cells
-from shoal.tables.slips import refuse_overflow
-from shoal.tables.stacked import filled
+from shoal.tables.slipped_rows import refuse_overflow
+from shoal.tables.stacked_headers import filled
 
 
 class Layout(NamedTuple):
@@ -38,7 +38,7 @@ def _header_row(path: Path, rows: list[list[str]], comments: tuple[str, ...]) ->
 
     def is_wide(position: int) -> bool:
         count = len(cells[position])
-        if count > 1 and position + 1 < len(cells) and stacked.continues(rows[position], rows[position + 1]):
+        if count > 1 and position + 1 < len(cells) and stacked_headers.continues(rows[position], rows[position + 1]):
             count += len(cells[position + 1])
         return count >= least and not cells[position][0].startswith(comments)
 
@@ -54,7 +54,10 @@ def _header_row(path: Path, rows: list[list[str]], comments: tuple[str, ...]) ->
     wide = [position for position in range(len(cells)) if is_wide(position)]
     if wide and not is_data(wide[0]):
         return max(list(itertools.takewhile(lambda position: not is_data(position), wide))[:12], key=known)
-    if commented := [i for i, own in enumerate(cells[: wide[0] if wide else 0]) if len(own) >= max(width, 2)]:
+    # The header may have been written as a comment, above the first row of data.
+    above_data = cells[: wide[0]] if wide else []
+    commented = [position for position, own in enumerate(above_data) if len(own) >= max(width, 2)]
+    if commented:
         return commented[-1]
     if wide and not values.tidy(rows[wide[0]][0]):
         return wide[0]
@@ -63,23 +66,26 @@ def _header_row(path: Path, rows: list[list[str]], comments: tuple[str, ...]) ->
 
 def _header(cells: Cells, first: int, comments: tuple[str, ...]) -> tuple[range, list[str], dict[str, str]]:
     """The rows of the header, the names that they give, and the labels above several columns."""
-    rows, top, last = cells.rows, first, first
+    rows = cells.rows
+    top = last = first
     is_adjacent = first > 0 and cells.numbers[first - 1] == cells.numbers[first] - 1
     if (
         is_adjacent
         and not rows[first - 1][0].startswith(comments)
-        and stacked.stands_above(rows[first - 1], rows[first])
+        and stacked_headers.stands_above(rows[first - 1], rows[first])
     ):
         top = first - 1
     names = [values.tidy(cell).lstrip("# ") for cell in rows[top]]
-    while len(filled(rows[first])) > 1 and last + 1 < len(rows) and stacked.continues(rows[first], rows[last + 1]):
+    while (
+        len(filled(rows[first])) > 1 and last + 1 < len(rows) and stacked_headers.continues(rows[first], rows[last + 1])
+    ):
         last += 1
         if last > first + 2:
             break
     groups: dict[str, str] = {}
     for position in range(top + 1, last + 1):
         above = names
-        names, own = stacked.joined(cells, position - 1, above, rows[position])
+        names, own = stacked_headers.joined(cells, position - 1, above, rows[position])
         groups = {name: groups[old] for old, name in zip(above, names, strict=False) if old in groups} | own
     return range(top, last + 1), names, groups
 
@@ -107,12 +113,14 @@ def lay_out(path: Path, cells: Cells, keep_fleet_totals: bool = False) -> Layout
     # Where most rows start as "#12" does, those are labels.
     comments = ("//", "# ") if hashed > len(cells.rows[:200]) / 2 else ("//", "#")
     header, names, groups = _header(cells, _header_row(path, cells.rows, comments), comments)
-    width, kept = sum(map(bool, names)), []
+    width = len([name for name in names if name])
+    header_rows = cells.rows[header.start : header.stop]
+    kept = []
     for position in range(header.stop, len(cells.rows)):
         row = cells.rows[position]
-        if (row[0][:1].isdigit() and (width == 1 or any(row[1:2]))) or not (
-            footers.is_note(row, width, comments) or row in cells.rows[header.start : header.stop]
-        ):  # the usual case, which must be quick
+        # Most rows start with a digit and go on, which spares them the slower tests.
+        is_plainly_data = row[0][:1].isdigit() and (width == 1 or any(row[1:2]))
+        if is_plainly_data or not (footers.is_note(row, width, comments) or row in header_rows):
             kept.append(position)
     totals = footers.summaries(names, [cells.rows[position] for position in kept], keep_fleet_totals)
     kept = [position for place, position in enumerate(kept) if place not in totals]

@@ -7,7 +7,7 @@ import numpy as np
 from shoal.tables import contents, units, words
 from shoal.tables.headers import Header, names_a_series
 from shoal.tables.roles import LABELS
-from shoal.tables.slips import plain_value
+from shoal.tables.slipped_rows import plain_value
 from shoal.tables.table import Table
 
 _NAME_IT = "To use it, give --column index=NAME."
@@ -69,7 +69,8 @@ def _figures(table: Table, column: int) -> np.ndarray:
 
 def _why_not(table: Table, column: int, has_estimate: bool) -> str:
     """What speaks against a column, or "". `has_estimate` says that another is called just "estimate" or "obs"."""
-    header, found = table.headers[column], _figures(table, column)
+    header = table.headers[column]
+    found = _figures(table, column)
     if "cpue" in header.words:
         return ""
     if contents.are_codes(table.cells(column), len(table)) and len(table.cells(column)) == 1:
@@ -95,8 +96,10 @@ def _bounds(table: Table, columns: list[int]) -> list[int]:
     """Two columns of unknown names that lie equally far below and above a third, in every row."""
     found = {column: _figures(table, column) for column in columns}
     unknown = [column for column in columns if not all(map(names_a_series, table.headers[column].words))]
+    if len(columns) > 20:  # too many to try every three
+        return []
     bounds = []
-    for lower, upper in itertools.permutations(unknown if len(columns) <= 20 else (), 2):
+    for lower, upper in itertools.permutations(unknown, 2):
         for middle in columns:
             given = np.isfinite(found[lower]) | np.isfinite(found[upper])
             low, own, high = (found[column][given] for column in (lower, middle, upper))

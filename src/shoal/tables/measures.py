@@ -91,7 +91,9 @@ def stated_units(table: Columns, column: int, meaning: str) -> _Stated:
         return {given: True}
     candidate = _column_of_units(table, column, meaning)
     stated = _plain_units(table, column, meaning, candidate)
-    for other, header in enumerate(table.headers) if meaning in ("catch", "tac") else ():
+    if meaning not in ("catch", "tac"):
+        return stated
+    for other, header in enumerate(table.headers):
         if other != candidate and contents.are_multiples(header, table.cells(other)):
             return _multiplied(table, column, other, stated)
     return stated
@@ -132,7 +134,8 @@ def _factor(table: Columns, column: int, unit: str, wanted: str) -> float:
 
 def converted(table: Columns, column: int, found: np.ndarray, meaning: str, wanted: str) -> np.ndarray:
     """A column's values in the wanted unit, or else in its own. The table's account says which."""
-    header, stated = table.headers[column], stated_units(table, column, meaning)
+    header = table.headers[column]
+    stated = stated_units(table, column, meaning)
     shown = " and ".join(stated)
     if meaning == "age" and shown in _YEARS_OF_AGE:
         table.account.use(column, meaning, f"{shown}, converted to years")
@@ -147,7 +150,8 @@ def converted(table: Columns, column: int, found: np.ndarray, meaning: str, want
         shown = f"none given, taken as {wanted}"
     elif (factors != 1).any():
         shown = f"{shown}, converted to {wanted}"
-    if meaning == "catch" and (state := words.PROCESSED & set(header.key.split("_"))):
+    state = words.PROCESSED & set(header.key.split("_"))
+    if meaning == "catch" and state:
         table.note(f'"{header.text}" is used as it stands: {min(state)} weight is not raised to whole weight.')
     table.account.use(column, meaning, shown)
     return np.asarray(found * factors)

@@ -32,7 +32,7 @@ def kind_of_animals(table: Columns, column: int) -> str:
     return "species" if contents.are_species(table.cells(column)) and len(labels_of(table, column)) > 1 else ""
 
 
-def idle_labels(table: Columns) -> list[int]:
+def unused_labels(table: Columns) -> list[int]:
     """The columns without a role that divide the rows of one time into a few groups."""
     found = []
     for column, header in enumerate(table.headers):

@@ -9,18 +9,31 @@ from shoal.tables import headers, roles
 
 @dataclass(frozen=True)
 class Reading:
-    """What to do where a guess would be unsafe."""
+    """Options for reading tables, which settle what a file leaves open. docs/tables.md describes each.
 
-    #: A role, such as "catch", and the header that has it. For numbers, "a+b" adds columns.
+    Args:
+        columns: For a role, such as "catch", the header that has it. For numbers, "a+b" adds two columns.
+        sheet: The sheet of a workbook.
+        decimal: The decimal mark, "." or ",".
+        date_order: The order of a date, "dmy" or "mdy".
+        where: For a column, the value of the rows to keep. "a+b" keeps both, and "all" keeps every row.
+        units: For a column or its role, its unit, whatever the file says.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import shoal
+        >>> rows = ["year,species,taken", "2001,lobster,50", "2001,crab,7", "2002,lobster,60", "2002,crab,9"]
+        >>> _ = Path("species.csv").write_text("\\n".join(rows))
+        >>> reading = shoal.Reading(columns={"catch": "taken"}, where={"species": "lobster"})
+        >>> shoal.read_series("species.csv", reading=reading).catch.tolist()
+        [50.0, 60.0]
+    """
+
     columns: Mapping[str, str] = field(default_factory=dict)
     sheet: str | None = None
-    #: "." or ",".
     decimal: str | None = None
-    #: "dmy" or "mdy".
     date_order: str | None = None
-    #: A column, and the value of the rows to keep. "a+b" keeps both, and "all" keeps every row.
     where: Mapping[str, str] = field(default_factory=dict)
-    #: A column or its role, and its unit, whatever the file says.
     units: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

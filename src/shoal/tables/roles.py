@@ -42,6 +42,8 @@ SOMETHING_ELSE = "other"
 #: Roles that say which part of the records a row belongs to.
 LABELS = ("fleet", "vessel", "area", "stratum", "site", "age", "sex", "length", "species", "stock")
 _MEASURES = {"catch", "index", "survey", "effort"}
+#: The words of a percentile's header, such as "L95", "q025" or "97.5".
+_PERCENTILE = re.compile(r"(^| )([lupq] 0?(2 5|25|5|95|975|97 5)|2 5|97 5)( |$)")
 #: Alone these count effort. After "catch" or "CPUE" they name the gear.
 _GEAR = ("pots", "traps", "hooks")
 
@@ -95,7 +97,7 @@ def decide(words: list[str]) -> str:
     """A role, or "" if the words do not tell. "survey" is an index if its other words name one."""
     if statistics := [STATISTICS[word] for word in words if word in STATISTICS]:
         return "bound" if "bound" in statistics else statistics[0]
-    if re.search(r"(^| )([lupq] 0?(2 5|25|5|95|975|97 5)|2 5|97 5)( |$)", " ".join(words)):
+    if _PERCENTILE.search(" ".join(words)):
         return "bound"
     if "q" in words and re.search(r"(^| )q [1-4]( |$)", " ".join(words)) and "catch" in map(NOUNS.get, words):
         words = [word for word in words if word != "q"]  # a quarter, and not the catchability

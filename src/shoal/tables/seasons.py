@@ -5,11 +5,16 @@ import re
 
 from shoal.tables import values
 
+#: 2005, FY2005, R's X2005, and 2,005 or 2005.0 as a spreadsheet may format it.
 _YEAR = re.compile(r"(?:FY ?|[xy])?(\d[, .']?\d{3}|\d{1,4})(?:[.,]0+)?", re.IGNORECASE)
+#: Two years joined by a slash, a dash or "to", perhaps after a word: 1999/00, '99-'00, FY1999-2000.
 _SEASON = re.compile(r"(?:[a-z]{1,9} ?)?'?(\d{4}|\d\d) ?(?:[/_\\-]|to) ?'?(\d{4}|\d\d?)(?: season)?", re.IGNORECASE)
+#: 199900 or 19992000.
 _RUN_TOGETHER = re.compile(r"((?:19|20)\d\d)(\d\d|\d{4})")
+#: "Jul 1999" or "1 July 1999".
 _MONTH_AND_YEAR = r"(?:\d\d? )?([^\W\d]{3,})\.? ?(\d{4})"
 _FROM_MONTH_TO_MONTH = re.compile(rf"{_MONTH_AND_YEAR} ?(?:[-/]|to|à|a) ?{_MONTH_AND_YEAR}")
+#: FY05.
 _SHORT_YEAR = re.compile(r"FY ?'?(\d\d)", re.IGNORECASE)
 
 

@@ -50,7 +50,8 @@ class Series(_SeriesFields):
 
 def _yearly(table: Table, years: np.ndarray, own_file: bool) -> list[Index]:
     """A table's indices on these years. Where fleets in rows have their own values, each is an index."""
-    found, own_years = [], table.years()
+    found = []
+    own_years = table.years()
     for index in indices_in(table, own_file):
         for owner, rows in by_owner(table, index.values).items():
             name = f"{index.name}_{key_of(owner)}" if owner else index.name
@@ -71,7 +72,24 @@ def read_series(
 ) -> Series:
     """Catch, indices and their errors from one file or, as JABBA keeps them, from separate ones.
 
-    With `gaps`, years without a catch are left out and not refused.
+    A table without an index gives catch / effort, if it has an effort. docs/tables.md describes the layouts.
+
+    Args:
+        path: A CSV, TSV or Excel file with each year's catch, and perhaps indices and their errors.
+        index_files: Files of indices, or of their errors. They replace any index in `path`.
+        reading: Options that settle what the files leave open.
+        gaps: Whether years without a catch are left out. Otherwise they are refused.
+
+    Returns:
+        The `years`, the `catch` and its `unit`, and by name the `indices` and their `cvs`, NaN where missing.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import shoal
+        >>> _ = Path("series.csv").write_text("Year,Catch (t),CPUE\\n2001,50,1.2\\n2002,60,\\n2003,55,0.9")
+        >>> series = shoal.read_series("series.csv")
+        >>> series.catch.tolist(), series.unit, series.indices["cpue"].tolist()
+        ([50.0, 60.0, 55.0], 't', [1.2, nan, 0.9])
     """
     table, *others = (read_yearly(file, reading, alone=False) for file in (path, *index_files))
     share_names(table, *others)
@@ -79,7 +97,8 @@ def read_series(
     others = [other for other in others if other not in errors]
     by_row, unit = catch_of(table, alone=bool(others))
     years, catch = yearly_catch(table, by_row, gaps=gaps)
-    if others and (passed_over := table.having("index")):
+    passed_over = table.having("index")
+    if others and passed_over:
         table.note(f"{table.quoted(passed_over)} is not used, as the indices are in files of their own.")
     indices: dict[str, Index] = {}
     for own in others or [table]:

@@ -27,8 +27,9 @@ NonNegative = Annotated[float, Field(ge=0, le=1e15)]
 #: Tables and lists lie at most this deep within each other. Real files reach about 8.
 _MOST_DEPTH = 50
 _TOO_DEEP = f"the settings lie more than {_MOST_DEPTH} deep within each other. Look for a key with many dots."
-#: The time and memory that tomllib takes grow with the square of the dots in a key.
+#: One part of a dotted key: a bare word, or text in either kind of quotation marks.
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+#: A key with too many dots. The time and memory that tomllib takes grow with the square of their number.
 _LONG_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{_MOST_DEPTH}}}")
 #: Half of a character, which JSON can spell but no file can hold. Those left out stand for raw bytes in a path.
 _HALF_CHARACTER = re.compile("[\ud800-\udc7f\udd00-\udfff]")
@@ -129,7 +130,8 @@ def validate(schema: type[T], content: Any, where: object) -> T:
         shown = str(error["input"])[:80]
         if isinstance(error["input"], str):
             shown = f'"{shown}"'
-            reason += ", without quotation marks" * (error["type"] in ("int_type", "float_type", "bool_type"))
+            if error["type"] in ("int_type", "float_type", "bool_type"):
+                reason += ", without quotation marks"
         given = f'"{path}"' if isinstance(error["input"], dict) else f'"{path}" = {shown}'
         what = f"{given}: {reason}." if path else f"{reason}."
     raise InputError(where, what)

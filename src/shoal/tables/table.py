@@ -18,9 +18,9 @@ from shoal.tables.reading import Reading
 
 #: What every cell of a column with another role looks like if it holds whole dates.
 _DATES_UNDER = {
-    "day": re.compile(r"\w+\W+\w+\W+\w.*|\d{5,}"),
-    "month": re.compile(r"\d{4}\W.*|.*\W\d{4}|[a-zA-Z]+\W+\d\d"),
-    "year": re.compile(r"\d{4}-\d\d-\d\d.*"),
+    "day": re.compile(r"\w+\W+\w+\W+\w.*|\d{5,}"),  # 25/6/2001, 20010625 or a spreadsheet's day number
+    "month": re.compile(r"\d{4}\W.*|.*\W\d{4}|[a-zA-Z]+\W+\d\d"),  # 2001-06, 6/2001 or Jun-01
+    "year": re.compile(r"\d{4}-\d\d-\d\d.*"),  # 2001-06-25
 }
 
 
@@ -31,10 +31,10 @@ class Table(Amounts):
         """The column that holds whole dates. One headed "day", "month" or "year" may."""
         if self.has("date"):
             return "date"
-        holding = (
-            role for role, form in _DATES_UNDER.items() if self.has(role) and all(map(form.fullmatch, self.cells(role)))
-        )
-        return next(holding, None)
+        for role, form in _DATES_UNDER.items():
+            if self.has(role) and all(map(form.fullmatch, self.cells(role))):
+                return role
+        return None
 
     def ages(self) -> np.ndarray:
         """Whole years. The plus of "10+" is passed over."""
@@ -111,13 +111,14 @@ class Table(Amounts):
         years, months = self.years(), self.months()
         if not self.has("year") or self.headers[self.column("month")].name == "bio_month":
             return years, months
-        together, in_seasons = np.diff(years) == 0, self.has_seasons()
+        together = np.diff(years) == 0
+        in_seasons = self.has_seasons()
         # The months in which a year could open, if its rows are in order.
         openings = [m for m in range(1, 13) if np.all(np.diff((months - m) % 12)[together] >= 0)]
         wraps = bool(openings) and 1 not in openings
         if in_seasons and wraps:
             self.note("a season's months are taken to be in order, so those from January on are in its second year.")
-            return years + (months < openings[0]), months
+            return np.where(months < openings[0], years + 1, years), months
         if in_seasons or (wraps and together.sum() > 12):
             what = "these are seasons, so a month could lie in either of two calendar years."
             raise InputError(

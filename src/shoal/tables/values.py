@@ -15,6 +15,7 @@ _MISSING = {
     "s/i", "nr", "-", "--", "---", ".", "..", "...", ":", "?", "*", "missing", "no data", "not available", "unknown",
     "no survey", "tbc", "tbd", "conf", "conf.", "confidential",
 }  # fmt: skip
+#: -999, -9999.0 and the like.
 _SENTINEL = re.compile(r"-9{3,}([.,][09]*)?")
 #: What a spreadsheet shows for a formula that failed, in any language.
 _ERROR = re.compile(r"#(N/[AD]|NV|[¡¿]?[A-Z/0]+[!?])|Err:\d{3}")
@@ -23,44 +24,30 @@ _FOOTNOTE = re.compile(
     r"(?<=[\d%]) ?([*†‡§#]+|[(\[]([^\W\d][^()\[\]]{0,30}|\d|\*+)[)\]]|[a-epr]|(?<= )[EFIPR]"
     r"|(?i:est|estimated?|prov|provisional|provisoire|prel|prelim|preliminary?)\.?)$|^[*†~] ?(?=\d)"
 )
+#: Superscript digits.
 _FIGURES = r"[\u00b9\u00b2\u00b3\u2070\u2074-\u2079]+"
 #: A raised figure before or after a word or a number, unless it is the power of m².
 _RAISED = re.compile(rf"(?:(?<=\d)|(?<=[^\W\d]{{3}})|(?<=\))){_FIGURES}\)?$|^{_FIGURES}")
+#: A number with a decimal point and no separators, as Python reads it.
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+#: 1.234 or 1,234, in which the mark may be a decimal mark or separate thousands.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+#: A class with both its ends: 40-45, 40-<45, "40 to 45" or [40, 45).
 _CLASS = re.compile(r"[(\[]?(\d[\d.,]*?) ?(?:- ?<?|to|à|a|;|, ) ?(\d[\d.,]*)[)\]\[]?")
+#: A class and its unit, as in "40-45 mm".
+_CLASS_WITH_UNIT = re.compile(r"(.*?[\d)\]+-]) ?(mm|cm)", re.IGNORECASE)
+#: A class as R's cut() writes it: (40,45] or (65,Inf].
+_CLASS_FROM_R = re.compile(r"[(\[](-Inf|[\d.e+]+), ?(Inf|[\d.e+]+)[)\]]")
+#: A class with only its start, as in "40-".
+_CLASS_START = re.compile(r"(\d+\.?\d*) ?-")
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-") | {"\u2019": "'", "\u200b": None})
 _MONTH_NAMES = (
     [name.lower() for name in MONTHS],
-    [
-        "janvier",
-        "fevrier",
-        "mars",
-        "avril",
-        "mai",
-        "juin",
-        "juillet",
-        "aout",
-        "septembre",
-        "octobre",
-        "novembre",
-        "decembre",
-    ],
-    [
-        "enero",
-        "febrero",
-        "marzo",
-        "abril",
-        "mayo",
-        "junio",
-        "julio",
-        "agosto",
-        "septiembre",
-        "octubre",
-        "noviembre",
-        "diciembre",
-    ],
-)
+    ["janvier", "fevrier", "mars", "avril", "mai", "juin",
+     "juillet", "aout", "septembre", "octobre", "novembre", "decembre"],
+    ["enero", "febrero", "marzo", "abril", "mayo", "junio",
+     "julio", "agosto", "septiembre", "octubre", "noviembre", "diciembre"],
+)  # fmt: skip
 
 
 def tidy(cell: str) -> str:
@@ -120,7 +107,8 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     for cell in cells:
         if "." in cell or "," in cell:
             possible = [mark for mark in ".," if _grouped(cell, mark) is not None]
-            proved.update(possible if len(possible) == 1 else [])
+            if len(possible) == 1:
+                proved.add(possible[0])
     return proved
 
 
@@ -151,6 +139,35 @@ def class_bounds(cell: str) -> tuple[str, str] | None:
     if above := re.fullmatch(r"[>≥]=? ?(\d[\d.,]*)|(\d[\d.,]*) ?\+", cell):
         return above[1] or above[2], ""
     return None
+
+
+def is_unusual_class(cell: str) -> bool:
+    """Whether a cell is a class that `class_bounds` cannot read as it stands: "40-45 mm", (40,45] or "40-"."""
+    return any(form.fullmatch(cell) for form in (_CLASS_WITH_UNIT, _CLASS_FROM_R, _CLASS_START))
+
+
+def plain_class(cell: str) -> tuple[str, str]:
+    """A class without its unit and with (40,45] as 40-45, and that unit."""
+    text = tidy(cell)
+    unit = ""
+    if found := _CLASS_WITH_UNIT.fullmatch(text):
+        text = re.sub(rf" ?{found[2]}", "", found[1])
+        unit = found[2].lower()
+    from_r = _CLASS_FROM_R.fullmatch(text)
+    if from_r is None:
+        return text, unit
+    low, high = from_r.groups()
+    if low == "-Inf":
+        return f"<{high}", unit
+    if high == "Inf":
+        return f"{low}+", unit
+    return f"{low}-{high}", unit
+
+
+def class_start(cell: str) -> float | None:
+    """The 40 of "40-", a class that runs up to the next. None for anything else."""
+    found = _CLASS_START.fullmatch(cell)
+    return float(found[1]) if found else None
 
 
 def age(cell: str) -> int:
@@ -184,17 +201,22 @@ def dates(cell: str) -> dict[str, datetime.date]:
 
     A date without a day is the 15th.
     """
-    text = re.sub(r"[T ]\d{1,2}:\d\d.*$", "", cell)
+    text = re.sub(r"[T ]\d{1,2}:\d\d.*$", "", cell)  # without the time of day
     text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "", text, flags=re.IGNORECASE)
-    parts = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    without_ordinals = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)
+    parts = re.findall(r"[^\W\d_]+|\d+", without_ordinals)  # the words and the numbers
     if re.fullmatch(r"\d{8}", text):
         parts = [text[:4], text[4:6], text[6:]]
     if re.fullmatch(r"\d{5}", text):  # a spreadsheet's day number
         return {"any": datetime.date(1899, 12, 30) + datetime.timedelta(int(text))}
+    # Each possible reading, as (year, month, day).
     orders: dict[str, tuple[str, ...]] = {}
-    if len(parts) == 2:
-        orders["any"] = (*(parts if len(parts[0]) == 4 and parts[0].isdigit() else parts[::-1]), "15")
-    elif len(parts) == 3 and len(parts[0]) == 4 and parts[0].isdigit():
+    year_is_first = bool(parts) and len(parts[0]) == 4 and parts[0].isdigit()
+    if len(parts) == 2 and year_is_first:
+        orders["any"] = (parts[0], parts[1], "15")
+    elif len(parts) == 2:
+        orders["any"] = (parts[1], parts[0], "15")
+    elif len(parts) == 3 and year_is_first:
         orders["any"] = tuple(parts)
     elif len(parts) == 3:
         orders = {"dmy": tuple(parts[::-1]), "mdy": (parts[2], parts[0], parts[1])}

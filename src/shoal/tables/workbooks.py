@@ -50,10 +50,12 @@ def _shared_parts(data: bytes) -> list[bytes]:
 
 def _check_extent(path: Path, name: str, xml: bytes) -> None:
     """A sheet is held as a full rectangle, so one stray cell far away could take all memory."""
-    height, last = 1, (1, b"A")
+    height, last_column = 1, b"A"
     for cell in _FILLED.finditer(xml):
-        height, last = int(cell[2]), max(last, (len(cell[1]), cell[1]))
-    width = xl_cell_to_rowcol(f"{last[1].decode()}1")[1] + 1
+        height = int(cell[2])
+        if (len(cell[1]), cell[1]) > (len(last_column), last_column):  # AA comes after Z
+            last_column = cell[1]
+    width = xl_cell_to_rowcol(f"{last_column.decode()}1")[1] + 1
     limits.check_table(f'{path}, sheet "{name}"', height, width)
 
 
@@ -83,14 +85,17 @@ def _as_text(value: object) -> str:
 def _grid(sheet: Any, xml: bytes) -> list[list[str]]:
     """The library gives a blank for an error such as #DIV/0!, and for all but the first of merged cells."""
     grid = [[_as_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
-    for place, error in _ERROR.findall(xml) if b't="e"' in xml else ():
-        row, column = xl_cell_to_rowcol(place.decode())
-        grid[row][column] = error.decode()
+    if b't="e"' in xml:
+        for place, error in _ERROR.findall(xml):
+            row, column = xl_cell_to_rowcol(place.decode())
+            grid[row][column] = error.decode()
     for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
         label = "".join(grid[top][column : column + 1]) if top < len(grid) else ""
+        if not label:
+            continue
         # A year or a name holds for each row that it spans. An amount does not.
-        holds = label and (column == sheet.start[1] or not label[0].isdigit())
-        for cells in grid[top + 1 : bottom + 1] if label else ():
+        holds = column == sheet.start[1] or not label[0].isdigit()
+        for cells in grid[top + 1 : bottom + 1]:
             # A merge can hide a value beneath it, which nobody who looks at the sheet would count.
             cells[column] = label if holds else ""
     return grid
@@ -99,7 +104,8 @@ def _grid(sheet: Any, xml: bytes) -> list[list[str]]:
 def read_sheet(path: Path, data: bytes, name: str | None) -> tuple[list[list[str]], dict[tuple[int, int], int]]:
     """The sheet of that name, or else the only visible one that holds data, and where its merged cells end."""
     try:
-        parts, book = _sheet_parts(path, data), CalamineWorkbook.from_filelike(io.BytesIO(data))
+        parts = _sheet_parts(path, data)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
         if name is not None:
             spellings = {own.casefold(): own for own in book.sheet_names}

@@ -21,7 +21,8 @@ from shoal.tables.headers import key_of
 from shoal.tables.ownership import publish_over_own_files
 from shoal.tables.publishing import NotWrittenError, not_replaced, publish, recover
 
-#: Apostrophes that the text already has are passed over, so taking one away always gives the text back.
+#: The start of text that a spreadsheet would run. Text that already has apostrophes before such a sign gets one
+#: more, so that taking one away always gives the text back.
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 
 

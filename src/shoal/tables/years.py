@@ -5,7 +5,7 @@ import pandas as pd
 
 from shoal.core import limits
 from shoal.core.errors import InputError, spans
-from shoal.tables import sums, words
+from shoal.tables import fleet_totals, words
 from shoal.tables.choosing import ask_which, labels_of
 from shoal.tables.table import Table
 
@@ -76,16 +76,16 @@ def on_years(table: Table, found: np.ndarray, years: np.ndarray) -> np.ndarray:
 def _fleets_and_wholes(table: Table, grid: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The columns that are fleets, and the names of those that are the total of all fleets."""
     labels = [str(owner) for owner in grid]
-    wholes = list(filter(sums.is_called_total, labels))
-    if others := sums.not_catches(labels):
+    wholes = list(filter(fleet_totals.is_called_total, labels))
+    if others := fleet_totals.not_catches(labels):
         table.note(f"left out, being no catch: the rows of {', '.join(others)}.")
     parts = grid.drop(columns=[*wholes, *others])
-    found = sums.sums_among(table, parts)
+    found = fleet_totals.sums_among(table, parts)
     for owner, own in found.items():
         what = f"is the sum of {' and '.join(own)}"
         # Shares that were assumed, such as a half and two quarters, also add up.
         if len(own) == parts.shape[1] - 1 and any(words.key_of(owner) in division for division in words.DIVISIONS):
-            raise sums.ask_about_sum(table, _naming_columns(table)[0], owner, what, labels)
+            raise fleet_totals.ask_about_sum(table, _naming_columns(table)[0], owner, what, labels)
         table.note(f'"{owner}" {what}, so it is not added to them.')
         if len(own) == parts.shape[1] - len(found):
             wholes.append(owner)

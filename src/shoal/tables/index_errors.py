@@ -70,7 +70,10 @@ def _owner(table: Table, column: int, indices: list[int]) -> int | None:
         return indices[0]
     # A single "cv" after a run of indices could be that of any of them.
     is_alone = len(table.having(table.headers[column].role)) == 1
-    return None if previous not in indices or (is_alone and len(before) > 1 and before[-2] in indices) else previous
+    follows_a_run = len(before) > 1 and before[-2] in indices
+    if previous not in indices or (is_alone and follows_a_run):
+        return None
+    return previous
 
 
 def error_column(table: Table, index: int, indices: list[int]) -> tuple[int, str] | None:
@@ -88,7 +91,11 @@ def error_column(table: Table, index: int, indices: list[int]) -> tuple[int, str
 
 
 def _is_of_logarithm(errors: np.ndarray, index: np.ndarray, by_default: bool) -> bool:
-    """Whether standard errors are those of the logarithm. One reading may give errors that no survey has."""
+    """Whether standard errors are those of the logarithm.
+
+    Errors above 1.5 are too large for that. Smaller ones are, if as plain errors they would imply a CV outside
+    0.005 to 1.5, which no survey has.
+    """
     known = np.isfinite(errors) & (index > 0)
     if not known.any():
         return by_default

@@ -92,6 +92,7 @@ def joined(cells: Cells, top: int, above: list[str], row: list[str]) -> tuple[li
     for column in range(width):
         end = min(cells.merged.get((cells.numbers[top + 1], column), column), width - 1)
         lowers[column : end + 1] = [lowers[column]] * (end + 1 - column)
+    # The label that is being carried to the right, and its last column. `width` means that it was not merged.
     label, last = "", width
     for column in range(width):
         if uppers[column]:

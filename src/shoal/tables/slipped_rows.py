@@ -12,7 +12,7 @@ from shoal.tables.cells import Cells
 
 _SPLIT = "Is a decimal comma or a thousands separator splitting a number? If so, put it in quotation marks."
 _SLIPPED = "Has the row slipped? Put it right or, if it is right, write NA in its empty cell."
-#: How far outside the middle half of its column a value must lie to be a stranger there.
+#: How many times larger or smaller than the middle half of its column a value must be, to be out of place.
 _FAR = 30
 
 
@@ -28,7 +28,9 @@ def refuse_overflow(path: Path, names: list[str], data: Cells) -> None:
     if data.delimiter != "," or spare >= len(names):
         return
     spilt = [i for i, row in enumerate(data.rows) if len(row) > spare and values.is_numeral(row[spare].strip())]
-    for i in spilt if len(spilt) < len(data.rows) else ():
+    if len(spilt) == len(data.rows):  # then it is a column of numbers like any other
+        return
+    for i in spilt:
         line = ",".join(cell.strip() for cell in data.rows[i][1 : spare + 1])
         has_decimals = any("." in other[spare - 1] for other in data.rows[:50] if len(other) >= spare)
         is_thousands = re.search(r"(^|,)[1-9]\d?,\d{3}(\.\d+)?(,|$)", line)
@@ -37,25 +39,25 @@ def refuse_overflow(path: Path, names: list[str], data: Cells) -> None:
             raise InputError(f"{path}, row {data.numbers[i]}", f"{what} {_SPLIT}")
 
 
-class _Usual(NamedTuple):
+class _UsualValues(NamedTuple):
     """The middle half of a column's values, and whether nearly all are whole."""
 
     low: float
     high: float
     whole: bool
 
-    def holds(self, value: float) -> bool:
+    def is_near(self, value: float) -> bool:
         return self.low / 3 <= value <= self.high * 3
 
-    def dwarfs(self, value: float) -> bool:
+    def is_far_above(self, value: float) -> bool:
         return 0 < value < self.low / _FAR
 
-    def is_dwarfed_by(self, value: float) -> bool:
+    def is_far_below(self, value: float) -> bool:
         return value > self.high * _FAR and set(f"{value:.0f}") != {"9"}  # 9999 is a code
 
     def rejects(self, value: float) -> bool:
         """A small value may be real, unless it is also the column's only fraction."""
-        return self.is_dwarfed_by(value) or (self.dwarfs(value) and self.whole and value % 1 > 0)
+        return self.is_far_below(value) or (self.is_far_above(value) and self.whole and value % 1 > 0)
 
 
 def plain_value(cell: str, delimiter: str) -> float:
@@ -66,24 +68,26 @@ def plain_value(cell: str, delimiter: str) -> float:
         return np.nan
 
 
-def _usual(column: np.ndarray) -> _Usual | None:
+def _usual(column: np.ndarray) -> _UsualValues | None:
     positive = column[np.isfinite(column) & (column > 0)]
     if len(positive) < 5:
         return None
     low, high = np.quantile(positive, [0.25, 0.75])
-    return _Usual(low, high, bool(np.count_nonzero(positive % 1) <= 1))
+    return _UsualValues(low, high, bool(np.count_nonzero(positive % 1) <= 1))
 
 
-def _slip(pair: list[str], found: np.ndarray, left: _Usual, right: _Usual, excess: int, delimiter: str) -> str:
+def _slip(
+    pair: list[str], found: np.ndarray, left: _UsualValues, right: _UsualValues, excess: int, delimiter: str
+) -> str:
     """What is wrong with two neighbouring cells, or "". `excess` is how many more cells the row has than most."""
     if delimiter == "," and re.fullmatch(r"[1-9]\d{0,2},\d{3}(\.\d+)?", ",".join(pair)):
-        is_odd = right.is_dwarfed_by(found[1]) or pair[1].startswith("0") or excess > 0
-        if is_odd and left.dwarfs(found[0]) and left.holds(1000 * found[0] + found[1]):
+        is_odd = right.is_far_below(found[1]) or pair[1].startswith("0") or excess > 0
+        if is_odd and left.is_far_above(found[0]) and left.is_near(1000 * found[0] + found[1]):
             return f'"{pair[0]}" and "{pair[1]}" look like one number. {_SPLIT}'
-    if not pair[0] and right.rejects(found[1]) and left.holds(found[1]):
+    if not pair[0] and right.rejects(found[1]) and left.is_near(found[1]):
         return f'this cell is empty, and the "{pair[1]}" after it looks like its value. {_SLIPPED}'
-    is_stranger = left.rejects(found[0]) or (excess < 0 and left.dwarfs(found[0]))
-    if (not pair[1] or excess < 0) and is_stranger and right.holds(found[0]):
+    is_misplaced = left.rejects(found[0]) or (excess < 0 and left.is_far_above(found[0]))
+    if (not pair[1] or excess < 0) and is_misplaced and right.is_near(found[0]):
         return f'"{pair[0]}" looks like a value of the next column. {_SLIPPED}'
     return ""
 
@@ -108,12 +112,13 @@ def _slip_of_error(pair: list[str], grid: np.ndarray, row: int) -> str:
 
 
 def refuse_slips(path: Path, names: list[str], data: Cells) -> None:
-    """In a series, a value that is a stranger in its own column and at home in the next is refused."""
+    """Refuse a value of a series that is far from those of its own column, and like those of the next."""
     if len(data.rows) * len(names) > 100_000:
         return
     texts = [[cell.strip() for cell in row[: len(names)]] + [""] * (len(names) - len(row)) for row in data.rows]
     grid = np.array([[plain_value(cell, data.delimiter) for cell in row] for row in texts])
-    usual, length = [_usual(column) for column in grid.T], int(np.median([len(row) for row in data.rows]))
+    usual = [_usual(column) for column in grid.T]
+    length = int(np.median([len(row) for row in data.rows]))
     roles = [headers.parse(name).role for name in names]
     is_time = [role in ("year", "month", "date") for role in roles]
     for column in range(1, len(names) - 1):
@@ -121,9 +126,10 @@ def refuse_slips(path: Path, names: list[str], data: Cells) -> None:
         if left is None or right is None or is_time[column] or is_time[column + 1]:
             continue
         for row in range(len(texts)):
-            pair, excess = slice(column, column + 2), len(data.rows[row]) - length
+            pair = slice(column, column + 2)
+            excess = len(data.rows[row]) - length
             # A fishery may start small, and before its index does.
-            if excess < 0 and (row == 0 or not left.holds(grid[row - 1, column])):
+            if excess < 0 and (row == 0 or not left.is_near(grid[row - 1, column])):
                 excess = 0
             what = _slip(texts[row][pair], grid[row, pair], left, right, excess, data.delimiter)
             if not what and roles[column + 1] in ("cv", "se", "sd"):

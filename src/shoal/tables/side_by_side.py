@@ -20,14 +20,18 @@ def _years(rows: list[list[str]], column: int) -> Years | None:
 
 
 def _owner(layout: Layout, column: int, starts: list[int]) -> int:
-    """The years of a column: those that share a word with it, as "Survey year" may; else those on its side of an
-    empty column; else those before it, or after it in a file whose last column is the years.
+    """The column of years, among `starts`, that dates a column.
+
+    It is the one that shares a word with it, as "Survey year" does with "Survey index". Failing that, it is the
+    nearest one before it, with no empty column between them if possible. In a file whose tables end with their
+    years, it is the nearest one after it.
     """
     if column in starts:
         return column
     own = set(headers.parse(layout.names[column]).words)
     for start in starts:
-        if (naming := set(headers.parse(layout.names[start]).words) - {"year", "season"}) and naming <= own:
+        naming = set(headers.parse(layout.names[start]).words) - {"year", "season"}
+        if naming and naming <= own:
             return start
     near = [start for start in starts if not any(min(start, column) < gap <= max(start, column) for gap in layout.gaps)]
     # Of two columns of years that stand together, the first is the table's.
@@ -96,7 +100,8 @@ def one_beneath_another(path: Path, layout: Layout, year_is_named: bool) -> Layo
     starts = [start for start in years if owners.count(start) > 1]
     if not starts:
         return layout
-    main, idle = starts[0], [start for start in years if start not in starts]
+    main = starts[0]
+    idle = [start for start in years if start not in starts]
     if not year_is_named:
         _refuse_doubt(path, names, main, [start for start in idle if not _agree(years[main], years[start])])
     if len(starts) < 2:

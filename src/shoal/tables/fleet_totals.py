@@ -10,6 +10,7 @@ from shoal.core.errors import InputError
 from shoal.tables import headers, words
 from shoal.tables.table import Table
 
+#: The name of a row for all fleets: "Total", "Grand total", "All gears", "Combined".
 _WHOLE = re.compile(r"(grand_|sub_?)?totals?|all(_(fleets|gears|sectors))?|combined")
 #: With more fleets than this, only the sum of all the others is looked for.
 _MOST_FOR_SUBTOTALS = 10
@@ -80,7 +81,8 @@ def refuse_monthly_sums(table: Table) -> None:
     when = pd.MultiIndex.from_arrays([table.probe(column, str, object) for column in (*times, *fleets)])
     grid = pd.Series(table.figures(catches[0], "catch", missing=True), when).unstack()
     labels = [str(label) for label in grid]
-    for owner in not_catches(labels):
-        raise ask_about_sum(table, fleets[0], owner, "may not be a catch", labels)
-    for owner, parts in sums_among(table, grid).items():
+    if others := not_catches(labels):
+        raise ask_about_sum(table, fleets[0], others[0], "may not be a catch", labels)
+    if sums := sums_among(table, grid):
+        owner, parts = next(iter(sums.items()))
         raise ask_about_sum(table, fleets[0], owner, f"is the sum of {' and '.join(parts)}", labels)

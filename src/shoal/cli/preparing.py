@@ -1,0 +1,57 @@
+"""The commands that come before a run: list, new, check and doctor."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import shoal
+from shoal.cli.output import Device, IndexFiles, Shown, command
+
+app = typer.Typer()
+
+
+@command(app, "list")
+def list_catalogue() -> Shown:
+    """List the experiments, operating models and rules that come with shoal."""
+    import pandas as pd
+
+    from shoal.experiments.rule_settings import KINDS
+
+    catalogue = shoal.list_catalogue()
+    tables = [
+        pd.DataFrame(entries).rename(columns={"name": kind.replace("_", " ")}) for kind, entries in catalogue.items()
+    ]
+    return Shown({**catalogue, "rule_kinds": KINDS}, [*tables, f"Kinds of rule: {', '.join(KINDS)}."])
+
+
+@command(app)
+def new(
+    name: Annotated[Path, typer.Argument(metavar="NAME", help="The folder to make.")],
+    model: Annotated[str | None, typer.Option(help="An operating model. The default is torres-strait-lobster.")] = None,
+    data: Annotated[Path | None, typer.Option(help="Your own year, catch and index, to fit a model to.")] = None,
+    index: IndexFiles = None,
+    reading: Any = None,
+) -> Shown:
+    """Make a small commented study that runs as it is."""
+    path = shoal.new(name, model=model, data=data, index_files=index or (), reading=reading)
+    return Shown({"experiment": path}, [f'Wrote {path}. Run it with: shoal run "{name}"'])
+
+
+@command(app)
+def check(file: Annotated[str, typer.Argument(metavar="FILE", help="An experiment or an operating model.")]) -> Shown:
+    """Check a file and all that it names, without simulating."""
+    found = shoal.check(file)
+    rules = [f"  {rule['name']}: {rule['description']}" for rule in found["rules"][:60]]
+    scenarios = ", ".join(scenario["name"] for scenario in found["scenarios"])
+    return Shown(
+        {"valid": True, **found},
+        [f"{file} is valid.", f"Scenarios: {scenarios}", f"Rules ({len(found['rules'])}):", *rules],
+    )
+
+
+@command(app)
+def doctor(device: Device = None) -> Shown:
+    """Show the devices, check a short run against the CPU, and time it."""
+    found = shoal.doctor(device)
+    return Shown(found, [f"{key.replace('_', ' ')}: {value}" for key, value in found.items()])
