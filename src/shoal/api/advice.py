@@ -95,10 +95,28 @@ def advise(
     index_files: Sequence[str | Path] = (),
     reading: Reading | None = None,
 ) -> Advice:
-    """Apply one of an experiment's rules to a table of year, catch, indices and, if there is one, tac.
+    r"""Apply one of an experiment's rules to real data, just as the closed loop applied it.
 
-    `experiment` may be the results of a run. `scenario` names the stock, where the experiment has several.
-    `results` is a folder from which to say whether the rule met the objectives.
+    Args:
+        experiment: an experiment in any form that `run` takes, or the folder that a run wrote.
+        data: a table of year, catch, indices and, if there is one, tac.
+        rule: the rule's name, where the experiment has several.
+        preliminary: give the preliminary TAC in place of the final one.
+        year: the year to advise on. The default is the first whose decision knows the last catch.
+        adopted: the first year that the rule governed. The default is `year`.
+        last_tac: the TAC of the year before `year`.
+        scenario: a scenario of the stock that the data are from, where the experiment has several stocks.
+        results: a folder of results, from which to say whether the rule met the objectives.
+        index_files: further tables of indices.
+        reading: how to read the tables, where their headers do not say.
+
+    On made-up catches:
+
+    >>> _ = Path("catch.csv").write_text("year,catch\n2021,140\n2022,150\n2023,160\n")
+    >>> rule = {"kind": "average_catch", "multiplier": 0.8}
+    >>> advice = shoal.advise({"operating_model": "nsw-rock-lobster", "rule": [rule]}, "catch.csv")
+    >>> advice.year, round(advice.tac)
+    (2024, 120)
     """
     if last_tac is not None and not 0 <= last_tac < math.inf:
         raise InputError("--last-tac", "it must be a number, and not negative.")

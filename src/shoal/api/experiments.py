@@ -23,7 +23,15 @@ def _experiment_of_run(path: Path) -> Experiment:
 
 
 def load_experiment(source: "str | Path | Mapping[str, Any] | Experiment") -> Experiment:
-    """From a file, a catalogue name, a run.json, or a dictionary with the keys of a file."""
+    """Read an experiment's settings. Its models and rules are checked later, by `check` or `run`.
+
+    Args:
+        source: a file, a catalogue name, a run.json, or a dictionary with the keys of a file.
+
+    >>> experiment = shoal.load_experiment({"operating_model": "nsw-rock-lobster", "rule": [{"kind": "no_fishing"}]})
+    >>> experiment.changed(draws=200).spec.draws
+    200
+    """
     if isinstance(source, Experiment):
         return source
     if isinstance(source, Mapping):

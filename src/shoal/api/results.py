@@ -16,7 +16,20 @@ if TYPE_CHECKING:
 
 
 class Results(stored.StoredResults):
-    """What `run` returns. In a notebook it shows as the report."""
+    """What `run` and `load_results` return. In a notebook it shows as the report.
+
+    `metrics` and `decision_table` summarise the draws, `dataset` holds each draw's values, and `record` is run.json.
+
+    >>> experiment = {
+    ...     "operating_model": "nsw-rock-lobster",
+    ...     "draws": 50,
+    ...     "years": 5,
+    ...     "rule": [{"name": "Closed", "kind": "no_fishing"}],
+    ... }
+    >>> results = shoal.run(experiment, progress=False)
+    >>> results.rules, results.values("p_closed").tolist()
+    (['Closed'], [[1.0]])
+    """
 
     paired_differences = compare.paired_differences
     robustness = compare.robustness
@@ -40,22 +53,67 @@ class Results(stored.StoredResults):
 
 
 def load_results(folder: str | Path) -> Results:
-    """Open the folder that `run` wrote."""
+    """Open stored results, and check them against their checksums.
+
+    Args:
+        folder: the folder that `run` wrote.
+
+    >>> experiment = {
+    ...     "operating_model": "nsw-rock-lobster",
+    ...     "draws": 50,
+    ...     "years": 5,
+    ...     "rule": [{"name": "Closed", "kind": "no_fishing"}],
+    ... }
+    >>> _ = shoal.run(experiment, "closed", progress=False)
+    >>> shoal.load_results("closed").rules
+    ['Closed']
+    """
     return Results.load(folder)
 
 
 def write_page(source: Results | str | Path, out: str | Path | None = None) -> Path:
-    """Write report.html from results, by default into their folder."""
-    found = source if isinstance(source, Results) else load_results(source)
-    return write_report(found, Path(out) if out else (found.folder or Path()) / "report.html")
+    """Write the report as one HTML file, and return its path.
+
+    Args:
+        source: results, or the folder that holds them.
+        out: the file to write. The default is report.html in the results' folder.
+
+    >>> experiment = {
+    ...     "operating_model": "nsw-rock-lobster",
+    ...     "draws": 50,
+    ...     "years": 5,
+    ...     "rule": [{"name": "Closed", "kind": "no_fishing"}],
+    ... }
+    >>> _ = shoal.run(experiment, "closed", progress=False)
+    >>> shoal.write_page("closed", "page.html").name
+    'page.html'
+    """
+    results = source if isinstance(source, Results) else load_results(source)
+    return write_report(results, Path(out) if out else (results.folder or Path()) / "report.html")
 
 
 def export(source: Results | str | Path, out: str | Path | None = None, *, overwrite: bool = False) -> Path:
-    """Write the workbook, CSV files, figures and Slick's tables, by default to "export" in the results' folder."""
+    """Write the workbook, CSV files, figures and Slick's tables, and return their folder.
+
+    Args:
+        source: results, or the folder that holds them.
+        out: the folder to write. The default is "export" in the results' folder.
+        overwrite: replace an earlier export.
+
+    >>> experiment = {
+    ...     "operating_model": "nsw-rock-lobster",
+    ...     "draws": 50,
+    ...     "years": 5,
+    ...     "rule": [{"name": "Closed", "kind": "no_fishing"}],
+    ... }
+    >>> _ = shoal.run(experiment, "closed", progress=False)
+    >>> shoal.export("closed").as_posix()
+    'closed/export'
+    """
     from shoal.report.export import MARKER, export_to
 
-    found = source if isinstance(source, Results) else load_results(source)
-    folder = Path(out) if out else (found.folder or Path()) / "export"
+    results = source if isinstance(source, Results) else load_results(source)
+    folder = Path(out) if out else (results.folder or Path()) / "export"
     with new_folder(folder, overwrite, MARKER) as draft:
-        export_to(found, draft)
+        export_to(results, draft)
     return folder

@@ -46,18 +46,23 @@ def run_part(
     """This process's share of a run into a folder. Only process 0 gets the results."""
     check_free(out, overwrite or resume, MARKER)
     with precision_of(experiment.spec.precision):
-        found = find_devices(device, devices)
+        chosen_devices = find_devices(device, devices)
         plan = make_plan(experiment)
         if resume and not overwrite:
-            store = Checkpoints(out)
-            if not store.unfinished() and _holds_this_run(plan, out):
+            checkpoints = Checkpoints(out)
+            if not checkpoints.unfinished() and _holds_this_run(plan, out):
                 return Results.load(out)
-            overwrite = store.may_overwrite() or _holds_this_run(plan, out)
-        runner = Runner(plan, found, block, progress)
-        made = run_to_folder(
-            runner, out, resume, overwrite, cluster, lambda results, draft: write_report(results, draft / "report.html")
+            overwrite = checkpoints.may_overwrite() or _holds_this_run(plan, out)
+        runner = Runner(plan, chosen_devices, block, progress)
+        results = run_to_folder(
+            runner,
+            out,
+            resume,
+            overwrite,
+            cluster,
+            lambda finished, draft: write_report(finished, draft / "report.html"),
         )
-    return None if made is None else Results.of(made)
+    return None if results is None else Results.of(results)
 
 
 def run(
@@ -75,15 +80,33 @@ def run(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Results:
-    """Run an experiment: a file, a catalogue name, a run.json, or a dictionary with a file's keys.
+    """Simulate every rule of an experiment in every scenario.
 
-    With `out`, the results and the report are written to that folder. Without, nothing is written.
+    Args:
+        experiment: a file, a catalogue name, a run.json, or a dictionary with a file's keys.
+        out: a folder for the results and the report. Without it, nothing is written.
+        draws, years, seed, precision: values that take the place of the experiment's own.
+        device, devices: the kind of device ("cpu", "gpu" or "tpu"), and how many of them to use.
+        block: the number of draws that are simulated at a time. It changes no result.
+        resume: finish a run into `out` that was interrupted.
+        overwrite: replace the results that `out` holds.
+        progress: show progress bars.
+
+    >>> experiment = {
+    ...     "operating_model": "nsw-rock-lobster",
+    ...     "draws": 50,
+    ...     "years": 5,
+    ...     "rule": [{"name": "Closed", "kind": "no_fishing"}],
+    ... }
+    >>> results = shoal.run(experiment, progress=False)
+    >>> float(results.decision_table().loc["Closed", "mean_catch"])
+    0.0
     """
     chosen = load_experiment(experiment).changed(draws=draws, years=years, seed=seed, precision=precision)
     if out is None:
         with precision_of(chosen.spec.precision):
-            found = find_devices(device, devices)
-            return Results.of(run_in_memory(make_plan(chosen), found, block, progress))
+            chosen_devices = find_devices(device, devices)
+            return Results.of(run_in_memory(make_plan(chosen), chosen_devices, block, progress))
     results = run_part(
         chosen,
         Path(out),
@@ -104,14 +127,27 @@ def _is_model(source: Source) -> bool:
         return False
     path = named_file(Path(), source)
     if path.is_file():
-        return path.suffix != ".json" and "kind" in (content := read_toml(path)) and "rule" not in content
+        if path.suffix == ".json":
+            return False
+        content = read_toml(path)
+        return "kind" in content and "rule" not in content
     if (path / "experiment.toml").is_file() or str(source) in catalogue.entries("experiments"):
         return False
     return (path / "model.toml").is_file() or str(source) in catalogue.entries("operating_models")
 
 
 def check(source: Source) -> dict[str, Any]:
-    """Read an experiment or an operating model and all that it names, without simulating, and say what it holds."""
+    """Read an experiment or an operating model and all that it names, without simulating.
+
+    Args:
+        source: an experiment in any form that `run` takes, or a model's file or catalogue name.
+
+    Returns what run.json would say of the scenarios, rules, metrics and models. Bad input raises `InputError`.
+
+    >>> rule = {"kind": "constant_catch", "catch": 150}
+    >>> shoal.check({"operating_model": "nsw-rock-lobster", "rule": [rule]})["rules"][0]["description"]
+    'The TAC is 150 t every year.'
+    """
     if _is_model(source):
         source = {"name": str(source), "operating_model": str(source), "rule": [{"kind": "no_fishing"}]}
     experiment = load_experiment(source)

@@ -23,13 +23,15 @@ MARKER = "tuning.json"
 def _write_frontier(tuned: Tuned, folder: Path) -> None:
     from shoal.report.figures import save_figure
 
-    spec, labels = tuned.experiment.spec, tuned.results.record["metrics"]
-    risk, goal = spec.objective[0].metric, spec.tune.minimise or spec.tune.maximise
-    marks = [
-        Mark(kind, own[risk], own[goal], label=str(name) * (kind == "line"), colour=tuned.results.rules.index(name))
-        for name, own in tuned.frontier.groupby("rule", sort=False)
-        for kind in ("line", "points")
-    ]
+    spec = tuned.experiment.spec
+    labels = tuned.results.record["metrics"]
+    risk = spec.objective[0].metric
+    goal = spec.tune.goal
+    marks = []
+    for name, rows in tuned.frontier.groupby("rule", sort=False):
+        colour = tuned.results.rules.index(name)
+        marks.append(Mark("line", rows[risk], rows[goal], label=str(name), colour=colour))
+        marks.append(Mark("points", rows[risk], rows[goal], label="", colour=colour))
     write_csv(tuned.frontier, folder / "frontier.csv")
     panel = Panel("The best that each rule can do at each risk", labels[risk]["label"], labels[goal]["label"], marks)
     save_figure([panel], folder / "frontier.png", " ".join(["Simulated.", *tuned.notices]))
@@ -43,7 +45,8 @@ def _write(tuned: Tuned, folder: Path) -> None:
         (folder / "rules").mkdir()
         for number, table in enumerate(experiment.spec.rule, 1):
             path = folder / "rules" / f"{file_stem(table['name']) or 'rule'}.toml"
-            path = path.with_stem(f"{path.stem}_{number}") if path.exists() else path
+            if path.exists():
+                path = path.with_stem(f"{path.stem}_{number}")
             path.write_text(tomli_w.dumps(plain({"format_version": FORMAT_VERSION, **table})), encoding="utf-8")
     if len(tuned.frontier):
         _write_frontier(tuned, folder)
@@ -65,11 +68,27 @@ def tune(
 ) -> Tuned:
     """Move each rule's `tune` settings to the best value of the goal that meets the objectives.
 
-    With `out`, each rule that meets them is written to rules/, and all of those to experiment.toml.
+    Args:
+        experiment: an experiment in any form that `run` takes.
+        out: a folder. Each rule that meets the objectives is written to rules/, and all of those to experiment.toml.
+        draws: the number of fresh draws on which the tuned rules are checked.
+        frontier: repeat the search at this many bounds on the first objective.
+        method: "gradient", "search" or "auto", in place of the experiment's own.
+        device: "cpu", "gpu" or "tpu".
+        overwrite: replace what an earlier tuning wrote to `out`.
+        progress: show a progress bar.
+
+    With no objective to hold it back, the catch goes to the top of its range:
+
+    >>> rule = {"kind": "constant_catch", "tune": {"catch": [10, 20]}}
+    >>> experiment = {"operating_model": "nsw-rock-lobster", "years": 5, "rule": [rule], "tune": {"draws": 50}}
+    >>> shoal.tune(experiment, draws=50, progress=False).rules[0]["settings"]
+    {'catch': 20.0}
     """
     within("--frontier", frontier, 0, 100)
-    chosen = load_experiment(experiment)
-    chosen = chosen.changed(draws=draws, tune=method and chosen.spec.tune.model_dump() | {"method": method})
+    chosen = load_experiment(experiment).changed(draws=draws)
+    if method is not None:
+        chosen = chosen.changed(tune=chosen.spec.tune.model_dump() | {"method": method})
     if out is not None:
         check_free(Path(out), overwrite, MARKER)
     with precision_of(chosen.spec.precision):

@@ -78,6 +78,11 @@ class TuneSpec(Settings):
     #: A rule against which each tuned rule's gain is given.
     baseline: str | None = None
 
+    @property
+    def goal(self) -> str:
+        """The metric that is maximised or minimised."""
+        return self.minimise or self.maximise
+
 
 class ExperimentSpec(Settings):
     """An experiment. A management setting that is left out is the operating model's."""

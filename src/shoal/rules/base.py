@@ -23,10 +23,11 @@ class Rule(ABC):
     """An init/update pair for one draw. A rule is a `pytree`: its numbers are leaves.
 
     `update` must be pure. It is called twice a year where there is a preliminary TAC, and only
-    the final call's state is kept.
+    the final call's state is kept. The fields of a subclass are its settings in an experiment.
+    The examples in the subclasses' docstrings use the helpers of `shoal.rules.examples`.
     """
 
-    #: A reference is a yardstick that no manager could, or would, apply.
+    #: A reference rule is there for comparison only: no manager could, or would, apply it.
     reference: ClassVar[bool] = False
 
     def needs(self) -> Needs:

@@ -13,7 +13,11 @@ from shoal.rules.base import Amount, Rule, Years, figure, percent, years_in_word
 
 @pytree
 class ConstantCatch(Rule):
-    """The same TAC every year."""
+    """The same TAC every year: TAC = `catch`, in the model's unit of catch.
+
+    >>> tac_of(ConstantCatch(catch=80))
+    80.0
+    """
 
     catch: Amount
 
@@ -26,7 +30,11 @@ class ConstantCatch(Rule):
 
 @pytree
 class ConstantEffort(Rule):
-    """No TAC; effort is a multiple of that of the last five historical years."""
+    """No TAC. F = `effort` x the mean F of the last five historical years.
+
+    >>> float(regulations_of(ConstantEffort(effort=0.5)).effort)
+    0.5
+    """
 
     effort: Amount = 1.0
 
@@ -39,7 +47,13 @@ class ConstantEffort(Rule):
 
 @pytree
 class AverageCatch(Rule):
-    """The TAC is fixed at a multiple of the mean historical catch; of its last `years`, if given."""
+    """A fixed TAC = `multiplier` x the mean historical catch.
+
+    The mean is of the last `years` of the history, or of all of it if `years` is not given.
+
+    >>> tac_of(AverageCatch(multiplier=0.5, years=2), catch=[500, 100, 140])
+    60.0
+    """
 
     multiplier: Amount = 1.0
     years: Years | None = static(None)
@@ -48,7 +62,7 @@ class AverageCatch(Rule):
         return ("the average catch",)
 
     def init(self, seen: Observations) -> Scalar:
-        return series.level(seen.catch, self.years or len(seen.catch))
+        return series.level(seen.catch, len(seen.catch) if self.years is None else self.years)
 
     def update(self, state: Scalar, seen: Observations) -> tuple[Regulations, Scalar]:
         return Regulations(tac=self.multiplier * state).noted(average_catch=state), state
@@ -62,7 +76,11 @@ class AverageCatch(Rule):
 
 @pytree
 class NoFishing(Rule):
-    """Reference: the fishery is closed."""
+    """A reference that closes the fishery: TAC = 0. It has no settings.
+
+    >>> tac_of(NoFishing())
+    0.0
+    """
 
     reference = True
 
@@ -75,7 +93,14 @@ class NoFishing(Rule):
 
 @pytree
 class PerfectKnowledge(Rule):
-    """Reference: fishing at a multiple of the true FMSY."""
+    """A reference that is told the truth: F = `multiplier` x the draw's own FMSY.
+
+    Here FMSY takes one and a half times the recent effort:
+
+    >>> truth = true_stock(biomass=1000, status=0.4, effort_at_fmsy=1.5)
+    >>> float(regulations_of(PerfectKnowledge(multiplier=0.5), truth=truth).effort)
+    0.75
+    """
 
     multiplier: Amount = 1.0
     reference = True

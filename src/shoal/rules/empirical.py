@@ -29,7 +29,16 @@ class IndexRule(Rule):
 
 @pytree
 class IndexSlope(IndexRule, Stepping):
-    """last TAC x (1 + gain x slope of the log index). With `start_share` = 0.8 it is DLMtool's Islope1."""
+    """Moves the TAC with the trend of an index: TAC = last TAC x max(1 + gain x s, 0).
+
+    s is the least-squares slope of the log of `index` against the year, over the last `years`.
+    With `start_share` = 0.8 this is Islope1 of the R package DLMtool.
+
+    An index that doubles each year has s = log 2 = 0.693:
+
+    >>> tac_of(IndexSlope(index="cpue", years=3, gain=0.4), last_tac=100, cpue=[1, 2, 4])
+    127.7
+    """
 
     gain: Amount = 0.4
     #: In the second year, this share of the mean catch of `years` takes the place of the last TAC.
@@ -56,7 +65,16 @@ class IndexSlope(IndexRule, Stepping):
 
 @pytree
 class IndexSlopeCatch(IndexRule, Stepping):
-    """last catch x (1 + gain x slope of the log index), within `largest_step`: DLMtool's GB_slope."""
+    """Moves the last catch with the trend of an index: TAC = last catch x (1 + gain x s).
+
+    s is the least-squares slope of the log of `index` over the last `years`, and gain x s is kept
+    within plus or minus `largest_step`. This is GB_slope of the R package DLMtool.
+
+    An index that doubles each year asks for a rise of 69%, and gets 20%:
+
+    >>> tac_of(IndexSlopeCatch(index="cpue", years=3), catch=[90], cpue=[1, 2, 4])
+    108.0
+    """
 
     gain: Amount = 1.0
     largest_step: Share = 0.2
@@ -76,7 +94,20 @@ class IndexSlopeCatch(IndexRule, Stepping):
 
 @pytree
 class IndexTarget(IndexRule):
-    """Steers the index to `target` times its historical level: DLMtool's Itarget1."""
+    """Steers an index to `target` times its historical level. This is Itarget1 of the R package DLMtool.
+
+        TAC = m C (w + (1 - w) (x - t) / (T - t))    if x > t
+        TAC = m C w (x / t)^2                        otherwise
+
+    C is the mean of the last `years` historical catches. x is the mean of `index` over the last `years`,
+    divided by its mean over the last 2 x `years` of the history. T is `target`, t is `threshold`,
+    w is `catch_at_threshold` and m is `multiplier`.
+
+    With a level index, x = 1 and TAC = 140 x (0.5 + 0.5 x 0.2 / 0.7):
+
+    >>> tac_of(IndexTarget(index="cpue", years=1), catch=[140], cpue=[2, 2])
+    90.0
+    """
 
     target: Positive = 1.5
     threshold: Positive = 0.8
@@ -94,9 +125,12 @@ class IndexTarget(IndexRule):
         catch, level = state
         recent = series.mean(self.recent(seen))
         level = series.above_zero(level, recent)
-        relative, base = series.ratio(recent, level), self.catch_at_threshold
-        rising = base + (1 - base) * (relative - self.threshold) / jnp.maximum(self.target - self.threshold, 1e-6)
-        share = jnp.where(relative > self.threshold, rising, base * (relative / self.threshold) ** 2)
+        relative = series.ratio(recent, level)
+        at_threshold = self.catch_at_threshold
+        above_threshold = at_threshold + (1 - at_threshold) * (relative - self.threshold) / jnp.maximum(
+            self.target - self.threshold, 1e-6
+        )
+        share = jnp.where(relative > self.threshold, above_threshold, at_threshold * (relative / self.threshold) ** 2)
         notes = {"reference_catch": catch, "reference_index": level, "index_over_reference": relative}
         return Regulations(tac=self.multiplier * catch * share, notes=notes), (catch, level)
 
@@ -110,13 +144,21 @@ class IndexTarget(IndexRule):
 
 @pytree
 class IndexRatio(IndexRule):
-    """last TAC x recent index / reference, within `largest_step`. Aimed at MSY, it is DLMtool's IT10."""
+    """Steers an index to a reference level: TAC = last TAC x I / reference.
+
+    I is the mean of `index` over the last `years`, and the ratio is kept within 1 plus or minus `largest_step`.
+    The reference is `reference_index` if that is given. Otherwise `reference_level` chooses the historical mean
+    or the level at MSY. With the latter this is IT10 of the R package DLMtool.
+
+    >>> tac_of(IndexRatio(index="cpue", years=2, reference_index=2.0), last_tac=100, cpue=[1.8, 2.0])
+    95.0
+    """
 
     #: In the unit of the index. The default is the level that `reference_level` names.
     reference_index: Positive | None = None
     reference_level: Literal["history", "msy"] = static("history")
     largest_step: Share = 0.1
-    #: No setting. The index that the base model expects in each historical year, over the index at MSY.
+    #: Not a setting: it is the index that the base model expects in each historical year, over the index at MSY.
     past_over_msy: EitherArray | None = None
 
     def fixed_at_adoption(self) -> tuple[str, ...]:
@@ -136,8 +178,8 @@ class IndexRatio(IndexRule):
         return series.before_closure(seen.catch, 1), self._reference(seen.series[self.index])
 
     def update(self, state: tuple[Scalar, Scalar], seen: Observations) -> tuple[Regulations, Any]:
-        remembered, level = state
-        amount, notes = step_from("tac", remembered, seen)
+        last_above_zero, level = state
+        amount, notes = step_from("tac", last_above_zero, seen)
         recent = series.mean(self.recent(seen))
         if self.past_over_msy is None:  # the first values of a new index say nothing of its level at MSY
             level = series.above_zero(level, recent)
@@ -163,7 +205,13 @@ def two_over_three(index: Scalar) -> Scalar:
 
 @pytree
 class TwoOverThree(Stepping):
-    """The last catch (DLMtool's Iratio) or the last TAC (ICES), times the two-over-three ratio."""
+    """TAC = last catch or last TAC x (mean of the last two values of `index`) / (mean of the three before).
+
+    `basis` chooses the catch, as in Iratio of the R package DLMtool, or the TAC, as in ICES's rule.
+
+    >>> tac_of(TwoOverThree(index="cpue", basis="tac"), last_tac=100, cpue=[4, 5, 6, 4, 4])
+    80.0
+    """
 
     index: IndexName = static("")
     basis: Basis = static("catch")
@@ -185,7 +233,17 @@ class TwoOverThree(Stepping):
 
 @pytree
 class WeightedSlopes(Rule):
-    """recent mean catch x the sum of weight x (1 + slope) over several indices."""
+    """Follows the trends of several indices: TAC = multiplier x C x max(sum of w (1 + s), 0).
+
+    C is the mean catch of the last `years`. For each index, s is the slope of its log over those years, and w
+    its share of `weights`. This is the form of the Torres Strait rock lobster rule of 2018.
+
+    The survey doubles (s = 0.693) and the catch rate is level, so TAC = 100 x (0.75 x 1.693 + 0.25):
+
+    >>> rule = WeightedSlopes(weights={"survey": 3.0, "cpue": 1.0}, years=2)
+    >>> tac_of(rule, catch=[90, 110], survey=[1, 2], cpue=[5, 5])
+    152.0
+    """
 
     #: The weight of each index; they are scaled to add up to 1.
     weights: dict[str, Amount]

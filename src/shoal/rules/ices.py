@@ -33,9 +33,19 @@ def _safeguarded(advice: Scalar, previous: Scalar, index: Scalar, lowest: Scalar
 
 @pytree
 class Rfb(Rule):
-    """last advice x two-over-three x mean length / (0.75 Lc + 0.25 Linf) x b x multiplier.
+    """ICES's rfb rule: TAC = last TAC x r x f x b x m.
 
-    ICES sets it every second year: the registration adds `interval = 2`.
+    r is the mean of the last two values of `index` over the mean of the three before.
+    f is the latest value of `length_index` over 0.75 x `first_capture_length` + 0.25 x `linf`.
+    b = min(1, latest index / (1.4 x lowest historical index)), and m is `multiplier`.
+    While b is 1, the TAC stays within +20% and -30% of the last one.
+    ICES sets it every second year, so the registry adds `interval = 2`.
+
+    Here r = 1, f = 55 / 50, b = 1 and m = 0.95:
+
+    >>> rule = Rfb(index="cpue", linf=80, first_capture_length=40, growth_rate=0.1)
+    >>> tac_of(rule, last_tac=100, cpue=[1, 2, 2, 2, 2, 2], mean_length=[55])
+    104.5
     """
 
     index: IndexName = static("")
@@ -56,18 +66,24 @@ class Rfb(Rule):
         return series.before_closure(seen.catch, 1), series.lowest(seen.series[self.index])
 
     def update(self, state: tuple[Scalar, Scalar], seen: Observations) -> tuple[Regulations, Any]:
-        remembered, lowest = state
-        amount, notes = step_from("tac", remembered, seen)
+        last_above_zero, lowest = state
+        amount, notes = step_from("tac", last_above_zero, seen)
         index = last(seen.series[self.index], 5)
         lowest = series.above_zero(lowest, series.lowest(index))
         trend = two_over_three(index)
         lengths = last(seen.series[self.length_index], 2)
         # A mean length of zero says that nothing was measured.
         length = series.latest(series.above_zero(lengths, jnp.nan))
-        pressure = length / reference_length(self.first_capture_length, self.linf)
+        length_ratio = length / reference_length(self.first_capture_length, self.linf)
         multiplier = jnp.where(self.growth_rate < 0.2, 0.95, 0.9) if self.multiplier is None else self.multiplier
-        advice = _safeguarded(amount * trend * pressure * multiplier, amount, series.latest(index), lowest)
-        steps = {**notes, "two_over_three": trend, "length_ratio": pressure, "multiplier": multiplier, **advice.notes}
+        advice = _safeguarded(amount * trend * length_ratio * multiplier, amount, series.latest(index), lowest)
+        steps = {
+            **notes,
+            "two_over_three": trend,
+            "length_ratio": length_ratio,
+            "multiplier": multiplier,
+            **advice.notes,
+        }
         return advice._replace(notes=steps), (amount, lowest)
 
     def describe(self, unit: str) -> str:
@@ -79,7 +95,14 @@ class Rfb(Rule):
 
 @pytree
 class Chr(Rule):
-    """latest index x target rate x b x multiplier."""
+    """ICES's constant harvest rate rule: TAC = latest index x `target_rate` x b x `multiplier`.
+
+    b = min(1, latest index / (1.4 x lowest historical index)).
+    While b is 1, the TAC stays within +20% and -30% of the last one.
+
+    >>> tac_of(Chr(index="cpue", target_rate=110.0), last_tac=100, cpue=[1, 2])
+    110.0
+    """
 
     index: IndexName = static("")
     #: Catch per unit of the index. The default is its mean over the historical years that `target_years` names.
@@ -101,11 +124,11 @@ class Chr(Rule):
         return ("the lowest past index", "the target rate") if self.target_rate is None else ("the lowest past index",)
 
     def _past_rate(self, seen: Observations) -> Scalar:
-        back = max(seen.lag(name) for name in (CATCH, *self.needs().series))
+        longest_lag = max(seen.lag(name) for name in (CATCH, *self.needs().series))
 
         def in_common(name: str) -> ByYear:
             """The years for which every series is known."""
-            return last(without_latest(seen.series[name], back - seen.lag(name)), len(seen.catch))
+            return last(without_latest(seen.series[name], longest_lag - seen.lag(name)), len(seen.catch))
 
         rates = series.ratio(in_common(CATCH), in_common(self.index))
         if self._by_length():

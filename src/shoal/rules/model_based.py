@@ -60,7 +60,17 @@ def hockey_stick(status: Scalar, limit: Amount, trigger: Amount) -> Scalar:
 
 @pytree
 class Assessment(ModelBased):
-    """A harvest rate on the estimated biomass, through a hockey stick on estimated status."""
+    """A hockey-stick rule: TAC = harvest_rate x clip((status - limit) / (trigger - limit), 0, 1) x biomass.
+
+    The exploitable biomass and the status (spawning biomass over unfished) are the estimator's.
+    With `limit` = 0.1 and `trigger` = 0.4 this is the 40-10 rule, as in HCR40_10 of the R package SAMtool.
+
+    Halfway from the limit to the trigger, half the rate applies:
+
+    >>> rule = Assessment(estimator=Perfect(msy_rate=0.2), limit=0.2, trigger=0.4)
+    >>> tac_of(rule, truth=true_stock(biomass=1000, status=0.3))
+    100.0
+    """
 
     #: The default is the estimator's own rate at MSY.
     harvest_rate: Rate | None = None
@@ -68,8 +78,8 @@ class Assessment(ModelBased):
     trigger: Share = 0.4
 
     def act(self, estimate: Estimate) -> Regulations:
-        full = estimate.msy_rate if self.harvest_rate is None else self.harvest_rate
-        rate = full * hockey_stick(estimate.status, self.limit, self.trigger)
+        full_rate = estimate.msy_rate if self.harvest_rate is None else self.harvest_rate
+        rate = full_rate * hockey_stick(estimate.status, self.limit, self.trigger)
         return Regulations(tac=rate * estimate.biomass).noted(harvest_rate=rate)
 
     def describe_action(self) -> str:
@@ -89,7 +99,12 @@ class Assessment(ModelBased):
 
 @pytree
 class ConstantHarvestRate(ModelBased):
-    """The same share of the estimated biomass, whatever the status."""
+    """TAC = `harvest_rate` x the estimated exploitable biomass, whatever the status.
+
+    >>> rule = ConstantHarvestRate(estimator=Perfect(msy_rate=0.2), harvest_rate=0.15)
+    >>> tac_of(rule, truth=true_stock(biomass=1000, status=0.1))
+    150.0
+    """
 
     harvest_rate: Rate
 
@@ -103,7 +118,14 @@ class ConstantHarvestRate(ModelBased):
 
 @pytree
 class ConstantEscapement(ModelBased):
-    """Take the share of the biomass by which the stock stands above `escapement`, a share of unfished."""
+    """Takes what stands above a level: TAC = max(1 - escapement / status, 0) x biomass.
+
+    `escapement` and the estimated status are both shares of the unfished spawning biomass.
+
+    >>> rule = ConstantEscapement(estimator=Perfect(msy_rate=0.2), escapement=0.5)
+    >>> tac_of(rule, truth=true_stock(biomass=1000, status=0.8))
+    375.0
+    """
 
     escapement: Share = 0.5
 
@@ -120,7 +142,14 @@ class ConstantEscapement(ModelBased):
 
 @pytree
 class AtMsyRate(ModelBased):
-    """A multiple of the estimated rate at MSY. In a Schaefer model fMSY = r / 2, and f0.1 is 0.9 of it."""
+    """TAC = `multiplier` x the estimated harvest rate at MSY x the estimated biomass.
+
+    In a Schaefer model that rate is r / 2, and f0.1 is 0.9 of it.
+
+    >>> rule = AtMsyRate(estimator=Perfect(msy_rate=0.2), multiplier=0.9)
+    >>> tac_of(rule, truth=true_stock(biomass=1000, status=0.5))
+    180.0
+    """
 
     multiplier: Amount = 1.0
 

@@ -17,7 +17,14 @@ from shoal.rules.base import Rule, figure, percent
 
 @pytree
 class Preliminary:
-    """How the opening TAC is set. Exactly one field is given."""
+    """How the TAC is set under which the season opens. Exactly one field is given.
+
+    The quantile follows Plagányi et al., "Refined stock assessment and TAC estimation for the Torres Strait
+    rock lobster (TRL) fishery", who take the lower end of a 75% interval: `quantile` = 0.125.
+
+    >>> Preliminary(quantile=0.125).describe("t")
+    "The season opens under a preliminary TAC from the 12.5% point of the early estimate's range."
+    """
 
     #: Apply the rule to this quantile of its estimate.
     quantile: Number | None = None
@@ -55,24 +62,26 @@ class Procedure:
     def decide(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
         """The final regulations of a year, and the rule's memory."""
         advice, state = self.rule.update(state, seen)
-        standing = {name: value for name in LEVERS if (value := getattr(self.levers, name)) is not None}
+        standing = {name: getattr(self.levers, name) for name in LEVERS if getattr(self.levers, name) is not None}
         return advice._replace(**standing), state
 
     def opening(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
         """The regulations under which the season opens. Only the TAC and effort change after that."""
-        early = self.preliminary
-        if early is None:
+        preliminary = self.preliminary
+        if preliminary is None:
             return self.decide(state, seen)
-        if early.quantile is not None:
-            return self.decide(state, dataclasses.replace(seen, caution=ndtri(jnp.asarray(early.quantile))))[0], state
+        if preliminary.quantile is not None:
+            cautious = dataclasses.replace(seen, caution=ndtri(jnp.asarray(preliminary.quantile)))
+            return self.decide(state, cautious)[0], state
         advice = self.decide(state, seen)[0]
-        if early.share is None:
-            return advice._replace(tac=early.amount, notes={}), state
-        return advice._replace(tac=early.share * seen.last_tac, notes={"last_tac": seen.last_tac}), state
+        if preliminary.share is None:
+            return advice._replace(tac=preliminary.amount, notes={}), state
+        return advice._replace(tac=preliminary.share * seen.last_tac, notes={"last_tac": seen.last_tac}), state
 
     def describe(self, unit: str, length_unit: str) -> str:
         """The procedure in plain words."""
-        sentences, levers = [self.rule.describe(unit)], self.levers
+        sentences = [self.rule.describe(unit)]
+        levers = self.levers
         if self.preliminary is not None:
             sentences.append(self.preliminary.describe(unit))
         for value, words in ((levers.size_limit, "minimum size"), (levers.maximum_size, "maximum size")):

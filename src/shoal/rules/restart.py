@@ -12,14 +12,14 @@ from shoal.rules.base import Rule
 Basis = Literal["catch", "tac"]
 BASIS_IN_WORDS = {"catch": "catch", "tac": "TAC"}
 #: In a closure, a catch under this share of the largest on record is no sign of an open fishery.
-_TRACE = 0.05
+_NEGLIGIBLE_SHARE = 0.05
 
 
 def last_open_catch(seen: Observations) -> Scalar:
     """The last catch above zero. If the fishery is closed, a trace of bycatch or research catch is passed over."""
     largest = jnp.max(jnp.where(seen.catch > 0, seen.catch, 0))
-    trace = (seen.last_tac == 0) & (seen.catch < _TRACE * largest)
-    return series.before_closure(jnp.where(trace, 0, seen.catch), 1)
+    negligible = (seen.last_tac == 0) & (seen.catch < _NEGLIGIBLE_SHARE * largest)
+    return series.before_closure(jnp.where(negligible, 0, seen.catch), 1)
 
 
 @pytree
@@ -30,11 +30,11 @@ class Stepping(Rule):
         return last_open_catch(seen)
 
 
-def step_from(basis: Basis, remembered: Scalar, seen: Observations) -> tuple[Scalar, dict[str, Scalar]]:
+def step_from(basis: Basis, last_above_zero: Scalar, seen: Observations) -> tuple[Scalar, dict[str, Scalar]]:
     """The amount that a `Stepping` rule multiplies and remembers, and the notes that show it."""
     latest = seen.catch[-1] if basis == "catch" else seen.last_tac
     closed = (latest == 0) | (seen.last_tac == 0)
-    amount = series.above_zero(jnp.where(closed, 0, latest), remembered)
+    amount = series.above_zero(jnp.where(closed, 0, latest), last_above_zero)
     return amount, {f"last_{basis}": latest, "starting_from": amount, "restarted": closed}
 
 

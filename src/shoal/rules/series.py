@@ -16,10 +16,10 @@ def mean(values: ByYear) -> Scalar:
 
 def latest(values: ByYear) -> Scalar:
     """The most recent value that exists."""
-    found = values[0]
+    newest = values[0]
     for value in values[1:]:
-        found = jnp.where(jnp.isfinite(value), value, found)
-    return found
+        newest = jnp.where(jnp.isfinite(value), value, newest)
+    return newest
 
 
 def above_zero(value: Number, otherwise: Number) -> Scalar:
@@ -48,17 +48,19 @@ def lowest(values: ByYear) -> Scalar:
 def log_slope(values: ByYear) -> Scalar:
     """The least-squares slope of the logarithm against the year. A zero counts as missing."""
     present = values > 0
-    weight, year = present.astype(float), np.arange(len(values)) - (len(values) - 1) / 2
+    weight = present.astype(float)
+    year = np.arange(len(values)) - (len(values) - 1) / 2
     # Logarithms of ratios to one value keep the slope free of the unit, even in float32.
     unit = 1 / jnp.max(jnp.where(present, values, 1e-30))
     logs = jnp.log(jnp.where(present, values * unit, 1))
-    count, first = jnp.sum(weight), jnp.sum(weight * year)
-    spread = count * jnp.sum(weight * year**2) - first**2
-    rise = count * jnp.sum(logs * year) - first * jnp.sum(logs)
-    return jnp.where(count >= 2, rise / jnp.where(count >= 2, spread, 1), jnp.nan)
+    count = jnp.sum(weight)
+    sum_of_years = jnp.sum(weight * year)
+    denominator = count * jnp.sum(weight * year**2) - sum_of_years**2
+    numerator = count * jnp.sum(logs * year) - sum_of_years * jnp.sum(logs)
+    return jnp.where(count >= 2, numerator / jnp.where(count >= 2, denominator, 1), jnp.nan)
 
 
-def ratio(top: Scalar, bottom: Scalar) -> Scalar:
+def ratio(numerator: Scalar, denominator: Scalar) -> Scalar:
     """NaN where either is missing or the divisor is not positive, with gradients that stay finite."""
-    usable = jnp.isfinite(top) & (bottom > 0)
-    return jnp.where(usable, jnp.where(usable, top, 0) / jnp.where(usable, bottom, 1), jnp.nan)
+    usable = jnp.isfinite(numerator) & (denominator > 0)
+    return jnp.where(usable, jnp.where(usable, numerator, 0) / jnp.where(usable, denominator, 1), jnp.nan)

@@ -11,7 +11,15 @@ from shoal.rules.base import Rule
 
 @pytree
 class UserRule(Rule):
-    """`update(state, seen, **settings)` gives (TAC or Regulations, state); `init(seen, **settings)` the state."""
+    """A rule made from a user's `update(state, seen, **settings)` and, if there is one, `init(seen, **settings)`.
+
+    `update` returns a TAC or `Regulations`, and the state. `init` returns the first state.
+
+    >>> def update(state, seen, share):
+    ...     return share * seen.catch[-1], state
+    >>> tac_of(UserRule(settings={"share": 0.9}, user_update=update, data_needs=Needs()), catch=[200])
+    180.0
+    """
 
     settings: dict[str, Number]
     user_update: Callable[..., Any] = static()

@@ -32,13 +32,15 @@ def _lever(regulations: Regulations) -> Literal["tac", "effort"]:
     return "effort" if regulations.tac is None else "tac"
 
 
-def _with(regulations: Regulations, value: Number, note: str) -> Regulations:
-    changes: dict[str, Any] = {_lever(regulations): value}
-    return regulations._replace(**changes).noted(**{note: getattr(regulations, _lever(regulations))})
+def _overruled(regulations: Regulations, value: Number, note: str) -> Regulations:
+    """The regulations with another TAC or effort. The one that it replaces is kept as a note of that name."""
+    lever = _lever(regulations)
+    changes: dict[str, Any] = {lever: value}
+    return regulations._replace(**changes).noted(**{note: getattr(regulations, lever)})
 
 
-def _valid(value: Number, changed: Number) -> Scalar:
-    """A failed rule must stay failed, so that the loop counts it: no wrapper mends it."""
+def _unless_failed(value: Number, changed: Number) -> Scalar:
+    """`changed`, unless the rule's own `value` is negative or no number. That is passed on, for the loop to count."""
     return jnp.where(jnp.isfinite(value) & (value >= 0), changed, value)
 
 
@@ -48,7 +50,14 @@ def _also_reading(needs: Needs, index: str) -> Needs:
 
 @pytree
 class DataLag(Wrapper):
-    """Every series arrives `years` later than it otherwise would. It goes outside all other wrappers."""
+    """Every series arrives `years` later than it otherwise would. It goes outside all other wrappers.
+
+    The rule has not yet seen the catch of 400:
+
+    >>> from shoal.rules.constant import AverageCatch
+    >>> tac_of(DataLag(rule=AverageCatch(), years=1), catch=[100, 200, 400])
+    150.0
+    """
 
     years: int = static()
 
@@ -85,7 +94,14 @@ class Waiver:
 
 @pytree
 class ChangeLimits(Wrapper):
-    """The TAC stays within shares of the last one. After a closure it may restart at any level."""
+    """Keeps the TAC from (1 - `decrease`) to (1 + `increase`) times the last one.
+
+    Either limit may be None. Neither holds at the stock level of a `waiver`, and after a closure the TAC may
+    restart at any level.
+
+    >>> tac_of(ChangeLimits(rule=ConstantCatch(catch=50), increase=0.1, decrease=0.2), last_tac=100)
+    80.0
+    """
 
     increase: Number | None
     decrease: Number | None
@@ -99,8 +115,8 @@ class ChangeLimits(Wrapper):
         return self.rule.needs() if index is None else _also_reading(self.rule.needs(), index)
 
     def fixed_at_adoption(self) -> tuple[str, ...]:
-        own = () if self._index() is None else (f"the past mean of {self._index()}",)
-        return (*self.rule.fixed_at_adoption(), *own)
+        added = () if self._index() is None else (f"the past mean of {self._index()}",)
+        return (*self.rule.fixed_at_adoption(), *added)
 
     def init(self, seen: Observations) -> tuple[Any, Any]:
         """The wrapped rule's memory and, for a waiver by index, that index's past mean and latest value."""
@@ -108,28 +124,29 @@ class ChangeLimits(Wrapper):
             return self.rule.init(seen), ()
         return self.rule.init(seen), (series.mean(seen.series[index]), series.latest(seen.series[index]))
 
-    def _waived(self, waiver: Waiver, memory: Any, seen: Observations, advice: Regulations) -> tuple[Any, Any]:
+    def _waived(self, waiver: Waiver, waiver_state: Any, seen: Observations, advice: Regulations) -> tuple[Any, Any]:
         if waiver.index is None:
             status = advice.notes.get("status_at_quantile", advice.notes["estimated_status"])
-            return status <= jnp.asarray(waiver.below_status), memory
-        level, latest = memory
+            return status <= jnp.asarray(waiver.below_status), waiver_state
+        level, latest = waiver_state
         latest = series.latest(jnp.append(latest, seen.series[waiver.index]))
         level = series.above_zero(level, latest)
         return series.ratio(latest, level) <= jnp.asarray(waiver.below_index), (level, latest)
 
     def update(self, state: tuple[Any, Any], seen: Observations) -> tuple[Regulations, Any]:
-        inner, memory = state
-        advice, inner = self.rule.update(inner, seen)
-        tac = limited = jnp.asarray(advice.tac)
+        rule_state, waiver_state = state
+        advice, rule_state = self.rule.update(rule_state, seen)
+        tac = jnp.asarray(advice.tac)
+        limited = tac
         if self.decrease is not None:
             limited = jnp.maximum(limited, seen.last_tac * (1 - self.decrease))
         if self.increase is not None:
             limited = jnp.where(seen.last_tac > 0, jnp.minimum(limited, seen.last_tac * (1 + self.increase)), limited)
         if self.waiver is not None:
-            waived, memory = self._waived(self.waiver, memory, seen, advice)
+            waived, waiver_state = self._waived(self.waiver, waiver_state, seen, advice)
             limited = jnp.where(waived, tac, limited)
             advice = advice.noted(change_limits_waived=waived)
-        return _with(advice, _valid(tac, limited), "before_change_limits"), (inner, memory)
+        return _overruled(advice, _unless_failed(tac, limited), "before_change_limits"), (rule_state, waiver_state)
 
     def describe(self, unit: str) -> str:
         moves = (("rise", self.increase), ("fall", self.decrease))
@@ -147,7 +164,11 @@ class ChangeLimits(Wrapper):
 
 @pytree
 class Bounds(Wrapper):
-    """A cap and a floor on the TAC."""
+    """A cap and a floor, either of which may be None: TAC = min(max(the rule's TAC, `floor`), `cap`).
+
+    >>> tac_of(Bounds(rule=ConstantCatch(catch=1200), cap=1000, floor=None))
+    1000.0
+    """
 
     cap: Number | None
     floor: Number | None
@@ -155,7 +176,9 @@ class Bounds(Wrapper):
     def update(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
         advice, state = self.rule.update(state, seen)
         tac = jnp.asarray(advice.tac)
-        return _with(advice, _valid(tac, jnp.clip(tac, self.floor, self.cap)), "before_cap_and_floor"), state
+        return _overruled(
+            advice, _unless_failed(tac, jnp.clip(tac, self.floor, self.cap)), "before_cap_and_floor"
+        ), state
 
     def describe(self, unit: str) -> str:
         bounds = (("below", self.floor), ("above", self.cap))
@@ -168,25 +191,31 @@ class Bounds(Wrapper):
 
 @pytree
 class Interval(Wrapper):
-    """The TAC or effort is set every `years` years and held in between. The rule keeps reading its data."""
+    """The TAC or effort is set every `years` years and held in between. The rule keeps reading its data.
+
+    >>> rule = Interval(rule=ConstantCatch(catch=50), years=2)
+    >>> [tac_of(rule, last_tac=100, year=year) for year in (0, 1, 2)]
+    [50.0, 100.0, 50.0]
+    """
 
     years: Number
 
     def fixed_at_adoption(self) -> tuple[str, ...]:
-        own = () if self.years == 1 else ("the years in which it decides",)
-        return (*self.rule.fixed_at_adoption(), *own)
+        added = () if self.years == 1 else ("the years in which it decides",)
+        return (*self.rule.fixed_at_adoption(), *added)
 
     def init(self, seen: Observations) -> tuple[Any, Scalar]:
         return self.rule.init(seen), jnp.ones(())
 
     def update(self, state: tuple[Any, Scalar], seen: Observations) -> tuple[Regulations, Any]:
-        advice, inner = self.rule.update(state[0], seen)
-        standing = seen.last_tac if _lever(advice) == "tac" else state[1]
+        rule_state, last_effort = state
+        advice, rule_state = self.rule.update(rule_state, seen)
+        standing = seen.last_tac if _lever(advice) == "tac" else last_effort
         held = seen.year % self.years != 0
         value = jnp.where(held, standing, getattr(advice, _lever(advice)))
-        # What the rule would have done in a year without a decision did not happen.
+        # In a year without a decision, the rule's fallback or restart did not take place, so its note is cleared.
         events = {name: advice.notes[name] * ~held for name in ("exceptional", "restarted") if name in advice.notes}
-        return _with(advice, value, "before_interval").noted(held=held, **events), (inner, value)
+        return _overruled(advice, value, "before_interval").noted(held=held, **events), (rule_state, value)
 
     def describe(self, unit: str) -> str:
         if self.years == 1:
@@ -199,7 +228,17 @@ class Interval(Wrapper):
 
 @pytree
 class Exceptional(Wrapper):
-    """When the index goes missing or leaves its expected range, the TAC is `fallback` x the last one."""
+    """In exceptional circumstances, TAC = `fallback` x the last TAC, whatever the rule gives.
+
+    They arise when `index` has been missing for `missing_years`, or its latest value is under `below` or over
+    `above` times its historical mean.
+
+    >>> rule = Exceptional(
+    ...     rule=ConstantCatch(catch=120), index="cpue", missing_years=2, below=0.5, above=None, fallback=0.8
+    ... )
+    >>> tac_of(rule, last_tac=100, cpue=[4, 4, 1])
+    80.0
+    """
 
     index: str = static()
     missing_years: int = static()
@@ -213,32 +252,35 @@ class Exceptional(Wrapper):
         return needs._replace(memory=max(needs.memory, self.missing_years))
 
     def fixed_at_adoption(self) -> tuple[str, ...]:
-        own = () if self.below is None and self.above is None else (f"the past mean of {self.index}",)
-        return (*self.rule.fixed_at_adoption(), *own)
+        added = () if self.below is None and self.above is None else (f"the past mean of {self.index}",)
+        return (*self.rule.fixed_at_adoption(), *added)
 
     def init(self, seen: Observations) -> tuple[Any, Scalar, Scalar]:
         """The wrapped rule's memory, the index's past mean, and the last TAC above zero."""
         return self.rule.init(seen), series.mean(seen.series[self.index]), last_open_catch(seen)
 
     def update(self, state: tuple[Any, Scalar, Scalar], seen: Observations) -> tuple[Regulations, Any]:
-        inner, level, last_open = state
+        rule_state, level, last_open = state
         # The rule sees no more years than it would without this wrapper.
-        advice, inner = self.rule.update(inner, seen.without_oldest(self.needs().memory - self.rule.needs().memory))
+        advice, rule_state = self.rule.update(
+            rule_state, seen.without_oldest(self.needs().memory - self.rule.needs().memory)
+        )
         latest = series.latest(last(seen.series[self.index], self.missing_years))
         level = series.above_zero(level, latest)
         relative = jnp.where(latest == 0, 0, series.ratio(latest, level))
         unusual = jnp.isnan(latest)
         if self.below is not None:
             unusual |= relative < self.below
-        last_open, fallback = series.above_zero(seen.last_tac, last_open), self.fallback * seen.last_tac
+        last_open = series.above_zero(seen.last_tac, last_open)
+        fallback = self.fallback * seen.last_tac
         if self.above is not None:
             unusual |= relative > self.above
             # A stock that has recovered past the range must not keep its fishery closed.
             reopened = jnp.fmin(jnp.asarray(advice.tac), self.fallback * last_open)
             fallback = jnp.where((relative > self.above) & (seen.last_tac == 0), reopened, fallback)
         tac = jnp.where(unusual, fallback, jnp.asarray(advice.tac))
-        advice = _with(advice, tac, "before_exceptional_circumstances")
-        return advice.noted(index_over_historical_mean=relative, exceptional=unusual), (inner, level, last_open)
+        advice = _overruled(advice, tac, "before_exceptional_circumstances")
+        return advice.noted(index_over_historical_mean=relative, exceptional=unusual), (rule_state, level, last_open)
 
     def describe(self, unit: str) -> str:
         causes = [f"missing for {years_in_words(self.missing_years)}"]
