@@ -10,7 +10,7 @@ import pytest
 import shoal
 from benchmarks import plain_fits, simulated
 from shoal.assessment.refitted import Integrated, Schaefer
-from shoal.backend.lanes import over_draws
+from shoal.backend.choice import backend_for
 from shoal.core.least_squares import gauss_newton
 from shoal.experiments.assessor import knowledge
 from shoal.monitoring.observations import Observations
@@ -60,7 +60,7 @@ def yearly_estimates(estimator, names, catch, indices, past):
         )[1]
 
     padded = [np.moveaxis(np.float32(part), 0, -1) for part in (catch, indices)]
-    return jax.jit(over_draws(one, stages=True))((), padded)
+    return jax.jit(backend_for().over_draws(one))((), padded)
 
 
 def test_in_loop_fits_match_converged_scipy_fits():

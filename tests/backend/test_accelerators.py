@@ -8,6 +8,7 @@ import pytest
 
 import shoal
 from benchmarks import simulated
+from shoal.backend.choice import backend_for
 from shoal.backend.devices import find_devices
 from shoal.backend.engine import Engine, compile_all
 from shoal.backend.gradients import gradient_block
@@ -19,7 +20,8 @@ from shoal.running.plan import make_plan
 from shoal.tuning.problem import Problem
 from tests.helpers import SCHAEFER, STOCKS, experiment, fixed
 
-LAYOUT = Layout(tile=256, tiles=1, rules=2, keep=200, cpu=False)
+ACCELERATOR = backend_for("gpu")
+LAYOUT = Layout(tile=256, tiles=1, rules=2, keep=200, backend=ACCELERATOR)
 
 
 def lowers(function, *args):
@@ -55,7 +57,12 @@ def test_sir_lowers():
         np.zeros(problem.priors.size, np.float32), np.eye(problem.priors.size, dtype=np.float32), np.float32(1)
     )
     lowers(
-        *flat(sir.block_program(problem.log_likelihood, True, False), proposal, np.uint32(1), np.zeros(1024, np.uint32))
+        *flat(
+            sir.block_program(problem.log_likelihood, True, ACCELERATOR),
+            proposal,
+            np.uint32(1),
+            np.zeros(1024, np.uint32),
+        )
     )
 
 
@@ -66,7 +73,9 @@ def test_the_tuning_step_lowers():
     (stock, metrics, layout, moving), args, _ = Problem(
         make_plan(shoal.load_experiment(content)), 0, find_devices()
     ).gradient_calls(np.full(2, 0.5), 0.1)[0]
-    lowers(*flat(functools.partial(gradient_block, stock, metrics, layout._replace(cpu=False), moving), *args))
+    lowers(
+        *flat(functools.partial(gradient_block, stock, metrics, layout._replace(backend=ACCELERATOR), moving), *args)
+    )
 
 
 def test_the_accelerator_form_gives_the_cpu_forms_answers():

@@ -16,8 +16,6 @@ from shoal.backend.cache import DiskStore
 from shoal.backend.compiler import COMPILER, Compiler
 from shoal.backend.devices import find_devices
 from shoal.backend.engine import Engine
-from shoal.backend.kernels import CPU_OPTIONS, one_kernel
-from shoal.backend.lanes import over_draws
 from shoal.simulation import noise
 from tests.helpers import SCHAEFER, experiment, fixed, kept, run, value
 
@@ -33,21 +31,6 @@ def test_the_generator_is_jaxs_threefry_and_gives_normals():
         noise.normal(np.uint32(1), np.uint32(2), np.arange(5000, dtype=np.uint32)[:, None], np.arange(-10, 10))
     )
     assert stats.kstest(values.ravel(), "norm").pvalue > 0.01
-
-
-def test_mapping_with_the_draws_last_equals_vmap():
-    def function(table, own):
-        def step(carry, row):
-            return jnp.tanh(carry @ table + row.sum()), carry.max()
-
-        last, peaks = jax.lax.scan(step, own[0], own)
-        return jnp.concatenate([last, peaks]), jnp.sum(own**2), own.T @ own, jnp.where(own[:, 1] > 0, own[::-1, 0], 0)
-
-    rng = np.random.default_rng(1)
-    table, own = np.float32(rng.normal(0, 0.3, (3, 3))), np.float32(rng.normal(size=(21, 3, 32)))
-    found = jax.jit(one_kernel(over_draws(function, stages=True)), compiler_options=CPU_OPTIONS)(table, own)
-    for a, b in zip(found, jax.vmap(function, (None, -1), -1)(table, own), strict=True):
-        np.testing.assert_allclose(a, b, atol=2e-5)
 
 
 @pytest.mark.parametrize("stock", ["torres-strait-lobster", "nsw-rock-lobster"])

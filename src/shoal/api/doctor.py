@@ -20,7 +20,7 @@ _TOLERANCE = 1e-3
 
 
 def doctor(device: str | None = None) -> dict[str, Any]:
-    """List the devices, compare a short run on them with one CPU core in float64, and time a longer one."""
+    """List the devices and back end, compare a short run with one CPU core in float64, and time a longer one."""
     found = find_devices(device)
     own = run(_SHORT_RUN, draws=1000, device=found.platform)
     reference = run(_SHORT_RUN, draws=1000, device="cpu", devices=1, precision="float64")
@@ -31,12 +31,14 @@ def doctor(device: str | None = None) -> dict[str, Any]:
     if not gap < _TOLERANCE:
         raise RunError(f"The {found.platform} disagrees with the CPU by {gap:.2g}. Do not use its results.")
     timed = run(_SHORT_RUN, draws=50_000, device=found.platform).record
+    cache = cache_folder() if found.backend.stores_programs else None
     return {
         **versions(),
         "device": found.platform,
         "devices": sorted({f"{one} ({one.device_kind})" for one in (*found.workers, *jax.local_devices())}),
         "workers": len(found.workers),
-        "cache": str(cache_folder() or "off"),
+        "backend": found.backend.name,
+        "cache": str(cache or "off"),
         "agrees_with_cpu": True,
         "largest_relative_difference": float(f"{gap:.2g}"),
         "replicate_years_per_second": round(timed["replicate_years"] / timed["simulate_seconds"]),

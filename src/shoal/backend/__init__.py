@@ -1,1 +1,1 @@
-"""Maps the functions of one draw over many, and compiles them. Every JAX internal is here."""
+"""Maps the functions of one draw over many, and compiles them. Every JAX internal is in `tuned`."""

@@ -11,15 +11,16 @@ import importlib.metadata
 import os
 import pickle
 import platform
+import stat
 from pathlib import Path
 from typing import Any
 
 import jax
 import jaxlib
 import platformdirs
-from jax.experimental import serialize_executable
 
 from shoal.backend.compiler import COMPILER
+from shoal.backend.plain import Backend
 from shoal.core.errors import note
 from shoal.tables.writing import replacing
 
@@ -27,6 +28,7 @@ from shoal.tables.writing import replacing
 MOST_BYTES = 2**30
 #: Libraries whose code or constants can end up in a program.
 _TRACED = ("numpy", "scipy", "numpyro", "optax")
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def cache_folder() -> Path | None:
@@ -55,34 +57,36 @@ class DiskStore:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def _path(self, name: str, device: Any) -> Path:
-        target = f"{name} {device} {device.device_kind} {device.client.platform_version}"
+    def _path(self, name: str, backend: Backend, device: Any) -> Path:
+        target = f"{name} {backend.name} {device} {device.device_kind} {backend.describe_driver(device)}"
         return self.folder / f"{hashlib.sha256(_setting() + target.encode()).hexdigest()[:40]}.program"
 
-    def load(self, name: str, device: Any) -> Any | None:
-        path = self._path(name, device)
+    def load(self, name: str, backend: Backend, device: Any) -> Any | None:
+        path = self._path(name, backend, device)
         with contextlib.suppress(OSError, jax.errors.JaxRuntimeError):
-            content = path.read_bytes()
-            if hashlib.sha256(content[32:]).digest() == content[:32]:
+            stored = path.read_bytes()
+            checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if hashlib.sha256(content).digest() == checksum:
                 path.touch()
-                code, arguments, results = pickle.loads(content[32:])
-                return serialize_executable.deserialize_and_load(
-                    code, arguments, results, backend=device.client, execution_devices=[device]
-                )
+                return backend.deserialise(content, device)
         return None
 
-    def save(self, name: str, device: Any, program: Any) -> None:
+    def save(self, name: str, backend: Backend, device: Any, program: Any) -> None:
         with contextlib.suppress(
             OSError, ValueError, NotImplementedError, pickle.PicklingError, jax.errors.JaxRuntimeError
         ):
-            content = pickle.dumps(serialize_executable.serialize(program))
+            content = backend.serialise(program)
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with replacing(self._path(name, device)) as draft:
+            with replacing(self._path(name, backend, device)) as draft:
                 draft.write_bytes(hashlib.sha256(content).digest() + content)
-            size = 0
-            for path in sorted(self.folder.glob("*.program"), key=lambda path: -path.stat().st_mtime):
-                if (size := size + path.stat().st_size) > MOST_BYTES:
-                    path.unlink()
+            self._remove_oldest()
+
+    def _remove_oldest(self) -> None:
+        size = 0
+        for path in sorted(self.folder.glob("*.program"), key=lambda path: path.stat().st_mtime, reverse=True):
+            size += path.stat().st_size
+            if size > MOST_BYTES:
+                path.unlink()
 
 
 def _is_private(folder: Path) -> bool:
@@ -91,7 +95,10 @@ def _is_private(folder: Path) -> bool:
         found = folder.stat()
     except OSError:
         return True  # it is made private, or cannot be made
-    return not hasattr(os, "getuid") or (found.st_uid == os.getuid() and not found.st_mode & 0o022)
+    if not hasattr(os, "getuid"):
+        return True
+    others_can_write = found.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    return found.st_uid == os.getuid() and not others_can_write
 
 
 def use_cache() -> None:

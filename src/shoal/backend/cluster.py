@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import jax
 
+from shoal.backend.choice import backend_for
 from shoal.core.errors import InputError, RunError
 
-#: How long the others wait for the slowest process, in seconds. A dead one is noticed far sooner, by its heartbeat.
-_PATIENCE = 7 * 24 * 3600
+#: A process that is silent for this many seconds is taken to be lost.
 _HEARTBEAT = 20
 
 
@@ -22,11 +22,8 @@ class Cluster:
         """Wait until every process is here."""
         if self.processes == 1:
             return
-        from jax._src.distributed import global_state  # the public barrier would compile a collective
-
         try:
-            assert global_state.client is not None
-            global_state.client.wait_at_barrier(name, 1000 * _PATIENCE)
+            backend_for().barrier(name)
         except jax.errors.JaxRuntimeError as error:
             raise RunError("Another process of this run was lost. Finish the run with --resume.") from error
 
@@ -35,7 +32,7 @@ def join_cluster(
     coordinator: str | None = None, processes: int | None = None, process_id: int | None = None
 ) -> Cluster:
     """Call this before any other use of JAX. Under Slurm or Open MPI it needs no arguments."""
-    if processes is not None and not 0 <= (process_id if process_id is not None else -1) < processes:
+    if processes is not None and (process_id is None or not 0 <= process_id < processes):
         raise InputError("--process-id", f"it must be from 0 to {processes - 1}.")
     try:
         jax.distributed.initialize(

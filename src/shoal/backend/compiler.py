@@ -9,22 +9,20 @@ from typing import Any, NamedTuple, Protocol
 
 import jax
 
+from shoal.backend.choice import backend_for
 from shoal.backend.devices import cores
-from shoal.backend.kernels import CPU_OPTIONS
-from shoal.core.precision import in_this_precision
+from shoal.backend.plain import Backend
+from shoal.core.precision import in_double_precision, in_this_precision
 from shoal.simulation.metrics import METRICS
-
-#: For a program that runs for microseconds, so that only the time to compile it matters.
-_QUICKLY: dict[str, Any] = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 
 
 class Store(Protocol):
     """Keeps compiled programs between processes."""
 
-    def load(self, name: str, device: Any) -> Any | None:
+    def load(self, name: str, backend: Backend, device: Any) -> Any | None:
         """The program, if it is there and sound."""
 
-    def save(self, name: str, device: Any, program: Any) -> None:
+    def save(self, name: str, backend: Backend, device: Any, program: Any) -> None:
         """A failure to save is no error."""
 
 
@@ -38,14 +36,15 @@ class Program(NamedTuple):
 def _spelled(value: Any) -> str:
     """Text that is the same in every process. A user's function shows its address, and so is never stored."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return type(value).__qualname__ + _spelled(
-            tuple(getattr(value, field.name) for field in dataclasses.fields(value))
-        )
+        fields = tuple(getattr(value, field.name) for field in dataclasses.fields(value))
+        return type(value).__qualname__ + _spelled(fields)
     if isinstance(value, tuple | frozenset):
-        return (
-            f"{type(value).__name__}({','.join(map(_spelled, value if isinstance(value, tuple) else sorted(value)))})"
-        )
-    return next((name for name, metric in METRICS.items() if metric.compute is value), repr(value))
+        items = value if isinstance(value, tuple) else sorted(value)
+        return f"{type(value).__name__}({','.join(map(_spelled, items))})"
+    for name, metric in METRICS.items():
+        if metric.compute is value:
+            return name
+    return repr(value)
 
 
 class Compiler:
@@ -64,29 +63,34 @@ class Compiler:
     ) -> Program:
         """`function(*structure, *args)` as a program that takes `args`."""
         leaves, tree = jax.tree.flatten(args)
-        forms = (tuple((leaf.shape, str(leaf.dtype)) for leaf in leaves), jax.config.jax_enable_x64)  # type: ignore[attr-defined]
-        key = (function, structure, tree, forms, device)
+        forms = (tuple((leaf.shape, str(leaf.dtype)) for leaf in leaves), in_double_precision())
+        backend = backend_for(device.platform)
+        key = (function, structure, tree, forms, backend, device)
         with self._lock:
             if key not in self._programs:
                 name = f"{function.__module__}.{function.__name__} {_spelled(structure)} {tree} {forms}"
-                self._programs[key] = self._make(functools.partial(function, *structure), args, device, name, small)
+                of_args = functools.partial(function, *structure)
+                self._programs[key] = self._make(of_args, args, backend, device, name, small)
             return self._programs[key]
 
-    def _make(self, function: Callable[..., Any], args: Any, device: Any, name: str, small: bool) -> Program:
-        store = None if " at 0x" in name else self.store
-        if store is not None and (stored := store.load(name, device)) is not None:
+    def _make(
+        self, function: Callable[..., Any], args: Any, backend: Backend, device: Any, name: str, small: bool
+    ) -> Program:
+        holds_user_code = " at 0x" in name  # the address of a function, which differs between processes
+        store = self.store if backend.stores_programs and not holds_user_code else None
+        if store is not None and (stored := store.load(name, backend, device)) is not None:
             done: Future[Any] = Future()
             done.set_result(stored)
             return Program(done, stored.out_info)
-        sharding = jax.sharding.SingleDeviceSharding(device)
+        sharding = jax.sharding.make_single_device_sharding(device)
         shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding), args)
         lowered = jax.jit(function, out_shardings=sharding).lower(*shapes)
         self.count += 1
 
         def build() -> Any:
-            program = lowered.compile(None if device.platform != "cpu" else _QUICKLY if small else CPU_OPTIONS)
+            program = lowered.compile(backend.compiler_options(small))
             if store is not None:
-                store.save(name, device, program)
+                store.save(name, backend, device, program)
             return program
 
         return Program(self._pool.submit(in_this_precision(build)), lowered.out_info)

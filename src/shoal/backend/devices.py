@@ -1,21 +1,25 @@
 """Which devices a run uses, and how large a block suits them."""
 
+import math
 import os
 from typing import Any, NamedTuple
 
 import jax
 
+from shoal.backend.choice import backend_for
+from shoal.backend.plain import Backend
 from shoal.backend.programs import Layout
 from shoal.core.errors import InputError, choose
 
 PLATFORMS = ("cpu", "gpu", "tpu")
 
-#: Draws that move together on a CPU. An odd multiple of 16, so that rows do not share cache sets.
-CPU_TILE = 144
-#: With a model refitted for each draw, far fewer fit in the cache.
-HEAVY_CPU_TILE = 32
+#: The tiles in a CPU's block, unless the user sets its size.
 CPU_TILES = 16
 RULES_A_CALL = 16
+MOST_CPU_WORKERS = 256
+#: On an accelerator: the memory that is assumed if it reports none, and the bounds on the draws that are taken to fit.
+ASSUMED_MEMORY = 4 * 2**30
+FEWEST_DRAWS, MOST_DRAWS = 128, 2**17
 
 _INSTALL = {"gpu": 'pip install ".[cuda]"', "tpu": 'pip install ".[tpu]"'}
 
@@ -25,6 +29,7 @@ class Devices(NamedTuple):
 
     platform: str
     workers: tuple[Any, ...]
+    backend: Backend
 
 
 def cores() -> int:
@@ -42,25 +47,31 @@ def find_devices(platform: str | None = None, count: int | None = None) -> Devic
         raise InputError(
             f"--device {platform}", f"JAX finds no {platform.upper()}. {advice}, or use --device cpu."
         ) from error
-    if platform == "cpu":
-        present = present[:1] * max(cores(), min(count or 0, 256))
+    usual = cores() if platform == "cpu" else len(present)
+    if platform == "cpu":  # more threads than cores may be asked for
+        present = present[:1] * max(usual, min(count or 0, MOST_CPU_WORKERS))
     if count is not None and not 1 <= count <= len(present):
         raise InputError("--devices", f"{count} is not possible: choose from 1 to {len(present)}.")
-    return Devices(platform, tuple(present[: count or (cores() if platform == "cpu" else None)]))
+    return Devices(platform, tuple(present[: count or usual]), backend_for(platform))
 
 
 def layout_for(
     devices: Devices, block: int | None, draws: int, rules: int, keep: int, heavy: bool, draw_bytes: int
 ) -> Layout:
     """`draw_bytes` is about what one draw under one rule takes on the device."""
-    rules_a_call = RULES_A_CALL if devices.platform == "cpu" else min(rules, RULES_A_CALL)
-    if devices.platform == "cpu":
-        tile = HEAVY_CPU_TILE if heavy else CPU_TILE
-        tiles = CPU_TILES if block is None else -(-block // tile)
-        return Layout(tile, tiles, rules_a_call, min(keep, tile * tiles), cpu=True)
+    tile = devices.backend.tile(heavy)
+    if tile is not None:
+        tiles = CPU_TILES if block is None else math.ceil(block / tile)
+        return Layout(tile, tiles, RULES_A_CALL, min(keep, tile * tiles), devices.backend)
+    rules_a_call = min(rules, RULES_A_CALL)
     if block is None:
-        memory = min((device.memory_stats() or {}).get("bytes_limit", 4 << 30) for device in devices.workers)
-        fitting = max(memory // 2 // (draw_bytes * rules_a_call), 128)
-        share = -(-draws // len(devices.workers))
-        block = min(1 << (fitting.bit_length() - 1), 1 << (share - 1).bit_length(), 1 << 17)
-    return Layout(block, 1, rules_a_call, min(keep, block), cpu=False)
+        block = _accelerator_block(devices, draws, draw_bytes * rules_a_call)
+    return Layout(block, 1, rules_a_call, min(keep, block), devices.backend)
+
+
+def _accelerator_block(devices: Devices, draws: int, draw_bytes: int) -> int:
+    """A power of two that fills at most half of the memory, and is no larger than a device's share needs."""
+    memory = min((device.memory_stats() or {}).get("bytes_limit", ASSUMED_MEMORY) for device in devices.workers)
+    fitting = max(memory // 2 // draw_bytes, FEWEST_DRAWS)
+    share = math.ceil(draws / len(devices.workers))
+    return min(2 ** math.floor(math.log2(fitting)), 2 ** math.ceil(math.log2(share)), MOST_DRAWS)

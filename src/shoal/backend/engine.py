@@ -1,5 +1,6 @@
 """Runs blocks of draws: groups rules by structure, compiles each structure once, and gathers results."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
@@ -64,10 +65,10 @@ def floats(tree: Any) -> Any:
     return jax.tree.map(lambda leaf: np.asarray(leaf, dtype), tree)
 
 
-def sources_of(job: ScenarioInputs) -> tuple[str, ...]:
+def sources_of(inputs: ScenarioInputs) -> tuple[str, ...]:
     """The indices that some rule reads, in the model's order."""
-    wanted = {name for procedure in job.procedures for name in procedure.rule.needs().series}
-    return tuple(source.name for source in job.stock.named(wanted))
+    wanted = {name for procedure in inputs.procedures for name in procedure.rule.needs().series}
+    return tuple(source.name for source in inputs.stock.named(wanted))
 
 
 def _stacks(procedures: Sequence[Procedure], size: int) -> list[tuple[list[int], Procedure]]:
@@ -77,9 +78,12 @@ def _stacks(procedures: Sequence[Procedure], size: int) -> list[tuple[list[int],
     for position, procedure in enumerate(ready):
         leaves, tree = jax.tree.flatten(procedure)
         groups.setdefault((tree, tuple(leaf.shape for leaf in leaves)), []).append(position)
+
+    def assesses(members: list[int]) -> bool:
+        return bool(procedures[members[0]].rule.needs().interval)
+
     stacks = []
-    # Those that assess take longest to compile, so they go first.
-    for members in sorted(groups.values(), key=lambda members: not procedures[members[0]].rule.needs().interval):
+    for members in sorted(groups.values(), key=assesses, reverse=True):  # the slowest to compile go first
         for first in range(0, len(members), size):
             some = members[first : first + size]
             padded = [ready[i] for i in some] + [ready[some[0]]] * (size - len(some))
@@ -90,21 +94,32 @@ def _stacks(procedures: Sequence[Procedure], size: int) -> list[tuple[list[int],
 def _untile(array: Any, count: int) -> np.ndarray:
     """(tiles, ..., tile) as (..., draws)."""
     array = np.asarray(array)
-    used = np.moveaxis(array[: -(-count // array.shape[-1])], 0, -2)
+    tiles = math.ceil(count / array.shape[-1])
+    used = np.moveaxis(array[:tiles], 0, -2)
     return used.reshape(*used.shape[:-2], used.shape[-2] * used.shape[-1])[..., :count]
 
 
-class Engine:
-    """Runs any block of one job on any of its devices."""
+class _Resident(NamedTuple):
+    """What every block needs, and so stays on the device."""
 
-    def __init__(self, job: ScenarioInputs, devices: Devices, layout: Layout) -> None:
-        self.job, self.devices, self.layout = job, devices, layout
-        self.stacks = _stacks(job.procedures, layout.rules)
+    shared: Any
+    history: History
+    levels: Levels
+    stacks: list[Procedure]
+
+
+class Engine:
+    """Runs any block of one scenario on any of its devices."""
+
+    def __init__(self, inputs: ScenarioInputs, devices: Devices, layout: Layout) -> None:
+        self.inputs, self.devices, self.layout = inputs, devices, layout
+        self.stacks = _stacks(inputs.procedures, layout.rules)
         self.order = np.argsort(np.concatenate([members for members, _ in self.stacks]))
-        self.shared, self.history, self.levels = floats((job.shared, job.history, job.levels))
-        self.seed = np.asarray(job.seed, np.uint32)
+        self.shared, self.history, self.levels = floats((inputs.shared, inputs.history, inputs.levels))
+        self.seed = np.asarray(inputs.seed, np.uint32)
+        #: For each device: the program that prepares a block, then one for each stack of rules.
         self.programs: dict[Any, list[Future[Any]]] = {}
-        self.resident: dict[Any, Any] = {}
+        self.resident: dict[Any, _Resident] = {}
 
     def draws(self, first: int, count: int, keep: int = 0) -> Draws:
         """A block's parameters. The draws that pad the last tile are real ones, which are thrown away."""
@@ -116,18 +131,22 @@ class Engine:
                 np.moveaxis(values.reshape(layout.tiles, layout.tile, *values.shape[1:]), 1, -1)
             )
 
-        own = {name: tiled(values) for name, values in floats(self.job.own(ids)).items()}
+        own = {name: tiled(values) for name, values in floats(self.inputs.own(ids)).items()}
         return Draws(self.shared, own, tiled(ids), np.asarray(count, np.int32), np.asarray(keep, np.int32))
 
     def calls(self) -> list[tuple[Callable[..., Any], tuple[Any, ...], tuple[Any, ...]]]:
         """Each program's function, structure and arguments; a world is left as None."""
-        job, draws = self.job, self.draws(0, 1)
+        inputs, draws = self.inputs, self.draws(0, 1)
         found: list[Any] = [
-            (prepare_block, (job.stock, job.years, sources_of(job), self.layout), (draws, self.history, self.seed))
+            (
+                prepare_block,
+                (inputs.stock, inputs.years, sources_of(inputs), self.layout),
+                (draws, self.history, self.seed),
+            )
         ]
         for members, stack in self.stacks:
             args = (stack, np.asarray(len(members), np.int32), draws, None, self.levels)
-            found.append((run_block, (job.stock, job.metrics, self.layout), args))
+            found.append((run_block, (inputs.stock, inputs.metrics, self.layout), args))
         return found
 
     def start_compiling(self) -> None:
@@ -140,9 +159,8 @@ class Engine:
                 self.programs[device].append(
                     COMPILER.get(function, structure, (stack, count, draws, worlds, levels), device).ready
                 )
-            self.resident[device] = jax.device_put(
-                (self.shared, self.history, self.levels, [s for _, s in self.stacks]), device
-            )
+            stacks = [stack for _, stack in self.stacks]
+            self.resident[device] = jax.device_put(_Resident(self.shared, self.history, self.levels, stacks), device)
 
     def wait(self) -> None:
         """Return when every program is compiled."""
@@ -152,22 +170,24 @@ class Engine:
 
     def worlds(self, device: Any, first: int, count: int, keep: int = 0) -> tuple[Draws, World]:
         """A block's parameters and prepared draws, on the device."""
-        shared, history = self.resident[device][:2]
-        draws = jax.device_put(self.draws(first, count, keep)._replace(shared={}), device)._replace(shared=shared)
-        return draws, self.programs[device][0].result()(draws, history, self.seed)
+        resident, prepare = self.resident[device], self.programs[device][0].result()
+        sent = jax.device_put(self.draws(first, count, keep)._replace(shared={}), device)
+        draws = sent._replace(shared=resident.shared)
+        return draws, prepare(draws, resident.history, self.seed)
 
     def run(self, device: Any, first: int, count: int, keep: int) -> Block:
         """Draws `first` to `first + count`. Those numbered below `keep` keep their trajectories."""
         kept = int(np.clip(keep - first, 0, count))
-        (levels, stacks), (draws, worlds) = self.resident[device][2:], self.worlds(device, first, count, kept)
+        resident = self.resident[device]
+        draws, worlds = self.worlds(device, first, count, kept)
         running = (program.result() for program in self.programs[device][1:])
         outcomes = [
-            jax.device_get(program(stack, np.asarray(len(members), np.int32), draws, worlds, levels))
-            for program, (members, _), stack in zip(running, self.stacks, stacks, strict=True)
+            jax.device_get(program(stack, np.asarray(len(members), np.int32), draws, worlds, resident.levels))
+            for program, (members, _), stack in zip(running, self.stacks, resident.stacks, strict=True)
         ]
 
         def by_rule(field: Callable[[Outcome], Any]) -> np.ndarray:
-            """Every stack's rules in the job's order. A single stack is in order, and is not copied."""
+            """Every stack's rules in the scenario's order. A single stack is in order, and is not copied."""
             parts = [field(own)[: len(members)] for own, (members, _) in zip(outcomes, self.stacks, strict=True)]
             return parts[0] if len(parts) == 1 else np.concatenate(parts)[self.order]
 

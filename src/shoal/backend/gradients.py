@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from shoal.backend.programs import Draws, Layout, counted_draws, for_device, one_tile, tiles_used
+from shoal.backend.programs import Draws, Layout, counted_draws, one_tile, tiles_used
 from shoal.core.types import Params, Scalar
 from shoal.rules.procedure import Procedure
 from shoal.simulation.loop import Trajectory, project
@@ -36,17 +36,13 @@ def gradient_block(
     """
 
     def one(shared: tuple[Any, ...], own: tuple[Params, World]) -> tuple[Array, Array, Array]:
-        procedure, direction, params, levels = shared
+        (procedure, direction, shared_params, levels), (own_params, world) = shared, own
         leaves, tree = jax.tree.flatten(procedure)
 
         def measured(moved: list[Array]) -> tuple[Array, Array]:
             changed = dict(zip(moving, moved, strict=True))
-            years = project(
-                stock,
-                jax.tree.unflatten(tree, [changed.get(i, leaf) for i, leaf in enumerate(leaves)]),
-                {**params, **own[0]},
-                own[1],
-            )
+            moved_procedure = jax.tree.unflatten(tree, [changed.get(i, leaf) for i, leaf in enumerate(leaves)])
+            years = project(stock, moved_procedure, {**shared_params, **own_params}, world)
             blurred, exact = (
                 jnp.concatenate([jnp.stack([compute(years, at) for compute in metrics]), below_limit(years, at)])
                 for at in (levels, levels._replace(blur=None))
@@ -56,7 +52,7 @@ def gradient_block(
         blurred, slope, exact = jax.jvp(measured, ([leaves[i] for i in moving],), (direction,), has_aux=True)
         return exact, blurred, slope
 
-    tile, zero = for_device(one, layout), jnp.zeros_like(draws.real)
+    tile, zero = layout.backend.over_tile(one), jnp.zeros_like(draws.real)
 
     def sums(i: Array) -> Any:
         own = one_tile((draws.own, worlds), i)

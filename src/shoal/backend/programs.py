@@ -14,8 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from shoal.backend.kernels import one_kernel
-from shoal.backend.lanes import over_draws
+from shoal.backend.plain import Backend
 from shoal.core.types import EitherArray, Params, Scalar
 from shoal.rules.procedure import Procedure
 from shoal.simulation.loop import KEPT, Trajectory, project
@@ -33,8 +32,7 @@ class Layout(NamedTuple):
     rules: int
     #: Trajectories are kept for this many of a block's first draws.
     keep: int
-    #: Whether to compile for a CPU: rules one after another, each loop as one kernel.
-    cpu: bool
+    backend: Backend
 
     @property
     def draws(self) -> int:
@@ -71,19 +69,14 @@ def one_tile(tree: Any, index: Array) -> Any:
 
 
 def _put(stack: Array, value: Array, *index: Array) -> Array:
+    """`stack` with `value` at that index of its first axes."""
     starts = (*index, *[jnp.zeros_like(index[0])] * value.ndim)
     return lax.dynamic_update_slice(stack, value[(None,) * len(index)], starts)
 
 
-def for_device(function: Callable[..., Any], layout: Layout) -> Callable[..., Any]:
-    """`function(shared, own)` of one draw, mapped over a tile in the form that the device runs best."""
-    mapped = over_draws(function, stages=layout.cpu)
-    return one_kernel(mapped) if layout.cpu else jax.jit(mapped)
-
-
 def tiles_used(draws: Draws, layout: Layout) -> Array:
     """How many of a block's tiles hold real draws."""
-    return (draws.real + layout.tile - 1) // layout.tile
+    return (draws.real + layout.tile - 1) // layout.tile  # rounded up
 
 
 def counted_draws(draws: Draws, layout: Layout, tile: Array, worlds: World) -> Array:
@@ -97,9 +90,10 @@ def prepare_block(
     """Every draw's world, as (tiles, ..., tile)."""
 
     def one(shared: tuple[Params, History, Array], own: tuple[Params, Array]) -> World:
-        return prepare(stock, years, sources, {**shared[0], **own[0]}, shared[1], shared[2], own[1])
+        (shared_params, history, seed), (own_params, draw) = shared, own
+        return prepare(stock, years, sources, {**shared_params, **own_params}, history, seed, draw)
 
-    tile = functools.partial(for_device(one, layout), (draws.shared, history, seed))
+    tile = functools.partial(layout.backend.over_tile(one), (draws.shared, history, seed))
     shapes = jax.eval_shape(tile, one_tile((draws.own, draws.ids), jnp.zeros_like(draws.real)))
     empty = jax.tree.map(lambda leaf: lax.empty((layout.tiles, *leaf.shape), leaf.dtype), shapes)
 
@@ -122,11 +116,12 @@ def run_block(
     """Run a stack of procedures of one structure against a block of worlds."""
 
     def one(shared: tuple[Procedure, Params, Levels], own: tuple[Params, World]) -> tuple[Any, ...]:
-        years = project(stock, shared[0], {**shared[1], **own[0]}, own[1])
-        values = [jnp.asarray(compute(years, shared[2]), float) for compute in metrics]
-        return values, below_limit(years, shared[2]), [getattr(years, name) for name in KEPT]
+        (procedure, shared_params, levels), (own_params, world) = shared, own
+        years = project(stock, procedure, {**shared_params, **own_params}, world)
+        values = [jnp.asarray(compute(years, levels), float) for compute in metrics]
+        return values, below_limit(years, levels), [getattr(years, name) for name in KEPT]
 
-    tile, years = for_device(one, layout), worlds.dynamic_unfished.shape[1]
+    tile, years = layout.backend.over_tile(one), worlds.dynamic_unfished.shape[1]
     slots, zero = math.ceil(layout.keep / layout.tile), jnp.zeros_like(draws.real)
     empty = Outcome(
         lax.empty((layout.rules, len(metrics), layout.tiles, layout.tile), worlds.unit_f.dtype),
@@ -142,16 +137,15 @@ def run_block(
             values, below, kept = tile((procedure, draws.shared, levels), own)
             return jnp.stack(values), jnp.dot(below, real, precision="highest"), kept
 
-        def one_rule(r: Array, outcome: Outcome) -> Outcome:
-            values, below, kept = run(one_tile(procedures, r))
-            # A loop of no passes or one stands for a condition: it updates in place, where `cond` would copy.
-            sample = lax.fori_loop(
-                zero, zero + (i * layout.tile < draws.keep), lambda _, s: _put(s, jnp.stack(kept), r, i), outcome.kept
-            )
-            filled = lax.dynamic_update_slice(outcome.metrics, values[None, :, None], (r, zero, i, zero))
-            return Outcome(filled, _put(outcome.below, one_tile(outcome.below, r) + below, r), sample)
+        def one_rule(rule: Array, outcome: Outcome) -> Outcome:
+            values, below, kept = run(one_tile(procedures, rule))
+            # `cond` would copy the kept trajectories, so a loop that runs 0 or 1 times updates them in place.
+            passes = (i * layout.tile < draws.keep).astype(zero.dtype)
+            sample = lax.fori_loop(zero, passes, lambda _, stack: _put(stack, jnp.stack(kept), rule, i), outcome.kept)
+            filled = lax.dynamic_update_slice(outcome.metrics, values[None, :, None], (rule, zero, i, zero))
+            return Outcome(filled, _put(outcome.below, one_tile(outcome.below, rule) + below, rule), sample)
 
-        if layout.cpu:
+        if layout.backend.on_cpu:
             return lax.fori_loop(zero, rule_count, one_rule, outcome)
         values, below, kept = jax.vmap(run, axis_size=layout.rules)(procedures)
         sample = outcome.kept.at[:, i].set(jnp.stack(kept, axis=1), mode="drop")

@@ -12,9 +12,14 @@ def highest_precision() -> contextlib.AbstractContextManager[Any]:
     return jax.enable_x64(jax.default_backend() != "tpu")
 
 
+def in_double_precision() -> bool:
+    """Whether this thread computes in float64."""
+    return jax.dtypes.canonicalize_dtype(float).itemsize == 8
+
+
 def in_this_precision(function: Callable[..., Any]) -> Callable[..., Any]:
     """`function` for another thread, which must take this one's precision along."""
-    double = jax.config.jax_enable_x64  # type: ignore[attr-defined]
+    double = in_double_precision()
 
     def call(*args: Any) -> Any:
         with jax.enable_x64(double):

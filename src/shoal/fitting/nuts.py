@@ -1,5 +1,6 @@
 """NumPyro's NUTS on standard scores, a chain for each core."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -10,8 +11,9 @@ import numpy as np
 from jax import Array, lax
 from numpyro.infer.hmc import hmc
 
+from shoal.backend.choice import backend_for
 from shoal.backend.devices import cores
-from shoal.backend.kernels import CPU_OPTIONS, one_kernel
+from shoal.backend.plain import Backend
 from shoal.core.errors import InputError
 from shoal.core.precision import in_this_precision
 from shoal.core.progress import progress_bar
@@ -22,23 +24,23 @@ from shoal.models.schema import Sampler
 
 #: A transition takes at most 2^depth - 1 steps: during warmup, and after it.
 _DEPTHS = (8, 10)
+#: The transitions of one call, between which progress is shown.
 _CHUNK = 20
 #: Chains that mix well but slowly run this many times as long, and keep one draw in as many.
 _THINNINGS = (1, 2, 4)
 
 
-def _potential(log_likelihood: Callable[[Array], Scalar]) -> Callable[[Array], Scalar]:
+def _potential(log_likelihood: Callable[[Array], Scalar], backend: Backend) -> Callable[[Array], Scalar]:
     """The negative log posterior.
 
-    On a CPU its value and gradient are one native function, which is many times faster.
+    Its value and gradient are one kernel, which on a CPU is many times faster. A kernel cannot be differentiated, so
+    JAX is handed the gradient that came with the value.
     """
 
-    def plain(scores: Array) -> Scalar:
+    def value(scores: Array) -> Scalar:
         return jnp.sum(scores**2) / 2 - log_likelihood(scores)
 
-    if jax.default_backend() != "cpu":
-        return plain
-    both = one_kernel(jax.value_and_grad(plain))
+    both = backend.kernel(jax.value_and_grad(value))
     potential = jax.custom_vjp(lambda scores: both(scores)[0])
     potential.defvjp(both, lambda gradient, weight: (weight * gradient,))
     return potential
@@ -53,8 +55,9 @@ def sample(
     searched: int = 0,
 ) -> Posterior:
     """Each chain starts near `start`, after a search over its first `searched` scores."""
-    begin, step = hmc(_potential(log_likelihood), algo="NUTS")
-    options = CPU_OPTIONS if jax.default_backend() == "cpu" else None
+    backend = backend_for()
+    begin, step = hmc(_potential(log_likelihood, backend), algo="NUTS")
+    options = backend.compiler_options()
 
     def first(key: Array, scores: Array) -> Any:
         accept = settings.target_accept
@@ -96,7 +99,8 @@ def sample(
     parts: list[list[np.ndarray]] = []
     for thinning in _THINNINGS:
         total = settings.warmup + thinning * settings.samples
-        chunks, title = -(-total // _CHUNK) - len(parts), "Sampling" if thinning == 1 else "Sampling for longer"
+        chunks = math.ceil(total / _CHUNK) - len(parts)
+        title = "Sampling" if thinning == 1 else "Sampling for longer"
         with (
             progress_bar(title, settings.chains * chunks * _CHUNK, progress) as advance,
             ThreadPoolExecutor(cores()) as pool,

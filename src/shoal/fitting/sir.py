@@ -3,6 +3,7 @@
 A draw is a function of its number, so the resample keeps only numbers, and memory does not grow with the draws.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,9 +15,9 @@ import numpy as np
 from jax import Array, lax
 from scipy import optimize, special
 
-from shoal.backend.devices import CPU_TILE, cores
-from shoal.backend.kernels import CPU_OPTIONS, one_kernel
-from shoal.backend.lanes import over_draws
+from shoal.backend.choice import backend_for
+from shoal.backend.devices import cores
+from shoal.backend.plain import CPU_TILE, Backend
 from shoal.core.errors import InputError
 from shoal.core.progress import progress_bar
 from shoal.core.types import Scalar
@@ -30,6 +31,8 @@ ACCEPTABLE = 0.05
 #: Of the Student's t that an adaptive proposal is.
 _FREEDOM = 8
 _MOST_STAGES = 60
+#: The proposal has settled after this many stages with the whole likelihood.
+_SETTLING_STAGES = 4
 
 
 class Proposal(NamedTuple):
@@ -43,19 +46,21 @@ class Proposal(NamedTuple):
 def _propose(proposal: Proposal, seed: Array, number: Array, adaptive: bool) -> tuple[Array, Scalar]:
     """One draw, and the log of its prior density over its proposal density."""
     size = len(proposal.centre)
-    normal = noise.normal(seed, np.uint32(0), number, np.arange(size + adaptive * _FREEDOM))
     if not adaptive:
-        return normal, jnp.zeros(())
+        return noise.normal(seed, np.uint32(0), number, np.arange(size)), jnp.zeros(())
+    # Student's t is a normal over the root mean square of as many more normals as it has degrees of freedom.
+    normal = noise.normal(seed, np.uint32(0), number, np.arange(size + _FREEDOM))
     z = normal[:size] / jnp.sqrt(jnp.where(proposal.heavy > 0, jnp.mean(normal[size:] ** 2), 1))
     scores, squared = proposal.centre + proposal.factor @ z, jnp.sum(z**2)
     constant = math.lgamma((_FREEDOM + size) / 2) - math.lgamma(_FREEDOM / 2) - size / 2 * math.log(_FREEDOM / 2)
     density = jnp.where(
         proposal.heavy > 0, constant - (_FREEDOM + size) / 2 * jnp.log1p(squared / _FREEDOM), -squared / 2
     )
-    return scores, -jnp.sum(scores**2) / 2 - density + jnp.sum(jnp.log(jnp.sum(proposal.factor * np.eye(size), axis=0)))
+    diagonal = jnp.sum(proposal.factor * np.eye(size), axis=0)  # `jnp.diag` is a gather, which no single kernel holds
+    return scores, -jnp.sum(scores**2) / 2 - density + jnp.sum(jnp.log(diagonal))
 
 
-def block_program(log_likelihood: Callable[[Array], Scalar], adaptive: bool, cpu: bool) -> Callable[..., Any]:
+def block_program(log_likelihood: Callable[[Array], Scalar], adaptive: bool, backend: Backend) -> Callable[..., Any]:
     """(proposal, seed, BLOCK draw numbers) to their log likelihoods and log density ratios."""
 
     def one(shared: tuple[Proposal, Array], number: Array) -> tuple[Scalar, Scalar]:
@@ -63,17 +68,15 @@ def block_program(log_likelihood: Callable[[Array], Scalar], adaptive: bool, cpu
         return log_likelihood(scores), ratio
 
     def block(proposal: Proposal, seed: Array, numbers: Array) -> Any:
-        if not cpu:
-            return over_draws(one)((proposal, seed), numbers)
-        tile = one_kernel(over_draws(one, stages=True))
-        return jax.tree.map(
-            jnp.ravel, lax.map(lambda some: tile((proposal, seed), some), numbers.reshape(-1, CPU_TILE))
-        )
+        run_tile = functools.partial(backend.over_tile(one), (proposal, seed))
+        tiles = numbers.reshape(-1, backend.tile() or len(numbers))
+        return jax.tree.map(jnp.ravel, lax.map(run_tile, tiles))
 
     return block
 
 
 def _effective(log_weights: np.ndarray) -> float:
+    """The effective number of draws: (sum of weights)^2 / (sum of squared weights)."""
     return float(np.exp(2 * special.logsumexp(log_weights) - special.logsumexp(2 * log_weights)))
 
 
@@ -85,13 +88,16 @@ class Importance:
     ) -> None:
         self.seed, self.where, self.used = np.uint32(seed), where, 0
         self.proposal = Proposal(np.zeros(size, np.float32), np.eye(size, dtype=np.float32), np.float32(0))
-        cpu = jax.default_backend() == "cpu"
+        backend = backend_for()
         with jax.enable_x64(False):
             args = (self.proposal, self.seed, np.zeros(BLOCK, np.uint32))
-            self._block = (
-                jax.jit(block_program(log_likelihood, adaptive, cpu)).lower(*args).compile(CPU_OPTIONS if cpu else None)
-            )
-        self._scores = jax.jit(over_draws(lambda shared, number: _propose(shared[0], shared[1], number, adaptive)[0]))
+            lowered = jax.jit(block_program(log_likelihood, adaptive, backend)).lower(*args)
+            self._block = lowered.compile(backend.compiler_options())
+
+        def scores_of(shared: tuple[Proposal, Array], number: Array) -> Array:
+            return _propose(*shared, number, adaptive)[0]
+
+        self._scores = jax.jit(backend.over_draws(scores_of))
 
     def scores(self, numbers: np.ndarray) -> np.ndarray:
         """The draws with these numbers, made again."""
@@ -100,6 +106,9 @@ class Importance:
 
     def blocks(self, draws: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """The numbers, log likelihoods and log density ratios of the next `draws` draws."""
+        end = self.used + draws
+        firsts = range(self.used, end, BLOCK)
+        self.used = end
 
         def one(first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             numbers, count = np.arange(first, first + BLOCK, dtype=np.uint32), end - first
@@ -109,11 +118,10 @@ class Importance:
                 )
             return numbers[:count], np.where(np.isfinite(fit), fit, -np.inf), ratio
 
-        firsts, end = range(self.used, self.used + draws, BLOCK), self.used + draws
-        self.used = end
+        at_once = 8 * cores()  # so that finished blocks do not pile up in memory
         with ThreadPoolExecutor(cores()) as pool:
-            for group in range(0, len(firsts), 8 * cores()):
-                yield from pool.map(one, firsts[group : group + 8 * cores()])
+            for group in range(0, len(firsts), at_once):
+                yield from pool.map(one, firsts[group : group + at_once])
 
     def adapt(self) -> int:
         """Move the proposal from the prior to the posterior, raising the likelihood's power as fast as the weights
@@ -134,22 +142,23 @@ class Importance:
                 power = 1.0 if spare(1.0) > 0 else optimize.brentq(spare, power, 1.0, xtol=1e-12, rtol=1e-3)
             # Clipping the largest weights keeps a few draws from shrinking the proposal to themselves.
             logs = power * fit + ratio
-            weights, scores = (
-                special.softmax(np.minimum(logs, np.sort(logs)[-wanted // 10])),
-                self.scores(numbers)[usable],
-            )
+            ceiling = np.sort(logs)[-math.ceil(wanted / 10)]
+            weights = special.softmax(np.minimum(logs, ceiling))
+            scores = self.scores(numbers)[usable]
             factor = np.linalg.cholesky(
                 np.atleast_2d(np.cov(scores.T, aweights=weights)) + 1e-10 * np.eye(scores.shape[1])
             )
             self.proposal = Proposal(np.float32(weights @ scores), np.float32(factor), np.float32(1))
-            if (settled := settled + (power == 1)) == 4:
+            if power == 1:
+                settled += 1
+            if settled == _SETTLING_STAGES:
                 break
         return stage
 
     def resample(self, draws: int, progress: bool = False) -> Posterior:
         """Each place in the resample is taken over by a block with that block's share of the weight so far."""
         rng, kept = np.random.default_rng(int(self.seed)), np.zeros(RESAMPLE, np.uint32)
-        total = squares = largest = -np.inf
+        total = squares = largest = -np.inf  # logs of the weights' sum, their sum of squares, and their largest
         with progress_bar("Sampling", draws, progress) as advance:
             for numbers, fit, ratio in self.blocks(draws):
                 advance(len(numbers))
@@ -157,11 +166,9 @@ class Importance:
                     continue
                 weights = np.exp(np.maximum(fit + ratio - top, -300))
                 own = top + np.log(weights.sum())
-                total, squares, largest = (
-                    np.logaddexp(total, own),
-                    np.logaddexp(squares, 2 * top + np.log(np.sum(weights**2))),
-                    max(largest, top),
-                )
+                total = np.logaddexp(total, own)
+                squares = np.logaddexp(squares, 2 * top + np.log(np.sum(weights**2)))
+                largest = max(largest, top)
                 if (taken := rng.random(RESAMPLE) < np.exp(own - total)).any():
                     kept[taken] = rng.choice(numbers, taken.sum(), p=weights / weights.sum())
         if total == -np.inf:

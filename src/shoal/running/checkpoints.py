@@ -69,6 +69,14 @@ class Checkpoints:
         """The size with which the run began. A resumed run keeps it."""
         return int(self._state()["block"])
 
+    def mark_backend(self, name: str) -> None:
+        """Leave word that this back end made some of the blocks."""
+        (self.folder / f"{name}.backend").touch()
+
+    def backends(self) -> list[str]:
+        """Those that made the blocks. A resumed run, or one on several machines, may have more than one."""
+        return sorted(path.stem for path in self.folder.glob("*.backend"))
+
     def save(self, block_range: BlockRange, block: Block) -> None:
         """A block appears whole or not at all."""
         arrays = Block(*map(np.ascontiguousarray, block))
@@ -101,8 +109,9 @@ class Checkpoints:
     def discard(self) -> None:
         """Remove the run's files. The state goes last, so a run that is killed here can still be resumed."""
         shutil.rmtree(self.folder / "draft", ignore_errors=True)
-        for path in (*self.folder.glob("*.block"), *self.folder.glob(".*.tmp"), self.folder / "state.json"):
-            path.unlink(missing_ok=True)
+        for pattern in ("*.block", "*.backend", ".*.tmp", "state.json"):
+            for path in self.folder.glob(pattern):
+                path.unlink(missing_ok=True)
 
     def _path(self, block_range: BlockRange) -> Path:
         return self.folder / f"{block_range.scenario}-{block_range.first}.block"

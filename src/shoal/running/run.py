@@ -86,6 +86,7 @@ class Runner:
         plan = self.plan
         machine = {
             "device": self.devices.platform,
+            "backend": self.devices.backend.name,
             "devices": len(self.devices.workers),
             "processes": processes,
             "block": self.size,

@@ -4,11 +4,12 @@ import contextlib
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from shoal.backend.cluster import Cluster
 from shoal.backend.engine import Block
 from shoal.backend.scheduler import BlockRange
-from shoal.core.errors import InputError, RunError
+from shoal.core.errors import InputError, RunError, note
 from shoal.models import catalogue
 from shoal.results.record_schema import checksums
 from shoal.results.stored import StoredResults
@@ -34,6 +35,16 @@ def _origin(plan: Plan, out: Path) -> dict[str, str]:
         return {"experiment_folder": folder.as_posix()}
 
 
+def _record_backends(made: dict[str, Any], backends: list[str]) -> None:
+    """Name the back ends that made the blocks, which need not be the one that puts them together."""
+    if backends:
+        made["backend"] = "+".join(backends)
+    if len(backends) > 1:
+        mixed = f"The draws come from different back ends ({' and '.join(backends)}), whose last digits differ."
+        made["notes"].append(mixed)
+        note("", mixed)
+
+
 def _assemble(
     runner: Runner, checkpoints: Checkpoints, processes: int, finish: Callable[[StoredResults, Path], object]
 ) -> StoredResults:
@@ -52,6 +63,7 @@ def _assemble(
         except InputError:
             checkpoints.discard()
             raise
+        _record_backends(results.record, checkpoints.backends())
         results.record.update(_origin(runner.plan, checkpoints.out))
         results.record["checksums"] = checksums(results.record, draft / "results.nc")
         write_csv(results.metrics, draft / "metrics.csv")
@@ -71,6 +83,7 @@ def _simulate(runner: Runner, checkpoints: Checkpoints, cluster: Cluster, resume
         to_do = [block_range for block_range in to_do if checkpoints.load(block_range) is None]
     try:
         for block_range, block in runner.simulate(to_do):
+            checkpoints.mark_backend(runner.devices.backend.name)
             checkpoints.save(block_range, block)
     except InputError:
         checkpoints.discard()

@@ -127,7 +127,7 @@ class Problem:
     def _engines(self, points: np.ndarray) -> list[Engine]:
         engines = [
             Engine(
-                engine.job._replace(
+                engine.inputs._replace(
                     procedures=[self._procedure(x, scenario_plan) for x in points],
                     metrics=tuple(scenario_plan.metrics[m].compute for m in self.metrics),
                 ),
@@ -191,10 +191,10 @@ class Problem:
         calls = []
         for number, task in enumerate(self.tasks):
             engine, (procedure, moving, directions) = self.engines[task.scenario], rules[task.scenario]
-            args = (procedure, directions, *self._worlds[task], floats(engine.job.levels._replace(blur=blur)))
+            args = (procedure, directions, *self._worlds[task], floats(engine.inputs.levels._replace(blur=blur)))
             calls.append(
                 (
-                    (engine.job.stock, engine.job.metrics, engine.layout, moving),
+                    (engine.inputs.stock, engine.inputs.metrics, engine.layout, moving),
                     args,
                     self.devices.workers[number % len(self.devices.workers)],
                 )

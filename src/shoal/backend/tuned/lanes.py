@@ -6,8 +6,11 @@ operations is mapped with the draws last. Models and rules stay plain functions 
 
 On the way, work that does not change between the passes of a `scan` is lifted out of it, and sums
 over short axes are written out so that the compiler fuses them.
+
+Whatever this mapper cannot take goes to `jax.vmap`: one operation if that is enough, or else the whole function.
 """
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -19,12 +22,15 @@ from jax import lax
 from jax.extend import core
 from jax.interpreters import partial_eval
 
-from shoal.backend.kernels import ELEMENTWISE, separate
+from shoal.backend.plain import OfDraws, vmap_over_draws
+from shoal.backend.tuned.kernels import ELEMENTWISE, separate
+from shoal.core.errors import note
 from shoal.core.types import STAGE_PREFIX
 
 #: Reductions up to this long are written out term by term; longer ones become loops.
 WRITTEN_OUT = 16
 
+#: The operations that call a function, and the parameter that holds it.
 _CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
 _REDUCTIONS = {
     "reduce_sum": lax.add, "reduce_prod": lax.mul, "reduce_max": lax.max, "reduce_min": lax.min,
@@ -38,8 +44,18 @@ class Value(NamedTuple):
     array: Any
     mapped: bool
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape for one draw."""
+        whole = jnp.shape(self.array)
+        return whole[:-1] if self.mapped else whole
 
-def over_draws(function: Callable[[Any, Any], Any], stages: bool = False) -> Callable[[Any, Any], Any]:
+    def draw_axis(self, position: int) -> tuple[int, ...]:
+        """The end of a list of axes: `position` if there is an axis of draws, and nothing otherwise."""
+        return (position,) if self.mapped else ()
+
+
+def over_draws(function: OfDraws, stages: bool = False) -> OfDraws:
     """Map `function(shared, own)` over the last axis of every leaf of `own`.
 
     Every result gains that last axis. With `stages`, functions marked `reused` are compiled
@@ -47,16 +63,27 @@ def over_draws(function: Callable[[Any, Any], Any], stages: bool = False) -> Cal
     """
 
     def mapped(shared: Any, own: Any) -> Any:
-        leaves = jax.tree.leaves(own)
-        one = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[:-1], leaf.dtype), own)
-        closed, shapes = jax.make_jaxpr(function, return_shape=True)(shared, one)
-        jaxpr, _ = partial_eval.dce_jaxpr(closed.jaxpr, [True] * len(closed.out_avals), instantiate=True)
-        values = [Value(leaf, False) for leaf in jax.tree.leaves(shared)] + [Value(leaf, True) for leaf in leaves]
-        mapper = _Mapper(leaves[0].shape[-1], stages)
-        results = mapper.run(core.ClosedJaxpr(jaxpr, closed.consts), values)
-        return jax.tree.unflatten(jax.tree.structure(shapes), [mapper.spread(result) for result in results])
+        try:
+            return _with_draws_last(function, stages, shared, own)
+        except Exception as error:
+            reason = str(error).partition("\n")[0][:200] or type(error).__name__
+        # If the fault lies in the function and not in the mapper, this raises it again.
+        results = vmap_over_draws(function)(shared, own)
+        note("", f"A function runs in its plain form, which is slower, because it cannot be tuned: {reason}.")
+        return results
 
     return mapped
+
+
+def _with_draws_last(function: OfDraws, stages: bool, shared: Any, own: Any) -> Any:
+    leaves = jax.tree.leaves(own)
+    one_draw = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[:-1], leaf.dtype), own)
+    closed, shapes = jax.make_jaxpr(function, return_shape=True)(shared, one_draw)
+    needed, _ = partial_eval.dce_jaxpr(closed.jaxpr, [True] * len(closed.out_avals), instantiate=True)
+    values = [Value(leaf, False) for leaf in jax.tree.leaves(shared)] + [Value(leaf, True) for leaf in leaves]
+    mapper = _Mapper(leaves[0].shape[-1], stages)
+    results = mapper.run(core.ClosedJaxpr(needed, closed.consts), values)
+    return jax.tree.unflatten(jax.tree.structure(shapes), [mapper.spread(result) for result in results])
 
 
 def _flags(jaxpr: core.Jaxpr, inputs: Sequence[bool]) -> list[bool]:
@@ -80,9 +107,17 @@ def _flags(jaxpr: core.Jaxpr, inputs: Sequence[bool]) -> list[bool]:
     return read(jaxpr.outvars)
 
 
+def _scan_counts(params: dict[str, Any]) -> tuple[int, int]:
+    """How many of a scan's inputs are constants, and how many after those are carried from pass to pass."""
+    if "num_consts" in params:  # JAX 0.10
+        return params["num_consts"], params["num_carry"]
+    constants, carry, _ = params["ft_in"].unpack()
+    return len(constants), len(carry)
+
+
 def _scan_flags(params: dict[str, Any], given: Sequence[bool]) -> tuple[list[bool], list[bool]]:
     """The flags of a scan body's inputs and results, once the carry's have settled."""
-    first, carried, inputs = params["num_consts"], params["num_carry"], list(given)
+    (first, carried), inputs = _scan_counts(params), list(given)
     while True:
         results = _flags(params["jaxpr"].jaxpr, inputs)
         carry = [a or b for a, b in zip(inputs[first : first + carried], results, strict=False)]
@@ -92,6 +127,7 @@ def _scan_flags(params: dict[str, Any], given: Sequence[bool]) -> tuple[list[boo
 
 
 def _bind(equation: core.JaxprEqn, *arrays: Any, **changes: Any) -> list[Any]:
+    """The equation's operation on other arrays."""
     params = equation.primitive.get_bind_params(equation.params | changes)
     results = equation.primitive.bind(*arrays, **params)
     return list(results) if equation.primitive.multiple_results else [results]
@@ -102,7 +138,13 @@ def _fold(combine: Callable[[Any, Any], Any], term: Callable[[Any], Any], length
 
     More terms store the running total less often, and compile slower.
     """
-    head = length if length <= WRITTEN_OUT else length % stride or stride
+    # The head is written out before the loop: the terms that do not fill a pass, and never none.
+    if length <= WRITTEN_OUT:
+        head = length
+    elif length % stride:
+        head = length % stride
+    else:
+        head = stride
 
     def onward(i: Any, total: Any) -> Any:
         return functools.reduce(combine, [term(head + i * stride + j) for j in range(stride)], total)
@@ -117,18 +159,26 @@ def _row(array: Any, index: Any) -> Any:
     return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
 
 
+def _is_as_traced(result: Any, equation: core.JaxprEqn, draws: int) -> bool:
+    """Whether a mapped result has the type and the shape that one draw's has."""
+    traced: Any = equation.outvars[0].aval
+    return bool(result.dtype == traced.dtype and result.shape == (*traced.shape, draws))
+
+
 class _Mapper:
+    """Goes through the operations of one draw, and applies each to all draws."""
+
     def __init__(self, draws: int, stages: bool) -> None:
         self.draws, self.stages = draws, stages
         self.compiled: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
     def spread(self, value: Value, shape: tuple[int, ...] | None = None) -> Any:
         """The value for every draw, at `shape` if one is given."""
-        own = jnp.shape(value.array)[: -1 if value.mapped else None]
+        own = value.shape
         shape = own if shape is None else shape
         if value.mapped and own == shape:
             return value.array
-        axes = (*range(len(shape) - len(own), len(shape)), *([len(shape)] * value.mapped))
+        axes = (*range(len(shape) - len(own), len(shape)), *value.draw_axis(len(shape)))
         return lax.broadcast_in_dim(value.array, (*shape, self.draws), axes)
 
     def run(self, closed: core.ClosedJaxpr, values: Sequence[Value]) -> list[Value]:
@@ -143,32 +193,46 @@ class _Mapper:
     def evaluate(self, jaxpr: core.Jaxpr, known: dict[Any, Value]) -> None:
         """Add to `known` every result that its contents allow."""
         for equation in jaxpr.eqns:
+            if equation.effects:  # such as printing, which must be neither dropped nor lifted out of a loop
+                raise NotImplementedError("it has a side effect")
             ready = all(isinstance(atom, core.Literal) or atom in known for atom in equation.invars)
             if ready and not all(var in known for var in equation.outvars):
                 results = self.apply(equation, self.read(equation.invars, known))
                 known.update(zip(equation.outvars, results, strict=True))
 
     def apply(self, equation: core.JaxprEqn, values: list[Value]) -> list[Value]:
+        """The results of one operation, of whatever kind."""
         name = equation.primitive.name
         if name == "scan":
             return self.scan(equation.params, values)
-        apart = self.stages and name == "jit" and equation.params["name"].startswith(STAGE_PREFIX)
-        if name not in _CALLS and not any(value.mapped for value in values):
-            return [Value(result, False) for result in _bind(equation, *(value.array for value in values))]
         if name in _CALLS:
             inner = equation.params[_CALLS[name]]
-            return self.stage(inner, values) if apart else self.run(inner, values)
+            is_stage = self.stages and name == "jit" and equation.params["name"].startswith(STAGE_PREFIX)
+            return self.stage(inner, values) if is_stage else self.run(inner, values)
+        if not any(value.mapped for value in values):
+            return [Value(result, False) for result in _bind(equation, *(value.array for value in values))]
         return [Value(result, True) for result in self.primitive(equation, values)]
 
     def primitive(self, equation: core.JaxprEqn, values: list[Value]) -> list[Any]:
+        """One operation on all draws: by the mapper's own rule if it has one that works, or else by `vmap`."""
+        with contextlib.suppress(Exception):  # such as a product of boolean matrices, whose terms cannot be added
+            results = self.by_own_rule(equation, values)
+            if results is not None and _is_as_traced(results[0], equation, self.draws):
+                return results
+        axes = [-1 if value.mapped else None for value in values]
+        return jax.vmap(functools.partial(_bind, equation), axes, -1)(*(value.array for value in values))
+
+    def by_own_rule(self, equation: core.JaxprEqn, values: list[Value]) -> list[Any] | None:
+        """None for an operation that has no rule here."""
         name, params, array = equation.primitive.name, equation.params, values[0].array
         shape = equation.outvars[0].aval.shape  # type: ignore[attr-defined]
         if name in ELEMENTWISE:
-            plain = name not in ("select_n", "clamp")
-            keep = [plain and not value.mapped and jnp.ndim(value.array) == 0 for value in values]
-            return _bind(
-                equation, *(v.array if k else self.spread(v, shape) for v, k in zip(values, keep, strict=True))
-            )
+            takes_scalars = name not in ("select_n", "clamp")
+            operands = [
+                value.array if takes_scalars and jnp.ndim(value.array) == 0 else self.spread(value, shape)
+                for value in values
+            ]
+            return _bind(equation, *operands)
         if name == "broadcast_in_dim":
             return [lax.broadcast_in_dim(array, (*shape, self.draws), (*params["broadcast_dimensions"], len(shape)))]
         if name == "squeeze" or (name == "reshape" and params["dimensions"] is None):
@@ -194,8 +258,7 @@ class _Mapper:
                 lambda *arrays: [self.dot(params["dimension_numbers"], list(map(Value, arrays, flags)), shape)],
                 *(v.array for v in values),
             )
-        axes = [-1 if value.mapped else None for value in values]
-        return jax.vmap(functools.partial(_bind, equation), axes, -1)(*(value.array for value in values))
+        return None
 
     def apart(self, function: Callable[..., list[Any]], *arrays: Any) -> list[Any]:
         """A result that is stored, where the compiler would work it out again for each element that reads it."""
@@ -205,10 +268,10 @@ class _Mapper:
         """A matrix product as a sum of products, which also keeps full precision on a TPU."""
         factors, placed = [], len(dimensions[1][0])
         for value, (inner,), batch in zip(values, *dimensions, strict=True):
-            rank = jnp.ndim(value.array) - value.mapped
+            rank = len(value.shape)
             free = [axis for axis in range(rank) if axis != inner and axis not in batch]
-            rows = lax.transpose(value.array, (inner, *batch, *free, *([rank] * value.mapped)))
-            axes = (*range(len(batch)), *range(placed, placed + len(free)), *([len(shape)] * value.mapped))
+            rows = lax.transpose(value.array, (inner, *batch, *free, *value.draw_axis(rank)))
+            axes = (*range(len(batch)), *range(placed, placed + len(free)), *value.draw_axis(len(shape)))
             factors.append((rows, axes))
             placed += len(free)
 
@@ -219,6 +282,7 @@ class _Mapper:
         return _fold(lax.add, term, len(factors[0][0]), stride=8)
 
     def stage(self, closed: core.ClosedJaxpr, values: list[Value]) -> list[Value]:
+        """A function marked as a stage, compiled apart from its neighbours, and once however often it is called."""
         given = tuple(value.mapped for value in values)
         flags = _flags(closed.jaxpr, given)
 
@@ -229,7 +293,8 @@ class _Mapper:
         return list(map(Value, separate(compiled(*(value.array for value in values))), flags))
 
     def scan(self, params: dict[str, Any], values: list[Value]) -> list[Value]:
-        closed, first, carried = params["jaxpr"], params["num_consts"], params["num_carry"]
+        """A loop over mapped values. What depends on its constants alone is worked out once, before it."""
+        closed, (first, carried) = params["jaxpr"], _scan_counts(params)
         jaxpr = closed.jaxpr
         inputs, outputs = _scan_flags(params, [value.mapped for value in values])
         steady = {var: Value(const, False) for var, const in zip(jaxpr.constvars, closed.consts, strict=True)}

@@ -14,7 +14,7 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
 
-CPU_OPTIONS: dict[str, Any] = {
+RUN_QUICKLY: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     # Blocks already fill the cores; a schedule that spreads one block over them only contends.
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
@@ -22,6 +22,9 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
+COMPILE_QUICKLY: dict[str, Any] = {"xla_backend_optimization_level": 0}
+if jax.__version_info__ < (0, 11):
+    COMPILE_QUICKLY["xla_cpu_use_fusion_emitters"] = False
 
 ELEMENTWISE = frozenset(
     """abs add add_any and atan2 bitcast_convert_type cbrt ceil clamp convert_element_type copy cos div eq erf erf_inv
@@ -67,13 +70,13 @@ def one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         given, tree = jax.tree.flatten(args)
 
         def kernel(*arrays: Any) -> list[Any]:
-            filled = iter(arrays)
+            filled = iter(arrays)  # an empty array has no element to read, so it is made here and not passed in
             inputs = [next(filled) if jnp.size(array) else jnp.zeros_like(array) for array in given]
             first, *rest = jax.tree.leaves(jitted(*jax.tree.unflatten(tree, inputs)))
-            # XLA aborts if simplification leaves an argument of a kernel unread, so each enters a test that always
-            # holds.
-            reads = sum((array[(0,) * array.ndim] > 0).astype(jnp.int32) for array in arrays)
-            return [jnp.where(reads <= len(arrays), first, jnp.zeros_like(first)), *rest]
+            # XLA aborts if simplification leaves an argument of a kernel unread. So the first result is made to depend
+            # on one element of every argument, through a test that always holds.
+            positive = sum((array[(0,) * array.ndim] > 0).astype(jnp.int32) for array in arrays)
+            return [jnp.where(positive <= len(arrays), first, jnp.zeros_like(first)), *rest]
 
         results = jax.jit(kernel)(*lax.optimization_barrier([array for array in given if jnp.size(array)]))
         results = set_xla_metadata(results, inlineable="false", xla_cpu_small_call="true")

@@ -1,0 +1,59 @@
+"""The two tuned back ends. Both keep the draws on the last axis; the CPU's also compiles a tile as one kernel."""
+
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+from jax._src.distributed import global_state
+from jax.experimental import serialize_executable
+
+from shoal.backend.plain import Backend, OfDraws
+from shoal.backend.tuned import kernels, lanes
+
+#: How long the others wait for the slowest process: a week. A dead one is noticed far sooner, by its heartbeat.
+_PATIENCE_MILLISECONDS = 7 * 24 * 3600 * 1000
+
+
+class _Tuned(Backend):
+    stores_programs = True
+
+    def serialise(self, program: Any) -> bytes:
+        return pickle.dumps(serialize_executable.serialize(program))
+
+    def deserialise(self, content: bytes, device: Any) -> Any:
+        code, arguments, results = pickle.loads(content)
+        return serialize_executable.deserialize_and_load(
+            code, arguments, results, backend=device.client, execution_devices=[device]
+        )
+
+    def describe_driver(self, device: Any) -> str:
+        return str(device.client.platform_version)
+
+    def barrier(self, name: str) -> None:
+        """The coordinator's own barrier compiles nothing, and can wait for as long as it is told to."""
+        assert global_state.client is not None
+        global_state.client.wait_at_barrier(name, _PATIENCE_MILLISECONDS)
+
+
+class Accelerator(_Tuned):
+    """For a GPU or TPU."""
+
+    name = "accelerator"
+
+    def over_draws(self, function: OfDraws) -> OfDraws:
+        return lanes.over_draws(function)
+
+
+class Cpu(_Tuned):
+    """For a CPU."""
+
+    name = "cpu"
+
+    def over_draws(self, function: OfDraws) -> OfDraws:
+        return lanes.over_draws(function, stages=True)
+
+    def kernel(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        return kernels.one_kernel(function)
+
+    def compiler_options(self, small: bool = False) -> dict[str, Any]:
+        return kernels.COMPILE_QUICKLY if small else kernels.RUN_QUICKLY
