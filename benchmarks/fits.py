@@ -25,7 +25,7 @@ from shoal.population.production import Production
 def importance_sampling() -> None:
     """NumPy is given its parameters ready-made, and only works out their likelihoods."""
     data, draws = simulated.prawn_months(1), 16 * BLOCK
-    problem = MonthlyFit(data, DelayDifference(cycle=False), "beverton-holt", {}, {})
+    problem = MonthlyFit(data, DelayDifference(recruitment_lag=4, cycle=False), "beverton-holt", {}, {})
     sampler = Importance(problem.log_likelihood, problem.priors.size, False, 1, "")
     params = jax.device_get(jax.vmap(problem.params)(sampler.scores(np.arange(draws, dtype=np.uint32))))
 

@@ -7,7 +7,9 @@ import pandas as pd
 from scipy import stats
 
 from shoal.fitting.two_age_yield import analyse
-from shoal.population.two_age import ALPHA_FROM_PAPER, BETA_FROM_PAPER
+from shoal.models.families import family_of
+from shoal.models.stock_defaults import ALPHA_FROM_PAPER, BETA_FROM_PAPER
+from shoal.tables.settings import read_toml
 
 DRAWS = 4000
 #: Assumed: a steeper curve must also bend sooner to pass through the same recruits.
@@ -37,6 +39,7 @@ curve = {
 draws = pd.DataFrame(curve).assign(recruitment_sd=lognormal("sigma_recruitment", rng.standard_normal(DRAWS)))
 draws["initial_numbers[1]"] = millions("log_N_1990_age1")
 draws["initial_numbers[2]"] = millions("log_N_1989_age1") * np.exp(-yearly[0])
-viable = analyse(curve).viable
+population = family_of("two_age", read_toml(here / "model.toml")["structure"], "model.toml")
+viable = analyse(population, curve).viable
 draws[viable].to_csv(here / "draws.csv", index=False, float_format="%.4g", lineterminator="\n")
 print(f"{np.sum(~viable)} of {DRAWS} rejected")

@@ -13,6 +13,7 @@ _PUBLIC = {
     "api.conditioning": ("condition",),
     "api.fits": ("fit_delay_difference", "fit_integrated", "fit_production", "fit_state_space"),
     "api.live": ("serve",),
+    "api.models": ("save_model",),
     "api.new": ("new",),
     "api.results": ("Results", "export", "load_results", "write_page"),
     "api.running": ("check", "run"),
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from shoal.api.experiments import load_experiment
     from shoal.api.fits import fit_delay_difference, fit_integrated, fit_production, fit_state_space
     from shoal.api.live import serve
+    from shoal.api.models import save_model
     from shoal.api.new import new
     from shoal.api.results import Results, export, load_results, write_page
     from shoal.api.running import check, run

@@ -52,7 +52,9 @@ def test_the_loop_and_its_assessments_lower(stock):
 
 
 def test_sir_lowers():
-    problem = MonthlyFit(simulated.prawn_months(1), DelayDifference(cycle=False), "beverton-holt-errors", {}, {})
+    problem = MonthlyFit(
+        simulated.prawn_months(1), DelayDifference(recruitment_lag=4, cycle=False), "beverton-holt-errors", {}, {}
+    )
     proposal = sir.Proposal(
         np.zeros(problem.priors.size, np.float32), np.eye(problem.priors.size, dtype=np.float32), np.float32(1)
     )

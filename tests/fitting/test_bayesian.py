@@ -112,7 +112,7 @@ def test_importance_sampling_against_a_conjugate_normal(adaptive):
 
 def test_the_delay_difference_likelihood_matches_numpy():
     with jax.enable_x64(True):
-        problem = MonthlyFit(MONTHS, DelayDifference(cycle=False), "beverton-holt", {}, {})
+        problem = MonthlyFit(MONTHS, DelayDifference(recruitment_lag=4, cycle=False), "beverton-holt", {}, {})
         scores = 0.3 * np.random.default_rng(1).standard_normal((5, problem.priors.size))
         params = jax.device_get(jax.vmap(problem.params)(scores))
         expected = plain_fits.delay_difference_likelihood(MONTHS.catch.ravel(), problem.logs.ravel(), params)
@@ -140,7 +140,7 @@ def test_sir_and_nuts_agree_and_the_loop_replays_the_fit():
         assert quantiles(chained, name) == pytest.approx(quantiles(resampled, name), abs=0.08 * (high - low)), name
         assert low - 0.3 * (high - low) < truth < high + 0.3 * (high - low), name
     assert resampled.record["aic"] == pytest.approx(chained.record["aic"], abs=0.1)
-    problem = MonthlyFit(MONTHS, DelayDifference(cycle=False), "beverton-holt", {}, {})
+    problem = MonthlyFit(MONTHS, DelayDifference(recruitment_lag=4, cycle=False), "beverton-holt", {}, {})
     fitted = jax.jit(problem.run)(problem.fixed | {name: values[0] for name, values in resampled.draws.items()})[
         -1
     ].biomass
@@ -171,7 +171,7 @@ def test_the_two_age_model_recovers_known_parameters(cli):
         "early_recruits": 10.2,
     }
     catch = table[["number_age1", "number_age2"]].to_numpy() / 1e6
-    years = state_space.run(truth, catch, 0.09 * rng.standard_normal(11))
+    years = state_space.run(state_space.design_of({}), truth, catch, 0.09 * rng.standard_normal(11))
     assert years.numbers[1, 1] == pytest.approx(
         8.07 * np.exp(-0.47) - catch[0, 0] * np.exp(-0.47 * (1 - 0.835)), rel=1e-5
     )

@@ -69,7 +69,7 @@ def test_the_monthly_likelihood_with_equal_cvs_is_the_plain_one():
     months = simulated.prawn_months(1, years=4)
     months = months._replace(cvs=np.full(months.index.shape, 0.1))
     with jax.enable_x64(True):
-        problem = MonthlyFit(months, DelayDifference(cycle=False), "beverton-holt", {}, {})
+        problem = MonthlyFit(months, DelayDifference(recruitment_lag=4, cycle=False), "beverton-holt", {}, {})
         scores = 0.3 * np.random.default_rng(1).standard_normal((3, problem.priors.size))
         params = jax.device_get(jax.vmap(problem.params)(scores))
         found = np.asarray(jax.jit(jax.vmap(problem.log_likelihood))(scores))

@@ -12,7 +12,7 @@ import shoal
 from shoal.advice.real_data_reader import read_real_data
 from shoal.core.errors import collected_notes
 from shoal.fitting.monthly_data import read_monthly
-from shoal.models.draws import write_draws
+from shoal.models.draws import StoredDraws, as_netcdf
 from tests.helpers import SCHAEFER, write
 from tests.tables.kinds import CLEAN, SCHEDULED, clean, model
 from tests.tables.test_meaning import CATCH, CPUE, CV, OTHER, PLAIN, SPECIES, YEARS, text
@@ -27,7 +27,7 @@ def noted(read):
 
 
 def stored_in_format_1(values):
-    write_draws(Path("draws.nc"), values, {})
+    Path("draws.nc").write_bytes(as_netcdf(StoredDraws(values, {})))
     with h5netcdf.File("draws.nc", "a") as file:
         file.attrs.update(format_version=1, fit=json.dumps({"fingerprint": {}}))
     return {"draws_file": "draws.nc"}

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import shoal
-from shoal.models.draws import write_draws
+from shoal.models.draws import StoredDraws, as_netcdf
 from shoal.running.plan import make_plan
 from shoal.simulation import noise
 from tests.helpers import SCHAEFER, experiment, fixed, kept, run, value, write
@@ -299,7 +299,7 @@ def test_frisch_and_hobbss_harvest_is_more_than_the_recruits_can_replace(limit, 
 
 def test_a_flipped_bit_in_stored_draws_is_refused():
     values = np.linspace(0.2, 0.6, 500)
-    write_draws(Path("draws.nc"), {"r": values}, {})
+    Path("draws.nc").write_bytes(as_netcdf(StoredDraws({"r": values}, {})))
     model = write("model.toml", {"kind": "production", "draws_file": "draws.nc", "parameters": {"K": 1000}})
     assert shoal.load_model(model).medians["r"] == pytest.approx(0.4, rel=1e-3)
     content = bytearray(Path("draws.nc").read_bytes())

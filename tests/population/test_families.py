@@ -10,12 +10,13 @@ from scipy import stats
 
 import shoal
 from shoal import Regulations
+from shoal.models.families import family_of
+from shoal.models.stock_defaults import ALPHA_FROM_PAPER, BETA_FROM_PAPER, LOBSTER_STRUCTURE
 from shoal.population import recruitment, variation
 from shoal.population.age_structured.schedule import kept_under_bag
 from shoal.population.model import Fishing, Year
 from shoal.population.production import Production
 from shoal.population.reference_points import reference_points
-from shoal.population.two_age import ALPHA_FROM_PAPER, BETA_FROM_PAPER, TwoAge
 from tests.helpers import write
 
 
@@ -107,7 +108,7 @@ def test_production_msy(curve, msy):
 
 def test_two_age_msy_is_280_t_at_f_0_4():
     params = {"alpha": 14.36 * ALPHA_FROM_PAPER, "beta": 0.004 * BETA_FROM_PAPER, "natural_mortality": 0.62}
-    points = reference_points(TwoAge(), params, jnp.ones(1))
+    points = reference_points(family_of("two_age", LOBSTER_STRUCTURE, ""), params, jnp.ones(1))
     assert (round(float(points.msy)), round(float(points.fmsy), 2)) == (280, 0.40)
 
 

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from shoal.core.calendar import parts_of
+from shoal.models.families import family_of
+from shoal.models.stock_defaults import LOBSTER_STRUCTURE
 from shoal.population.age_structured import AgeStructured
 from shoal.population.annual import UserModel
 from shoal.population.delay_difference import DelayDifference
 from shoal.population.model import Fishing
 from shoal.population.reference_points import reference_points, searched_points
-from shoal.population.two_age import TwoAge
 
 DRAWS = 150
 SEASON = np.array([0, 0, 6, 3, 1, 0, 0, 0, 0, 1, 1, 0]) / 12
@@ -40,8 +41,8 @@ def logistic(params, stock, catch, noise):
 
 DELAY = PRAWN | {"natural_mortality": spread(0.01, 0.6, 1), "steepness": spread(0.21, 1, 2)}
 FAMILIES = {
-    "delay-difference": (DelayDifference(cycle=False), DELAY, np.full(12, 1 / 12)),
-    "seasonal delay-difference": (DelayDifference(cycle=False), DELAY, SEASON[:, None]),
+    "delay-difference": (DelayDifference(recruitment_lag=4, cycle=False), DELAY, np.full(12, 1 / 12)),
+    "seasonal delay-difference": (DelayDifference(recruitment_lag=4, cycle=False), DELAY, SEASON[:, None]),
     "beverton-holt": (AgeStructured(8, plus_group=True, growth="schedules"), at_age(1), np.ones(1)),
     "seasonal ricker": (
         AgeStructured(8, plus_group=True, growth="schedules", recruitment="ricker", spawning_month=5),
@@ -49,7 +50,7 @@ FAMILIES = {
         np.sum(parts_of(1).months * SEASON, axis=-1),
     ),
     "two-age": (
-        TwoAge(),
+        family_of("two_age", LOBSTER_STRUCTURE, ""),
         {"alpha": spread(0.009, 0.2, 1), "beta": 4e-4, "natural_mortality": spread(0.2, 0.6, 2)},
         np.ones(1),
     ),
@@ -83,7 +84,7 @@ def test_fmsy_is_the_peak_of_a_fine_grid(family):
 
 
 def test_a_collapsed_stock_does_not_pass_for_the_peak():
-    population = DelayDifference(cycle=False)
+    population = DelayDifference(recruitment_lag=4, cycle=False)
     params = with_defaults(population, PRAWN | {"natural_mortality": 0.16, "steepness": 0.5})
     points = reference_points(population, params, jnp.full(12, 1 / 12))
     assert (points.fmsy, points.msy) == pytest.approx((1.1, 420), rel=0.05)
@@ -91,7 +92,7 @@ def test_a_collapsed_stock_does_not_pass_for_the_peak():
 
 @pytest.mark.parametrize(("mortality", "steepness", "f"), [(0.02, 0.6, 0.15), (0.2, 0.5, 1.2), (0.5, 0.9, 4)])
 def test_a_seasonal_equilibrium_is_where_the_months_settle(mortality, steepness, f):
-    population = DelayDifference(cycle=False)
+    population = DelayDifference(recruitment_lag=4, cycle=False)
     with jax.enable_x64(True):
         given = with_defaults(population, PRAWN | {"natural_mortality": mortality, "steepness": steepness})
         params, season = jax.tree.map(lambda value: jnp.asarray(value, float), (given, SEASON[:, None]))

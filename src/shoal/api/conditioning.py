@@ -1,6 +1,6 @@
 """Conditioning an operating model, and storing its draws."""
 
-import shutil
+import dataclasses
 import tempfile
 from pathlib import Path
 
@@ -8,9 +8,9 @@ from shoal.api.fit_output import MARKER, Where, announce, fitting
 from shoal.core.errors import InputError, RunError, collected_notes
 from shoal.fitting.conditioning import condition_model
 from shoal.fitting.fit import Fit
-from shoal.models.draws import write_draws
-from shoal.models.loading import load_model
-from shoal.models.operating_model import OperatingModel
+from shoal.models.draws import StoredDraws
+from shoal.models.inputs import ModelInputs, write_inputs
+from shoal.models.loading import ModelSource, load_model
 from shoal.models.schema import Sampler
 from shoal.report.fit_files import write_fit_files
 from shoal.tables.files import named_file
@@ -18,17 +18,21 @@ from shoal.tables.settings import validate
 from shoal.tables.writing import new_files, new_folder, replacing, unused
 
 
-def _copy(model: OperatingModel, folder: Path) -> None:
-    for path in model.files:
-        target = folder / (
-            "model.toml" if path == model.path else path.resolve().relative_to(model.path.parent.resolve())
-        )
-        target.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, target)
+def _store_in_place(inputs: ModelInputs, fit: Fit) -> None:
+    """Replace the draws of a model on the disk. Its own files stay as they are."""
+    name = str(inputs.spec.draws_file)
+    home, target = inputs.path.parent, inputs.paths[name].resolve()
+    with new_files(home) as folder:
+        if target.is_relative_to(home.resolve()):
+            target = folder / target.relative_to(home.resolve())
+        target.parent.mkdir(exist_ok=True, parents=True)
+        with replacing(target) as draft:
+            draft.write_bytes(inputs.content(name))
+        write_fit_files(fit.record, folder)
 
 
 def condition(
-    model: str | Path,
+    model: ModelSource,
     out: Where = None,
     *,
     sensitivity: bool = False,
@@ -39,27 +43,37 @@ def condition(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Fit:
-    """Fit a model's [priors] to its landings and indices, and store the draws beside it.
+    """Fit a model's [priors] to its landings and indices, and store the draws.
 
-    With `out`, or for a catalogue name, a copy of the model gets them. A poor fit replaces nothing.
+    NUTS (Hoffman and Gelman 2014) samples the priors and the yearly errors. The landings are taken exactly, each
+    index is normal about the model's value on the log or logit scale, and each catchability is integrated out.
+
+    Args:
+        model: Anything that `load_model` takes. Its `draws_file` must name a netCDF file, which need not exist.
+        out: A folder for a copy of the model with the new draws. Without it, a model that is given by its path is
+            refreshed in place, a catalogue model is copied under results/, and one in memory is not written.
+        sensitivity: Whether to refit under each of [alternative_priors], and record what moves.
+        chains, warmup, samples, seed: In the place of the model's own under [sampler].
+        overwrite: Whether to replace an earlier fit in `out`.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The fit, whose `operating_model` has the new draws. A poor fit raises `RunError`, and replaces nothing.
+
+    Example:
+        >>> import shoal
+        >>> fit = shoal.condition("torres-strait-lobster", "conditioned")  # doctest: +SKIP
     """
     with collected_notes() as loading_notes:
         loaded = load_model(model, with_draws=False)
     changes = {"chains": chains, "warmup": warmup, "samples": samples, "seed": seed}
-    sampler = validate(
-        Sampler, loaded.spec.sampler.model_dump() | {k: v for k, v in changes.items() if v is not None}, "settings"
-    )
+    given = {key: value for key, value in changes.items() if value is not None}
+    sampler = validate(Sampler, loaded.spec.sampler.model_dump() | given, "settings")
     home, draws_file = loaded.path.parent, loaded.spec.draws_file
     if draws_file is None or Path(draws_file).suffix != ".nc":
         raise InputError(loaded.path, 'conditioning needs a netCDF file to write. Add: draws_file = "draws.nc"')
-    if out is None and not named_file(Path(), model).exists():
+    if out is None and isinstance(model, str | Path) and not named_file(Path(), model).exists():
         out = unused(Path("results") / f"{home.name.replace('_', '-')}-fit")
-    if out is not None and (
-        outside := [p for p in (*loaded.files, home / draws_file) if not p.resolve().is_relative_to(home.resolve())]
-    ):
-        raise InputError(
-            outside[0], "this file lies outside the model's folder, so the model cannot be copied. Leave out --out."
-        )
     with collected_notes() as notes, fitting(out, overwrite):
         fit = condition_model(loaded, sampler, sensitivity, progress)
     announce(fit, loading_notes + notes)
@@ -68,15 +82,13 @@ def condition(
         rejected = Path(tempfile.mkdtemp(prefix="shoal-poor-fit-"))
         write_fit_files(fit.record, rejected)
         raise RunError(f"{' '.join(fit.record['problems'])} No draws were stored. The fit's plots are in {rejected}")
-    with new_files(home) if out is None else new_folder(Path(out), overwrite, MARKER) as folder:
-        if out is not None:
-            _copy(loaded, folder)
-        target = (home / draws_file).resolve()
-        if target.is_relative_to(home.resolve()):
-            target = folder / target.relative_to(home.resolve())
-        target.parent.mkdir(exist_ok=True, parents=True)
-        with replacing(target) as draft:
-            write_draws(draft, fit.draws, fit.record)
-        write_fit_files(fit.record, folder)
-    fit.record["out"] = str(out or home)
-    return fit
+    inputs = loaded.inputs.with_draws(StoredDraws(fit.draws, fit.record))
+    if out is not None:
+        with new_folder(Path(out), overwrite, MARKER) as folder:
+            write_inputs(inputs, folder)
+            write_fit_files(fit.record, folder)
+        fit.record["out"] = str(out)
+    elif isinstance(model, str | Path):
+        _store_in_place(inputs, fit)
+        fit.record["out"] = str(home)
+    return dataclasses.replace(fit, conditioned=inputs)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,7 +17,8 @@ from shoal.fitting.monthly_data import Monthly, read_monthly
 from shoal.fitting.production import fit_observation_error
 from shoal.fitting.production_data import prepare
 from shoal.fitting.settings import check_used, read_settings
-from shoal.models.loading import load_model
+from shoal.models import stock_defaults
+from shoal.models.loading import ModelSource, load_model
 from shoal.models.schema import DelayStructure, ProductionStructure
 from shoal.population.delay_difference import DelayDifference
 from shoal.population.production import Production
@@ -25,7 +26,6 @@ from shoal.tables.reading import Reading
 from shoal.tables.series import Series, read_series
 from shoal.tables.settings import validate
 
-REPLICATES, IMPORTANCE_DRAWS = 1000, 1_000_000
 REPLICATES, IMPORTANCE_DRAWS = 1000, 1_000_000
 SettingsSource: TypeAlias = str | Path | Mapping[str, Any] | None
 
@@ -54,7 +54,38 @@ def fit_production(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Fit:
-    """Fit a production model to yearly catch and indices. `periods` are the years in which r and q change."""
+    """Fit a surplus production model to yearly catch and indices.
+
+    Next year's biomass is B + (r / p) B (1 - (B / K)^p) - catch, and each index is q B with lognormal error.
+    The estimators "ml" and "lmse" are those of Chen and Montgomery (1999), Modeling the dynamics of eastern rock
+    lobster, Jasus verreauxi, stock in New South Wales, Australia.
+
+    Args:
+        data: A table of year, catch and indices, or what `read_series` made of one.
+        out: A folder for the operating model, the record and the plots. Without it, nothing is written.
+        method: "ml" (maximum likelihood) or "lmse" (least median of squares), each with observation error only and
+            a residual bootstrap; or "bayes", with process error too, by NUTS.
+        curve: "schaefer" (p = 1), "fox" (p near 0) or "pella-tomlinson" (p is estimated).
+        initial: "free" estimates the first biomass, and "unfished" sets it to K.
+        index_files: Tables with further indices.
+        periods: The years from which r and q have new values.
+        under_reported: For spans of years such as "1969-1979", the share of the real catch that went unreported.
+        replicates: The size of the bootstrap.
+        settings: A TOML file or a dictionary, with [priors], [sampler], [under_reported] and their alternatives.
+        sensitivity: Whether to refit under the alternatives, and record what moves.
+        seed: Of the random numbers, in the place of that under [sampler].
+        reading: How to read the tables, where a guess would be unsafe.
+        overwrite: Whether to replace an earlier fit in `out`.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The fit, with its `estimates`, `draws`, `record` and `operating_model`.
+
+    Example:
+        >>> import shoal
+        >>> fit = shoal.fit_production("catch.csv", method="bayes")  # doctest: +SKIP
+        >>> shoal.save_model(fit.operating_model, "my-stock")  # doctest: +SKIP
+    """
     _check_one_source(data, index_files, reading)
     choose("--method", "method", method, ("ml", "lmse", "bayes"))
     free = choose("--initial", "start", initial, ("free", "unfished")) == "free"
@@ -76,7 +107,9 @@ def fit_production(
         series = data if isinstance(data, Series) else read_series(data, index_files, reading, gaps=True)
         variants = {}
         if sensitivity:
-            sets = chosen.alternative_under_reported or ({"As reported": {}} if chosen.under_reported else {})
+            sets = chosen.alternative_under_reported
+            if chosen.under_reported and not sets:
+                sets = {"As reported": {}}
             variants = {name: functools.partial(fit, shares, chosen.priors) for name, shares in sets.items()}
         if sensitivity and method == "bayes":
             usual = production_bayes.default_priors(prepare(series, periods, chosen.under_reported), population, free)
@@ -107,6 +140,17 @@ def _compared(best: Fit, fits: dict[str, Fit]) -> Fit:
     return dataclasses.replace(best, record=best.record | {"structures": rows}, others=fits)
 
 
+def _note_prawns_values(given: Collection[str], structures: Collection[str], lag_is_given: bool) -> None:
+    """Name each value that a delay-difference fit takes from another stock."""
+    how = "with --set NAME=VALUE"
+    growth_and_mortality = [*stock_defaults.TIGER_PRAWN_GROWTH, "natural_mortality"]
+    stock_defaults.note_assumed("", stock_defaults.TIGER_PRAWN, growth_and_mortality, given, how)
+    if "cycle" in structures:
+        stock_defaults.note_assumed("", stock_defaults.KING_PRAWN, ["cycle_amplitude"], given, how)
+    if not lag_is_given:
+        stock_defaults.note_assumed("", stock_defaults.KING_PRAWN, ["recruitment_lag"], (), "with --recruitment-lag")
+
+
 def fit_delay_difference(
     data: str | Path | Monthly,
     out: Where = None,
@@ -115,7 +159,7 @@ def fit_delay_difference(
     structure: str = "beverton-holt",
     draws: int = IMPORTANCE_DRAWS,
     parameters: Mapping[str, float] | None = None,
-    recruitment_lag: int = 4,
+    recruitment_lag: int | None = None,
     burn_in_years: int = 5,
     index_files: Sequence[str | Path] = (),
     settings: SettingsSource = None,
@@ -125,12 +169,44 @@ def fit_delay_difference(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Fit:
-    """Fit monthly catch rates. With `structure="all"` the result is the best by AIC, and `others` holds all four."""
+    """Fit a delay-difference model to monthly catches and catch rates.
+
+    Each month B' = s (alpha N + rho B) + w R and N' = s N + R, with s = exp(-M - G) (1 - catch / B). The catch rate
+    is q B with lognormal error, where q follows the season. The model and the method are those of Ives and Scandol
+    (2007), A Bayesian analysis of NSW eastern king prawn stocks (Melicertus plebejus).
+
+    Args:
+        data: A table of year, month, catch, and effort or an index.
+        out: A folder for the operating model, the record and the plots. Without it, nothing is written.
+        method: "sir" resamples draws of the prior, "adaptive" first moves its proposal to the posterior, and "nuts"
+            runs chains from there.
+        structure: Of recruitment: "beverton-holt", "beverton-holt-errors", "constant-errors" or "cycle". With "all",
+            the result is the best by AIC, and its `others` holds all four.
+        draws: The number of importance draws.
+        parameters: Fixed values. Growth and M that are left out are a tiger prawn's, with a note.
+        recruitment_lag: Months from spawning to recruitment. The default is the NSW king prawn model's 4, with a note.
+        burn_in_years: Years of fishing before the data, each with the mean catch of their first three.
+        index_files: A table with the index, if `data` lacks it.
+        settings: A TOML file or a dictionary, with [parameters], [priors], [alternative_priors] and [sampler].
+        sensitivity: Whether to refit under the alternative priors, and record what moves.
+        seed: Of the random numbers, in the place of that under [sampler].
+        reading: How to read the tables, where a guess would be unsafe.
+        overwrite: Whether to replace an earlier fit in `out`.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The fit, with its `estimates`, `draws`, `record` and `operating_model`.
+
+    Example:
+        >>> import shoal
+        >>> fit = shoal.fit_delay_difference("monthly.csv", parameters={"rho": 0.9})  # doctest: +SKIP
+    """
     _check_one_source(data, index_files, reading)
     choose("--method", "method", method, delay_posterior.METHODS)
     choose("--structure", "structure", structure, [*delay_difference.STRUCTURES, "all"])
     within("--draws", draws, 100, 2_000_000_000)
-    shape = validate(DelayStructure, {"recruitment_lag": recruitment_lag, "burn_in_years": burn_in_years}, "settings")
+    lag = stock_defaults.KING_PRAWN_RECRUITMENT_LAG if recruitment_lag is None else recruitment_lag
+    shape = validate(DelayStructure, {"recruitment_lag": lag, "burn_in_years": burn_in_years}, "settings")
     chosen = read_settings(settings, seed, parameters=parameters)
     takes = ("parameters", "priors", "sampler") if method == "nuts" else ("parameters", "priors")
 
@@ -144,12 +220,11 @@ def fit_delay_difference(
         if method == "nuts" and draws != IMPORTANCE_DRAWS:
             note("--draws", "--method nuts takes its draws from [sampler] in --settings, so this is not used.")
         months = data if isinstance(data, Monthly) else read_monthly(data, reading, index_files=index_files)
-        given = chosen.parameters | chosen.priors
-        if assumed := ", ".join(name for name in (*delay_difference.PRAWN, "natural_mortality") if name not in given):
-            note("", f"a tiger prawn's values are assumed for {assumed}. Give your own with --set NAME=VALUE.")
+        names = list(delay_difference.STRUCTURES) if structure == "all" else [structure]
+        _note_prawns_values(chosen.parameters | chosen.priors, names, recruitment_lag is not None)
         with fitting(out, overwrite):
-            names = delay_difference.STRUCTURES if structure == "all" else [structure]
             fits = {name: fit(name, chosen.priors) for name in names}
+            # A sound fit goes before a poor one, whatever their AIC.
             name = min(fits, key=lambda name: (not fits[name].converged, fits[name].record["aic"]))
             usual = delay_difference.default_alternatives(months, chosen.parameters, chosen.priors)
             others = (chosen.alternative_priors or usual) if sensitivity else {}
@@ -170,13 +245,38 @@ def fit_state_space(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Fit:
-    """Fit the two-age model to catch at age and a survey index of each age."""
+    """Fit the two-age model to catch at age and a survey index of each age.
+
+    Numbers follow N' = N exp(-M - T F), with M for each year, and recruits are R = alpha S exp(-beta S) two years on,
+    with lognormal error. NUTS samples the posterior. The model is that of Ye et al. (2006), A Bayesian age-structured
+    state-space model for the Torres Strait rock lobster (Panulirus ornatus) fishery, Australia.
+
+    Args:
+        data: A table of year, catch_age1 and catch_age2 in animals, and index_age1 and index_age2 on one scale.
+        out: A folder for the operating model, the record and the plots. Without it, nothing is written.
+        index_file: A table with the two indices, if `data` lacks them.
+        settings: A TOML file or a dictionary, with [structure], [priors], [alternative_priors] and [sampler].
+            Growth, seasons and priors that are left out are the Torres Strait lobster's, with a note.
+        sensitivity: Whether to refit under the alternative priors, and record what moves.
+        seed: Of the random numbers, in the place of that under [sampler].
+        reading: How to read the tables, where a guess would be unsafe.
+        overwrite: Whether to replace an earlier fit in `out`.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The fit, with its `estimates`, `draws`, `record` and `operating_model`.
+
+    Example:
+        >>> import shoal
+        >>> fit = shoal.fit_state_space("at_age.csv", settings={"structure": {"linf": 150}})  # doctest: +SKIP
+    """
     _check_one_source(data, index_file, reading)
     chosen = read_settings(settings, seed)
     with collected_notes() as notes:
-        check_used(chosen, "a state-space fit", ("priors", "sampler"), sensitivity)
+        check_used(chosen, "a state-space fit", ("structure", "priors", "sampler"), sensitivity)
         at_age = data if isinstance(data, AtAge) else read_at_age(data, index_file, reading)
-        fit = functools.partial(state_space.fit_two_age, at_age, sampler=chosen.sampler, progress=progress)
+        design = state_space.design_of(chosen.structure)
+        fit = functools.partial(state_space.fit_two_age, at_age, design, sampler=chosen.sampler, progress=progress)
         usual = state_space.default_alternatives(state_space.default_priors(at_age) | chosen.priors)
         others = (chosen.alternative_priors or usual) if sensitivity else {}
         variants = {name: functools.partial(fit, chosen.priors | own) for name, own in others.items()}
@@ -188,14 +288,38 @@ def fit_integrated(
     data: str | Path,
     out: Where = None,
     *,
-    model: str | Path = "torres-strait-lobster",
+    model: ModelSource | None = None,
     index_files: Sequence[str | Path] = (),
     seed: int = 1,
     reading: Reading | None = None,
     overwrite: bool = False,
 ) -> Fit:
-    """Run the loop's integrated assessment on real data. `model` gives the biology and names the indices."""
+    """Run the closed loop's integrated assessment once, on real data.
+
+    The estimates are the posterior mode of the stock's size, M and the yearly recruitment errors. The intervals come
+    from the normal approximation there. docs/assessments.md gives the model.
+
+    Args:
+        data: A table of year, catch, and columns that are named for the indices of `model`.
+        out: A folder for the record and the plots. Without it, nothing is written.
+        model: The operating model that gives the biology and names the indices, as `load_model` takes it.
+            The default is "torres-strait-lobster", with a note.
+        index_files: Tables with further indices.
+        seed: Of the random numbers behind the intervals.
+        reading: How to read the tables, where a guess would be unsafe.
+        overwrite: Whether to replace an earlier fit in `out`.
+
+    Returns:
+        The fit, with its `estimates` and `record`. It has no operating model: `condition` makes one.
+
+    Example:
+        >>> import shoal
+        >>> fit = shoal.fit_integrated("data.csv", model="torres-strait-lobster")  # doctest: +SKIP
+    """
     with collected_notes() as notes:
+        if model is None:
+            model = stock_defaults.LOBSTER_MODEL
+            note("", f'the biology and the indices are taken to be those of "{model}". Give your own with --model.')
         real = read_real_data(data, load_model(model), reading, index_files)
         with fitting(out, overwrite):
             return finish(fit_catch_at_age(real, seed), notes, out, overwrite, "integrated")

@@ -12,6 +12,7 @@ from shoal.core.errors import InputError, note
 from shoal.experiments.assessor import knowledge
 from shoal.models import catalogue
 from shoal.models.loading import load_model
+from shoal.models.operating_model import OperatingModel
 from shoal.simulation.world import RECENT_YEARS
 from shoal.tables.files import legible, named_file
 from shoal.tables.reading import Reading
@@ -19,8 +20,13 @@ from shoal.tables.settings import FORMAT_VERSION
 from shoal.tables.writing import new_folder
 
 
-def _fit_models(data: str | Path, folder: Path, index_files: Sequence[str | Path], reading: Reading | None) -> bool:
-    """Fit `model` and, if its stock starts well above unfished, `model-unfished`. True if there are both."""
+def _fit_models(
+    data: str | Path, folder: Path, index_files: Sequence[str | Path], reading: Reading | None
+) -> tuple[OperatingModel, bool]:
+    """Fit `model` and, if its stock starts well above unfished, `model-unfished`.
+
+    Returns the first, and whether the study has both.
+    """
     from shoal.api.fits import fit_production
     from shoal.fitting.checks import HIGH_START, highest_start
 
@@ -30,14 +36,14 @@ def _fit_models(data: str | Path, folder: Path, index_files: Sequence[str | Path
         problems = " ".join(fit.record["problems"])
         raise InputError(data, f"the fit is too poor to build on. {problems} Try `shoal fit production`.")
     if highest_start(fit.estimates) <= HIGH_START:
-        return False
+        return fit.operating_model, False
     note("", "the stock is fitted again from an unfished start, in model-unfished. What follows is about that fit.")
     unfished = fit_by_bayes(folder / "model-unfished", initial="unfished")
     if unfished.converged:
         note("", "the study tests each rule on both starts.")
     else:
         note("", "the fit from an unfished start is poor, so the study leaves it out. Its risks may be too low.")
-    return unfished.converged
+    return fit.operating_model, unfished.converged
 
 
 def new(
@@ -48,17 +54,37 @@ def new(
     index_files: Sequence[str | Path] = (),
     reading: Reading | None = None,
 ) -> Path:
-    """Make the folder `name` with a commented experiment: on `model`, or on a production model fitted to `data`."""
+    """Make a folder with a first study: a commented experiment that is ready to run and to edit.
+
+    Args:
+        name: The new folder.
+        model: The operating model's path or catalogue name. The default is "torres-strait-lobster".
+        data: In the place of `model`, a table of yearly catch and indices. A Bayesian production model is fitted to
+            it, and fitted again from an unfished start if the stock starts well above that.
+        index_files: Tables with further indices for `data`.
+        reading: How to read those tables, where a guess would be unsafe.
+
+    Returns:
+        The path of experiment.toml.
+
+    Example:
+        >>> import shoal
+        >>> shoal.new("first-study", model="nsw-rock-lobster").name
+        'experiment.toml'
+    """
     if model is not None and data is not None:
         raise InputError("--model and --data", "give one of them.")
     if data is None and (index_files or reading not in (None, Reading())):
         raise InputError("--data", "--index and the options for reading tables need it.")
     with new_folder(Path(name), False, "") as folder:
-        two_starts = data is not None and _fit_models(data, folder, index_files, reading)
-        reference = "model" if data is not None else model or "torres-strait-lobster"
-        if data is None and named_file(Path(), reference).exists():
-            reference = catalogue.locate("operating_models", reference).resolve().as_posix()
-        loaded = load_model(reference, folder, "--model")
+        if data is not None:
+            reference = "model"
+            loaded, two_starts = _fit_models(data, folder, index_files, reading)
+        else:
+            reference = model or "torres-strait-lobster"
+            if named_file(Path(), reference).exists():
+                reference = catalogue.locate("operating_models", reference).resolve().as_posix()
+            loaded, two_starts = load_model(reference, folder, "--model"), False
         params, catch = knowledge.typical(loaded), loaded.history.catch
         recent = 0.0 if catch is None else catch[-RECENT_YEARS:].sum(axis=1).mean()
         if not recent:

@@ -30,24 +30,24 @@ def _shown(fit: Any, out: Path | None) -> Shown:
     from shoal.report.fit_files import estimates_table
 
     record = fit.record
-    facts = {
-        key: record[key] for key in ("negative_log_likelihood", "aic", "bic") if record.get(key) is not None
-    } | record["diagnostics"]
+    facts = {key: record.get(key) for key in ("negative_log_likelihood", "aic", "bic")} | record["diagnostics"]
     parts = [
         f"Fitted by {record['method']}.",
         estimates_table(record),
-        ", ".join(f"{k.replace('_', ' ')} {v:.6g}" for k, v in facts.items() if v is not None),
+        ", ".join(f"{key.replace('_', ' ')} {value:.6g}" for key, value in facts.items() if value is not None),
     ]
-    parts += [pd.DataFrame(record["structures"])] if "structures" in record else []
+    if "structures" in record:
+        parts.append(pd.DataFrame(record["structures"]))
     parts += [_agreement(own) for own in record["series"] if own["correlation"]]
-    parts += [
-        *record.get("findings", ()),
-        *filter(None, [record.get("notice")]),
-        *(f"WARNING. {warning}" for warning in record["warnings"]),
-        *(f"POOR FIT. {problem}" for problem in record["problems"]),
-    ]
+    parts += record.get("findings", ())
+    if record.get("notice"):
+        parts.append(record["notice"])
+    parts += [f"WARNING. {warning}" for warning in record["warnings"]]
+    parts += [f"POOR FIT. {problem}" for problem in record["problems"]]
     out = out or record.get("out")
-    return Shown(record | {"out": out}, [*parts, *([f"Wrote {out}"] if out else [])])
+    if out:
+        parts.append(f"Wrote {out}")
+    return Shown(record | {"out": out}, parts)
 
 
 @command(conditioning)
@@ -130,7 +130,9 @@ def delay_difference(
     ] = "beverton-holt",
     draws: Annotated[int, typer.Option(help="Importance draws.")] = 1_000_000,
     values: Annotated[list[str] | None, typer.Option("--set", help="Fix a parameter, as in rho=0.9.")] = None,
-    recruitment_lag: Annotated[int, typer.Option(help="Months from spawning to recruitment.")] = 4,
+    recruitment_lag: Annotated[
+        int | None, typer.Option(help="Months from spawning to recruitment. The default is 4.")
+    ] = None,
     burn_in_years: Annotated[int, typer.Option(help="Years of fishing assumed before the data.")] = 5,
     index: IndexFiles = None,
     settings: SettingsFile = None,
@@ -189,8 +191,9 @@ def integrated(
     data: Data,
     out: Out = None,
     model: Annotated[
-        str, typer.Option(help="The operating model that gives the biology and names the indices.")
-    ] = "torres-strait-lobster",
+        str | None,
+        typer.Option(help="The model that gives the biology and names the indices (torres-strait-lobster)."),
+    ] = None,
     index: IndexFiles = None,
     overwrite: Overwrite = False,
     reading: Any = None,

@@ -41,11 +41,35 @@ def _known_variance(model: OperatingModel, name: str) -> np.ndarray:
     return np.where(unknown, np.median(variance[seen & ~unknown]), variance)
 
 
+def _check_priors(model: OperatingModel, given: Mapping[str, Any]) -> None:
+    """Each parameter that shapes the history needs a value or a prior, and not both."""
+    parameters = model.parameters
+    if twice := sorted(set(given) & set(flatten(model.spec.parameters))):
+        raise InputError(model.path, f'"{twice[0]}" is in both [parameters] and [priors]. Give it once.')
+    for name, value in parameters.values.items():
+        if isinstance(value, Distribution) and parameters.declared[name].shapes_history and name not in given:
+            raise InputError(model.path, f'"{name}" shapes the history, so its distribution belongs under [priors].')
+    for name in parameters.missing():
+        if name not in given:
+            raise InputError(model.path, f'"{name}" ({parameters.declared[name].meaning}) needs a value or a prior.')
+
+
+def _check_index(model: OperatingModel, name: str, given: Mapping[str, Any]) -> None:
+    is_zero = model.history.observed[name] == 0
+    if is_zero.any():
+        years = spans(model.years[is_zero])
+        note(model.path, f'"{name}" is 0 in {years}. A logarithm cannot take that, so the fit leaves it out.')
+    has_cv = f"{name}.cv" in given or not model.parameters.is_zero(f"{name}.cv")
+    if not has_cv and not model.sampling_variance[name].any():
+        raise InputError(model.path, f'the index "{name}" needs a cv, a cv_column, or a prior on {name}.cv.')
+
+
 class Conditioning:
     """The likelihood of one model's real indices, given its landings."""
 
     def __init__(self, model: OperatingModel, given: Mapping[str, Any]) -> None:
-        self.model, self.stock, parameters = model, model.stock, model.parameters
+        self.model = model
+        self.stock = model.stock
         self.sources = tuple(
             source for source in model.stock.sources if np.isfinite(model.history.observed[source.name]).any()
         )
@@ -54,40 +78,16 @@ class Conditioning:
                 model.path, "conditioning needs [priors], a catch_file under [history], and an [[index]] with a file."
             )
         self.catch = np.asarray(model.history.catch)
-        if twice := sorted(set(given) & set(flatten(model.spec.parameters))):
-            raise InputError(model.path, f'"{twice[0]}" is in both [parameters] and [priors]. Give it once.')
-        for name, value in parameters.values.items():
-            if isinstance(value, Distribution) and parameters.declared[name].shapes_history and name not in given:
-                raise InputError(
-                    model.path, f'"{name}" shapes the history, so its distribution belongs under [priors].'
-                )
-        if missing := [name for name in parameters.missing() if name not in given]:
-            raise InputError(
-                model.path, f'"{missing[0]}" ({parameters.declared[missing[0]].meaning}) needs a value or a prior.'
-            )
+        parameters = model.parameters
+        _check_priors(model, given)
         for source in self.sources:
-            if (zero := model.history.observed[source.name] == 0).any():
-                note(
-                    model.path,
-                    f'"{source.name}" is 0 in {spans(model.years[zero])}. '
-                    "A logarithm cannot take that, so the fit leaves it out.",
-                )
-            if (
-                f"{source.name}.cv" not in given
-                and parameters.is_zero(f"{source.name}.cv")
-                and not model.sampling_variance[source.name].any()
-            ):
-                raise InputError(
-                    model.path, f'the index "{source.name}" needs a cv, a cv_column, or a prior on {source.name}.cv.'
-                )
+            _check_index(model, source.name, given)
         self.known_variance = {source.name: _known_variance(model, source.name) for source in self.sources}
-        errors = {
-            name: model.stock.past_years
-            for name, sd in _ERRORS.items()
-            if name in parameters.declared
-            and name not in parameters.values
-            and (sd in given or not parameters.is_zero(sd))
-        }
+        errors = {}
+        for name, sd in _ERRORS.items():
+            is_unknown = name in parameters.declared and name not in parameters.values
+            if is_unknown and (sd in given or not parameters.is_zero(sd)):
+                errors[name] = model.stock.past_years
         self.priors: Priors = read_priors(given, parameters.declared, model.path, errors)
         self.fixed = model.medians
         for name, values in jax.eval_shape(self.priors.values, np.zeros(self.priors.size)).items():
@@ -115,7 +115,10 @@ class Conditioning:
 
     def _from_the_curve(self, known: Mapping[str, Any]) -> np.ndarray:
         """Which values of `past_recruitment` act. The other year classes are parameters of their own."""
-        joins = np.arange(self.stock.past_years) + getattr(self.stock.population, "deviations_act_next_year", False)
+        # The year of the history in which each value's recruits join.
+        joins = np.arange(self.stock.past_years)
+        if getattr(self.stock.population, "deviations_act_next_year", False):
+            joins += 1
         early = np.size(known.get("early_recruits", ()))
         return np.asarray(np.where(joins == 0, "initial_numbers" not in known, joins > early))
 
@@ -126,15 +129,15 @@ class Conditioning:
         past = replay(self.stock, params, jnp.asarray(self.catch), noise, names, seasons=seasons)
         total, fitted = likelihood.unsupplied(past.missing, self.catch.sum(axis=1)), {}
         for source in self.sources:
-            real = np.where(
-                self.model.history.observed[source.name] > 0, self.model.history.observed[source.name], np.nan
-            )
+            observed = self.model.history.observed[source.name]
+            real = np.where(observed > 0, observed, np.nan)
             linked = np.log(real / (1 - real) if source.measures == "proportion" else real)
             variance = self.variance(source, params)
             predicted = params[f"{source.name}.hyperstability"] * source.link(past.truth[source.name])
-            own, fitted[source.name] = likelihood.index_fit(
-                linked, predicted - source.absolute * variance / 2, variance, source.absolute
-            )
+            if source.absolute:
+                # The error has mean 1, so its logarithm has a mean below 0.
+                predicted -= variance / 2
+            own, fitted[source.name] = likelihood.index_fit(linked, predicted, variance, source.absolute)
             total += own
         return total, past, fitted
 
@@ -165,11 +168,9 @@ class Conditioning:
 
 def _mean_weights(model: OperatingModel, predicted: np.ndarray) -> dict[str, Any]:
     """Recorded mean weights beside the model's. They are a check, and are not fitted."""
-    table = open_table(model.path, model.spec, str(model.spec.history.mean_weight_file))
-    (years, months), observed = (
-        table.year_months(),
-        table.numbers("mean_weight", positive=True, unit=model.spec.units.weight),
-    )
+    table = open_table(model.inputs, str(model.spec.history.mean_weight_file))
+    years, months = table.year_months()
+    observed = table.numbers("mean_weight", positive=True, unit=model.spec.units.weight)
     table.refuse(~np.isin(years, model.years), "mean_weight", "lies outside the catch history")
     steps = [step_of(month, model.stock.population.steps) for month in months]
     row = series_row(

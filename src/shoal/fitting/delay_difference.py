@@ -15,7 +15,8 @@ from shoal.core.types import Params, Scalar
 from shoal.fitting import likelihood
 from shoal.fitting.monthly_data import Monthly
 from shoal.fitting.priors import lognormal, read_priors, scaled, uniform
-from shoal.models.parameters import Parameters
+from shoal.models.parameters import Parameters, default_values
+from shoal.models.stock_defaults import KING_PRAWN_CYCLE_AMPLITUDE, TIGER_PRAWN_GROWTH, TIGER_PRAWN_MORTALITY
 from shoal.population.delay_difference import DelayDifference, State, catchability, is_stable
 from shoal.population.model import Fishing, Year
 from shoal.tables.settings import flatten
@@ -28,9 +29,8 @@ STRUCTURES: dict[str, dict[str, Any]] = {
     "constant-errors": _ERRORS,
     "cycle": {"cycle_years": uniform(8, 60, logarithmic=True), "cycle_phase": uniform(0, np.pi)},
 }
-#: Growth and mortality that stand unless others are given: those of Kienzle, Courtney and O'Neill's tiger prawn.
-PRAWN = {"rho": 0.85301, "recruit_weight": 0.01904, "previous_weight": 0.011031}
-PRAWN_MORTALITY = 0.195
+#: The SD of the logarithm of M in its default prior.
+_MORTALITY_SD = 0.25
 #: Where the index has CVs, this is the SD of its error beyond them.
 EXTRA_SD = "sigma"
 
@@ -39,7 +39,8 @@ def default_alternatives(
     data: Monthly, values: Mapping[str, float], priors: Mapping[str, Any]
 ) -> dict[str, dict[str, Any]]:
     """Higher mortality than the fit's own, and a wider range of stock sizes."""
-    mortality = priors.get("natural_mortality", lognormal(values.get("natural_mortality", PRAWN_MORTALITY), 0.25))
+    median = values.get("natural_mortality", TIGER_PRAWN_MORTALITY)
+    mortality = priors.get("natural_mortality", lognormal(median, _MORTALITY_SD))
     return {
         "Higher M": {"natural_mortality": scaled(mortality, 1.5)},
         "Wider B0": {"unfished_biomass": uniform(data.catch.max(), 2000 * data.catch.max(), logarithmic=True)},
@@ -72,8 +73,12 @@ class MonthlyFit:
         values: Mapping[str, float],
         changes: Mapping[str, Any],
     ) -> None:
-        self.data, self.population, self.present = data, population, np.isfinite(data.index)
-        self.count, self.level = int(self.present.sum()), float(np.nanmean(np.log(data.index)))
+        self.data = data
+        self.population = population
+        self.present = np.isfinite(data.index)
+        self.count = int(self.present.sum())
+        #: The mean of the log index, and each month's value about that mean.
+        self.level = float(np.nanmean(np.log(data.index)))
         self.logs = np.nan_to_num(np.log(data.index) - self.level)
         self.known_variance = np.zeros(data.index.shape)
         if data.cvs is not None:
@@ -82,7 +87,7 @@ class MonthlyFit:
         peak = np.pi * np.argmax(self.logs.sum(axis=0)) / 12
         defaults = {
             "unfished_biomass": uniform(2 * data.catch.max(), 200 * data.catch.max(), logarithmic=True),
-            "natural_mortality": lognormal(PRAWN_MORTALITY, 0.25),
+            "natural_mortality": lognormal(TIGER_PRAWN_MORTALITY, _MORTALITY_SD),
             "season_amplitude": uniform(0.05, 30, logarithmic=True),
             # The wave repeats every pi. Centring that span on the data's peak keeps the posterior off its ends.
             "season_phase": uniform(peak - np.pi / 2, peak + np.pi / 2),
@@ -94,13 +99,17 @@ class MonthlyFit:
         self.defaults = {name: prior for name, prior in defaults.items() if name not in values}
         self.changes = flatten(changes)
         given = self.defaults | self.changes
-        own: dict[str, Any] = PRAWN | ({"cycle_amplitude": 0.5} if population.cycle else {}) | dict(values)
-        own |= {"burn_in_catch": data.catch[:3].mean(axis=0).tolist()} if population.burn_in_years else {}
+        own: dict[str, Any] = dict(TIGER_PRAWN_GROWTH)
+        if population.cycle:
+            own["cycle_amplitude"] = KING_PRAWN_CYCLE_AMPLITUDE
+        own |= values
+        if population.burn_in_years:
+            own["burn_in_catch"] = data.catch[:3].mean(axis=0).tolist()
         self.given = {name: value for name, value in own.items() if name not in given}
         if "catchability" in own or "catchability" in given:
             raise InputError("settings", '"catchability" is always estimated, so it takes no value and no prior.')
-        usual = {name: np.asarray(p.default, float) for name, p in declared.items() if p.default is not None}
-        self.fixed = Parameters(declared, population.axes(), {}, usual).with_values(self.given, "settings").shared()
+        parameters = Parameters(declared, population.axes(), {}, default_values(declared))
+        self.fixed = parameters.with_values(self.given, "settings").shared()
         varying = "recruitment_sd" in given or self.given.get("recruitment_sd", 0) > 0
         if self.weighted:
             declared[EXTRA_SD] = Parameter("SD of the index beyond its CVs", low=POSITIVE, high=10)
@@ -123,35 +132,39 @@ class MonthlyFit:
 
     def run(self, params: Params) -> tuple[Scalar, Scalar, Scalar, Months]:
         """The mean gap, the sum of squares about it, the penalty on catch that was not there, and the months."""
-        population, tolerance = self.population, likelihood.CATCH_TOLERANCE * self.data.catch.sum(axis=1).mean()
+        population = self.population
+        tolerance = likelihood.CATCH_TOLERANCE * self.data.catch.sum(axis=1).mean()
 
         def one_year(carry: tuple[State, Array, Array, Array], given: tuple[Any, ...]) -> tuple[Any, Months]:
-            (state, first, second, missing), (catch, logs, present, past) = carry, given
+            state, sum_of_gaps, sum_of_squares, missing = carry
+            catch, logs, present, past = given
             state = population.begin_year(params, state, Year(-jnp.ones(()), {"recruitment": jnp.zeros(())}, past))
             months = []
             for month in range(12):
-                gap = present[month] * (
-                    logs[month]
-                    - jnp.log(catchability(params, state.clock, month) * (state.biomass / params["unfished_biomass"]))
-                )
+                predicted = catchability(params, state.clock, month) * (state.biomass / params["unfished_biomass"])
+                gap = present[month] * (logs[month] - jnp.log(predicted))
                 before = state
                 state, removal = population.step(params, state, None, month, Fishing(catch[month]))
                 months.append(Months(before.biomass, before.numbers, gap, catch[month] - removal.landed))
-                first, second, missing = first + gap, second + gap**2, missing + months[-1].missing
-            return (population.end_year(params, state, None), first, second, missing), jax.tree.map(
-                lambda *own: jnp.stack(own), *months
-            )
+                sum_of_gaps += gap
+                sum_of_squares += gap**2
+                missing += months[-1].missing
+            state = population.end_year(params, state, None)
+            by_month = jax.tree.map(lambda *own: jnp.stack(own), *months)
+            return (state, sum_of_gaps, sum_of_squares, missing), by_month
 
         past = {name: params[name] for name in self.priors.errors}
         start = (population.start(params, jnp.full(12, 1 / 12)), jnp.zeros(()), jnp.zeros(()), jnp.zeros(()))
-        (_, first, second, missing), months = lax.scan(
-            one_year, start, (self.data.catch.copy(), self.logs.copy(), self.present * 1.0, past)
-        )
-        return first / self.count, second - first**2 / self.count, (missing / tolerance) ** 2 / 2, months
+        # The arrays are copied because JAX keeps a NumPy array in the precision in which it first met it.
+        by_year = (self.data.catch.copy(), self.logs.copy(), self.present.astype(float), past)
+        (_, sum_of_gaps, sum_of_squares, missing), months = lax.scan(one_year, start, by_year)
+        mean_gap = sum_of_gaps / self.count
+        about_the_mean = sum_of_squares - sum_of_gaps**2 / self.count
+        return mean_gap, about_the_mean, (missing / tolerance) ** 2 / 2, months
 
     def weights(self, params: Params) -> Array:
         """One over each month's variance, and 0 where the index is missing. Only for an index with CVs."""
-        return self.present * 1.0 / (self.known_variance.copy() + params[EXTRA_SD] ** 2)
+        return self.present.astype(float) / (self.known_variance.copy() + params[EXTRA_SD] ** 2)
 
     def deviance(self, params: Params) -> Scalar:
         """Twice the negative log likelihood, at the best catchability and, without CVs, the best SD."""
@@ -184,17 +197,19 @@ class MonthlyFit:
             params = self.params(scores)
             return jnp.where(is_stable(params), self.deviance(params), 1e30)
 
-        both = jax.jit(jax.value_and_grad(misfit))
+        misfit_and_slope = jax.jit(jax.value_and_grad(misfit))
         starts, reached = list(draws), []
         for place in range(min(2, len(self.priors.scalars()))):
             starts += list(np.where(np.arange(self.priors.size) == place, -4.0, draws))
         for start in starts:
             bounds = np.column_stack([np.minimum(start, -5), np.maximum(start, 5)])
-            found = optimize.minimize(lambda x: jax.device_get(both(x)), start, jac=True, bounds=bounds)
-            reached.append(np.nanmin([found.fun, both(start)[0], np.inf]))
+            found = optimize.minimize(lambda x: jax.device_get(misfit_and_slope(x)), start, jac=True, bounds=bounds)
+            reached.append(np.nanmin([found.fun, misfit_and_slope(start)[0], np.inf]))
         deviance = min(reached)
         # Catchability is a parameter, and so is the index's SD. The SD of the yearly errors only rescales them.
-        size = self.priors.size + (1 if self.weighted else 2) - ("recruitment_sd" in self.priors.named)
+        size = self.priors.size + (1 if self.weighted else 2)
+        if "recruitment_sd" in self.priors.named:
+            size -= 1
         return {
             "negative_log_likelihood": deviance / 2,
             "aic": deviance + 2 * size,

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shoal.fitting.delay_difference import PRAWN, MonthlyFit
+from shoal.fitting.delay_difference import MonthlyFit
 from shoal.fitting.settings import fitted_model
+from shoal.models.stock_defaults import TIGER_PRAWN_GROWTH
 
 #: The projection's yearly index has at least this CV beyond any that the data give.
 LEAST_CV = 0.1
@@ -36,18 +37,22 @@ def model_files(
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame], list[str]]:
     """The content of model.toml, the tables that it names, and notes on what it assumes."""
     data, yearly = problem.data, _yearly_table(problem)
-    sd, said = _yearly_sd(problem, residuals, yearly), {}
+    sd = _yearly_sd(problem, residuals, yearly)
+    # These assumptions are notes as well.
+    noted = {}
     if sd < LEAST_CV:
-        said["cpue.cv"] = f"The yearly mean residuals have an SD of {sd:.2f}, but the projection takes {LEAST_CV}."
+        noted["cpue.cv"] = f"The yearly mean residuals have an SD of {sd:.2f}, but the projection takes {LEAST_CV}."
     if problem.population.burn_in_years:
-        said["burn_in_catch"] = (
+        noted["burn_in_catch"] = (
             f"The {problem.population.burn_in_years} years before the data are taken to have had the mean catch of "
             "its first three. For a fishery that starts with the data, give --burn-in-years 0."
         )
     if "mortality_sd" in problem.priors.named or problem.given.get("mortality_sd"):
-        said["mortality_sd"] = "The fit holds M level from year to year, so mortality_sd acts only in the projection."
+        noted["mortality_sd"] = "The fit holds M level from year to year, so mortality_sd acts only in the projection."
     assumed = {f"prior on {name}": prior.in_words() for name, _, prior in problem.priors.scalars()}
-    assumed |= {name: "That of a tiger prawn." for name, value in PRAWN.items() if problem.given.get(name) == value}
+    for name, value in TIGER_PRAWN_GROWTH.items():
+        if problem.given.get(name) == value:
+            assumed[name] = "That of a tiger prawn."
     assumed["cpue.cv"] = "The SD of the yearly mean residuals."
     index = {
         "name": "cpue",
@@ -62,7 +67,7 @@ def model_files(
         "delay_difference",
         data.source,
         method,
-        assumed | said,
+        assumed | noted,
         data.unit,
         description=f"Recruitment: {structure}.",
         units={"weight": "kg"},
@@ -79,4 +84,4 @@ def model_files(
             "catch": data.catch.reshape(-1),
         }
     )
-    return model, {"monthly.csv": months, "yearly.csv": yearly}, list(said.values())
+    return model, {"monthly.csv": months, "yearly.csv": yearly}, list(noted.values())

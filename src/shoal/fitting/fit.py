@@ -1,6 +1,7 @@
 """What every fit gives: a record in one form, joint draws, and the operating model that goes with them."""
 
 import datetime
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -8,18 +9,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import tomli_w
 
+from shoal.core.errors import InputError
 from shoal.core.parameters import Parameter
 from shoal.fitting import checks, residuals
 from shoal.fitting.priors import ANY, Priors
 from shoal.models.distributions import Distribution
-from shoal.models.draws import write_draws
+from shoal.models.draws import StoredDraws
 from shoal.models.freshness import fingerprint
-from shoal.models.loading import load_model
+from shoal.models.inputs import ModelInputs, as_csv, inputs_from, write_inputs
+from shoal.models.loading import build_model
+from shoal.models.operating_model import OperatingModel
 from shoal.running.record import versions
 from shoal.tables.settings import FORMAT_VERSION
-from shoal.tables.writing import plain, write_csv
+from shoal.tables.writing import plain
 
 CHANCES = (0.05, 0.5, 0.95)
 _BINS = 30
@@ -27,14 +30,18 @@ _BINS = 30
 
 @dataclass(frozen=True)
 class Fit:
-    """`record` is fit.json. `model` is the content of model.toml, and `tables` are the files that it names."""
+    """A fit's record and draws and, unless it is only an assessment, the `operating_model` that it gives."""
 
+    #: The content of fit.json.
     record: dict[str, Any]
     draws: dict[str, np.ndarray]
+    #: For a fit that makes a new model: the keys of its model.toml, and the tables that they name.
     model: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     #: The fits of other structures to the same data.
     others: "dict[str, Fit]" = field(default_factory=dict)
+    #: For a fit that conditions an existing model: that model's inputs, with the new draws.
+    conditioned: ModelInputs | None = field(default=None, repr=False)
 
     @property
     def estimates(self) -> dict[str, float]:
@@ -46,23 +53,38 @@ class Fit:
         """False if the record lists any problem."""
         return not self.record["problems"]
 
+    @functools.cached_property
+    def operating_model(self) -> OperatingModel:
+        """The fitted model, ready for an experiment or for `save_model`. That of a poor fit is refused."""
+        return build_model(self._inputs())
+
     def write_model(self, folder: Path) -> None:
-        """model.toml, its data and its draws, tied together so that a later change to one is noticed."""
-        content = plain({"format_version": FORMAT_VERSION, **self.model, "draws_file": "draws.nc"})
-        (folder / "model.toml").write_text(tomli_w.dumps(content), encoding="utf-8")
-        for name, table in self.tables.items():
-            write_csv(table, folder / name)
-        digests = fingerprint(load_model(folder, with_draws=False))
-        write_draws(folder / "draws.nc", self.draws, self.record | {"fingerprint": digests})
+        """Write model.toml, its tables and its draws. A poor fit's are written too, and refused when they are run."""
+        write_inputs(self._inputs(), folder)
+
+    def _inputs(self) -> ModelInputs:
+        """The draws carry a fingerprint of the rest, so that a later change to the model is noticed."""
+        if self.conditioned is not None:
+            return self.conditioned
+        if not self.model:
+            raise InputError("", "this fit gives estimates, but no operating model. Use `shoal condition` for one.")
+        settings = plain({"format_version": FORMAT_VERSION, **self.model, "draws_file": "draws.nc"})
+        tables = {name: as_csv(table, exact=False) for name, table in self.tables.items()}
+        inputs = inputs_from(settings, {**tables, "draws.nc": StoredDraws(self.draws, self.record)})
+        digests = fingerprint(build_model(inputs, with_draws=False))
+        return inputs.with_draws(StoredDraws(self.draws, self.record | {"fingerprint": digests}))
 
 
 def columns(values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """One series of draws for each element, labelled as `Priors.scalars` labels them."""
-    return {
-        name if array.ndim == 1 else f"{name}[{i}]": column
-        for name, array in values.items()
-        for i, column in enumerate(array.reshape(len(array), -1).T, 1)
-    }
+    found = {}
+    for name, array in values.items():
+        if array.ndim == 1:
+            found[name] = array
+        else:
+            for number, column in enumerate(array.reshape(len(array), -1).T, 1):
+                found[f"{name}[{number}]"] = column
+    return found
 
 
 def _bounds(draws: np.ndarray, prior: Distribution, allowed: Parameter) -> list[dict[str, Any]]:
@@ -84,7 +106,9 @@ def _bounds(draws: np.ndarray, prior: Distribution, allowed: Parameter) -> list[
 
 def parameter_rows(values: Mapping[str, np.ndarray], priors: Priors | None = None) -> list[dict[str, Any]]:
     """Each quantity's quantiles and histogram, beside its prior's if it has one."""
-    own = {label: (prior, priors.declared.get(name, ANY)) for label, name, prior in priors.scalars()} if priors else {}
+    own = {}
+    if priors is not None:
+        own = {label: (prior, priors.declared.get(name, ANY)) for label, name, prior in priors.scalars()}
     rows = []
     for label, every in columns(values).items():
         draws = every[np.isfinite(every)]
@@ -105,6 +129,7 @@ def parameter_rows(values: Mapping[str, np.ndarray], priors: Priors | None = Non
                 "bounds": _bounds(draws, prior, allowed),
             }
         low, high = np.quantile(draws, [0.002, 0.99])
+        # The histogram reaches toward the ends of the prior, but by no more than the posterior's own width.
         ends = np.clip(np.quantile(samples.get("prior", draws), [0.002, 0.99]), 2 * low - high, 2 * high - low)
         if high > low:
             edges = np.linspace(min(low, ends[0]), max(high, ends[1]), _BINS + 1)
@@ -112,6 +137,11 @@ def parameter_rows(values: Mapping[str, np.ndarray], priors: Priors | None = Non
             row["histogram"] = {"edges": edges, **shares}
         rows.append(row)
     return rows
+
+
+def _linked(values: np.ndarray, proportion: bool) -> np.ndarray:
+    """The logit of a proportion, and the logarithm of anything else."""
+    return np.asarray(np.log(values / (1 - values) if proportion else values))
 
 
 def series_row(
@@ -132,7 +162,7 @@ def series_row(
     if best is not None:
         band[1] = best
     with np.errstate(divide="ignore", invalid="ignore"):
-        seen, middle = (np.log(values / (1 - values) if proportion else values) for values in (observed, band[1]))
+        seen, middle = _linked(observed, proportion), _linked(band[1], proportion)
         gaps = np.where(np.isfinite(seen - middle), seen - middle, np.nan)
         present, weights = np.isfinite(gaps), np.ones(len(gaps)) / variance
         correlation = np.nan

@@ -20,12 +20,12 @@ ANY = Parameter("", low=-math.inf)
 
 
 def lognormal(median: float, log_sd: float) -> dict[str, Any]:
-    """As a file gives it."""
+    """A lognormal prior, in the form in which a file gives it."""
     return {"distribution": "lognormal", "median": float(median), "log_sd": float(log_sd)}
 
 
 def uniform(low: float, high: float, logarithmic: bool = False) -> dict[str, Any]:
-    """As a file gives it."""
+    """A prior that is uniform in the value or in its logarithm, in the form in which a file gives it."""
     return {"distribution": "loguniform" if logarithmic else "uniform", "low": float(low), "high": float(high)}
 
 
@@ -37,11 +37,17 @@ def scaled(prior: Mapping[str, Any] | list[Any], factor: float) -> Any:
     return {key: value * factor if key in in_its_unit else value for key, value in prior.items()}
 
 
-def assumed_priors(defaults: Iterable[str], given: Mapping[str, Any]) -> list[str]:
-    """A note that names the priors which the user left at their defaults, if there are any."""
-    if not (names := [name for name in defaults if name not in flatten(given)]):
+def assumed_priors(defaults: Iterable[str], given: Mapping[str, Any], origin: str = "") -> list[str]:
+    """A note that names the priors left at their defaults, if there are any. `origin` is a sentence on their source."""
+    names = [name for name in defaults if name not in flatten(given)]
+    if not names:
         return []
-    return [f"Default priors are assumed for {', '.join(names)}. Give your own under [priors], with --settings."]
+    sentences = [
+        f"Default priors are assumed for {', '.join(names)}.",
+        origin,
+        "Give your own under [priors], with --settings.",
+    ]
+    return [" ".join(sentence for sentence in sentences if sentence)]
 
 
 def _value(prior: Distribution, allowed: Parameter, score: Array) -> Array:
@@ -68,11 +74,13 @@ class Priors:
 
     def scalars(self) -> list[tuple[str, str, Distribution]]:
         """(label, parameter, prior) for each element. Those of a list are labelled name[1], name[2]."""
-        return [
-            (f"{name}[{i}]" if isinstance(prior, tuple) else name, name, element)
-            for name, prior in self.named.items()
-            for i, element in enumerate(prior if isinstance(prior, tuple) else (prior,), 1)
-        ]
+        found = []
+        for name, prior in self.named.items():
+            if isinstance(prior, tuple):
+                found += [(f"{name}[{number}]", name, element) for number, element in enumerate(prior, 1)]
+            else:
+                found.append((name, name, prior))
+        return found
 
     @property
     def size(self) -> int:
@@ -89,7 +97,8 @@ class Priors:
         }
         first = len(self.scalars())
         for name, count in self.errors.items():
-            values[name], first = scores[first : first + count], first + count
+            values[name] = scores[first : first + count]
+            first += count
         return values
 
 
@@ -101,10 +110,8 @@ def read_priors(
     for name, prior in flatten(given).items():
         if name not in declared:
             raise InputError(where, f'there can be no prior on "{name}". {nearest(name, declared)}')
-        own = tuple(
-            validate(Distribution, one, f'{where}, prior "{name}"')
-            for one in (prior if isinstance(prior, list) else [prior])
-        )
+        elements = prior if isinstance(prior, list) else [prior]
+        own = tuple(validate(Distribution, one, f'{where}, prior "{name}"') for one in elements)
         if not all(declared[name].low <= one.quantile(np.array([0.5]))[0] <= declared[name].high for one in own):
             raise InputError(
                 where, f'the prior on "{name}" does not suit it: it must be {declared[name].range_in_words()}.'

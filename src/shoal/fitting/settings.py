@@ -8,12 +8,16 @@ from shoal.core.errors import InputError, note
 from shoal.models.schema import Sampler
 from shoal.tables.settings import Settings, flatten, read_toml, validate
 
+_TABLES = ("parameters", "structure", "priors", "alternative_priors", "under_reported", "alternative_under_reported")
+
 
 class FitSettings(Settings):
     """Fixed values, priors, and the alternatives that --sensitivity refits under."""
 
     format_version: int = 1
     parameters: dict[str, float] = {}
+    #: The growth and seasons of a state-space fit's stock.
+    structure: dict[str, Any] = {}
     priors: dict[str, Any] = {}
     alternative_priors: dict[str, dict[str, Any]] = {}
     #: For spans of years such as "1969-1979", the share of the real catch that went unreported.
@@ -32,8 +36,10 @@ def read_settings(
         # A key that is left out keeps the default of these fits, which is not that of a model file.
         content["sampler"] = FitSettings().sampler.model_dump() | dict(content["sampler"])
     content = validate(FitSettings, content, where).model_dump()
-    for name, table in (tables | {"sampler": None if seed is None else {"seed": seed}}).items():
+    for name, table in tables.items():
         content[name] |= table or {}
+    if seed is not None:
+        content["sampler"]["seed"] = seed
     content["priors"] = flatten(content["priors"])
     content["alternative_priors"] = {name: flatten(own) for name, own in content["alternative_priors"].items()}
     return validate(FitSettings, content, where)
@@ -42,9 +48,9 @@ def read_settings(
 def check_used(chosen: FitSettings, fit: str, takes: Collection[str], sensitivity: bool) -> None:
     """Refuse the tables that a fit does not take, and name those that it leaves aside this time.
 
-    `takes` holds "parameters", "priors" and "under_reported" as they apply, and "sampler" if it runs NUTS.
+    `takes` names the tables that apply, without their alternatives, and has "sampler" if the fit runs NUTS.
     """
-    for table in ("parameters", "priors", "alternative_priors", "under_reported", "alternative_under_reported"):
+    for table in _TABLES:
         if not getattr(chosen, table):
             continue
         if table.removeprefix("alternative_") not in takes:

@@ -1,5 +1,6 @@
 """The stock-recruit and yield curves of the two-age model, and where the yield's uncertainty comes from."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from scipy import stats
 
 from shoal.core.errors import InputError
+from shoal.core.types import EitherArray
 from shoal.fitting.fit import CHANCES
 from shoal.population.two_age import TwoAge, ricker
 
@@ -30,20 +32,26 @@ class Yields(NamedTuple):
     warnings: list[str]
 
 
-@jax.jit
-@jax.vmap
-def _yields(params: dict[str, Any]) -> Any:
-    return jax.vmap(lambda f: TwoAge().equilibrium(params, f, jnp.ones(1)))(RATES.copy())
+@functools.partial(jax.jit, static_argnums=0)
+def _yields(population: TwoAge, draws: dict[str, Any]) -> Any:
+    """Equilibrium landings and spawning biomass, (draws, rates) of each."""
+
+    def curve(params: dict[str, Any]) -> Any:
+        return jax.vmap(lambda f: population.equilibrium(params, f, jnp.ones(1)))(RATES.copy())
+
+    return jax.vmap(curve)(draws)
 
 
 def _warnings(viable: np.ndarray, landings: np.ndarray) -> list[str]:
     warnings = []
-    if (rising := np.mean(viable & (landings.argmax(axis=1) == len(RATES) - 1))) > 0.05:
+    rising = np.mean(viable & (landings.argmax(axis=1) == len(RATES) - 1))
+    if rising > 0.05:
         warnings.append(
             f"In {rising:.0%} of the draws the yield still rises at F = {RATES[-1]:g}, the end of the search, "
             "so the MSY and FMSY shown for them are too low."
         )
-    if (doomed := np.mean(~viable)) > 0.05:
+    doomed = np.mean(~viable)
+    if doomed > 0.05:
         warnings.append(
             f"{doomed:.0%} of the draws cannot replace themselves even unfished. "
             "The operating model leaves them out, so it is more hopeful than the fit."
@@ -56,23 +64,24 @@ def _band(x: np.ndarray, values: np.ndarray, label: str) -> dict[str, Any]:
     return {"x": x, "y": middle, "low": low, "high": high, "label": label}
 
 
-def analyse(draws: Mapping[str, np.ndarray]) -> Yields:
-    """A parameter's share is the spread of the yield at the deterministic FMSY when it alone varies, over the sum
-    of those.
+def analyse(population: TwoAge, draws: Mapping[str, np.ndarray]) -> Yields:
+    """The yield curve of each draw, and each parameter's share of the uncertainty in the yield.
 
-    The spread is the squared interquartile range: yield goes as 1 / beta, so its variance rests on a few draws.
+    A share is the spread of the yield at the deterministic FMSY when that parameter alone varies, over the sum of
+    those. The spread is the squared interquartile range: yield goes as 1 / beta, so its variance rests on a
+    few draws.
     """
-    landings, biomass = map(np.asarray, _yields(dict(draws)))
+    landings, biomass = map(np.asarray, _yields(population, dict(draws)))
     viable = biomass[:, 0] > 0
     if not viable.any():
         raise InputError("settings", "no fitted stock can replace itself, even unfished. Check the prior on alpha.")
     medians = {name: np.full_like(values, np.median(values)) for name, values in draws.items()}
-    typical = np.asarray(_yields(medians)[0][0])
+    typical = np.asarray(_yields(population, medians)[0][0])
     peak = int(np.argmax(typical))
-    alone = {
-        name: float(stats.iqr(np.asarray(_yields(medians | {name: values})[0])[viable, peak]) ** 2)
-        for name, values in draws.items()
-    }
+    alone = {}
+    for name, values in draws.items():
+        varied = np.asarray(_yields(population, medians | {name: values})[0])
+        alone[name] = float(stats.iqr(varied[viable, peak]) ** 2)
     lines = [
         _band(RATES, landings[viable], "stochastic: median and 90% of draws"),
         {"x": RATES, "y": typical, "label": "deterministic"},
@@ -84,12 +93,12 @@ def analyse(draws: Mapping[str, np.ndarray]) -> Yields:
         unfished=np.where(viable, biomass[:, 0], np.nan),
         deterministic={"msy": float(typical[peak]), "fmsy": float(RATES[peak])},
         shares={name: variance / (sum(alone.values()) or 1) for name, variance in alone.items()},
-        curve={"title": "Equilibrium yield", "x_label": "In-season F", "y_label": "Tail weight (t)", "lines": lines},
+        curve={"title": "Equilibrium yield", "x_label": "In-season F", "y_label": "Landings (t)", "lines": lines},
         warnings=_warnings(viable, landings),
     )
 
 
-def recruitment_curve(params: Mapping[str, np.ndarray], spawners: np.ndarray, recruits: np.ndarray) -> dict[str, Any]:
+def recruitment_curve(params: Mapping[str, np.ndarray], spawners: EitherArray, recruits: EitherArray) -> dict[str, Any]:
     """The Ricker curve's band, with each year's median spawners and the recruits that they gave."""
     seen = np.median(spawners, axis=0)
     grid = np.linspace(0, 1.3 * seen.max(), 60)
@@ -102,7 +111,7 @@ def recruitment_curve(params: Mapping[str, np.ndarray], spawners: np.ndarray, re
     ]
     return {
         "title": "Stock and recruitment",
-        "x_label": "Spawners (t of tails)",
+        "x_label": "Spawners (t)",
         "y_label": "Recruits (millions)",
         "lines": lines,
     }

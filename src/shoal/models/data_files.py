@@ -11,14 +11,13 @@ from shoal.core.errors import InputError, choose, note, spans
 from shoal.core.types import TINY
 from shoal.fishing.fleets import Fleet
 from shoal.models.draws import fitted_in_format_1
+from shoal.models.inputs import ModelInputs
 from shoal.models.parameter_units import ModelReading
 from shoal.models.schema import IndexSpec, ModelSpec
 from shoal.models.stated_units import in_model_unit, units_by_row, with_units_in_headers
 from shoal.monitoring.sources import Source
 from shoal.tables import headers
 from shoal.tables.across import read_by_age, read_by_month, read_yearly
-from shoal.tables.cells import read_cells
-from shoal.tables.files import named_file
 from shoal.tables.index_errors import error_column, row_cvs
 from shoal.tables.indices import catch_rates, index_columns, named_ratio
 from shoal.tables.landings import by_calendar_year, read_landings
@@ -29,6 +28,7 @@ from shoal.tables.seasons import years_ahead
 from shoal.tables.table import Table, from_layout, read_table
 from shoal.tables.years import on_years
 
+#: Other names, mostly FLR's, for the parameters that a table at age can give.
 _AT_AGE = {
     "m": "natural_mortality",
     "mat": "maturity",
@@ -53,9 +53,9 @@ def reading_of(spec: ModelSpec, name: str) -> Reading:
     )
 
 
-def open_table(path: Path, spec: ModelSpec, name: str, read: Callable[[Path, Reading], Table] = read_table) -> Table:
-    """One of the model's files. `path` is that of model.toml."""
-    return read(named_file(path.parent, name), reading_of(spec, name))
+def open_table(inputs: ModelInputs, name: str, read: Callable[..., Table] = read_table) -> Table:
+    """One of the model's tables, by the name that its settings give it."""
+    return read(inputs.paths[name], reading_of(inputs.spec, name), cells=inputs.cells(name))
 
 
 @contextlib.contextmanager
@@ -87,14 +87,18 @@ def _schedules_in(table: Table, known: list[str]) -> dict[int, str]:
     return found
 
 
-def read_at_age(path: Path, spec: ModelSpec, known: list[str]) -> dict[str, np.ndarray]:
+def read_at_age(inputs: ModelInputs, known: list[str]) -> dict[str, np.ndarray]:
     """Schedules at age, a column for each parameter."""
+    spec = inputs.spec
     if spec.at_age_file is None:
         return {}
-    file, reading = named_file(path.parent, spec.at_age_file), reading_of(spec, spec.at_age_file)
-    cells = read_cells(file, reading.sheet)
+    file, reading = inputs.paths[spec.at_age_file], reading_of(spec, spec.at_age_file)
+    cells = inputs.cells(spec.at_age_file)
     joined = with_units_in_headers(cells)
-    table = read_by_age(file, reading) if joined is None else from_layout(file, lay_out(file, joined), reading)
+    if joined is None:
+        table = read_by_age(file, reading, cells=cells)
+    else:
+        table = from_layout(file, lay_out(file, joined), reading)
     ages, first = table.ages(), spec.structure.get("first_age", 1)
     if sorted(ages) != list(range(first, first + spec.structure.get("ages", 0))):
         raise InputError(
@@ -123,33 +127,38 @@ def unit_of(spec: ModelSpec, index: IndexSpec | Source) -> str:
     return {"mean_length": spec.units.length, "mean_weight": spec.units.weight}.get(index.measures, "")
 
 
-def _as_when_fitted(path: Path, spec: ModelSpec, table: Table, what: str) -> bool:
+def _as_when_fitted(inputs: ModelInputs, table: Table, what: str) -> bool:
     """Draws of format 1 hold only for the data as they were read then, so that reading is kept, and said."""
-    if spec.draws_file is None or not fitted_in_format_1(named_file(path.parent, spec.draws_file)):
+    name = inputs.spec.draws_file
+    if name is None or not inputs.has(name) or not fitted_in_format_1(inputs.content(name)):
         return False
     table.note(f"{what}, as when the stored draws were fitted. To correct that, delete them and condition the model.")
     return True
 
 
-def _season_opens(path: Path, spec: ModelSpec, table: Table | None) -> int:
+def _season_opens(inputs: ModelInputs, table: Table | None) -> int:
     """The month that decides the label of a table's seasons: 1 if they go by their first year."""
-    if table is None or spec.management.season_opens == 1 or not table.has_seasons():
+    opens = inputs.spec.management.season_opens
+    if table is None or opens == 1 or not table.has_seasons():
         return 1
-    if _as_when_fitted(path, spec, table, "seasons are labelled a year before the model's own"):
+    if _as_when_fitted(inputs, table, "seasons are labelled a year before the model's own"):
         return 1
-    return spec.management.season_opens
+    return opens
 
 
 def _index_values(table: Table, spec: ModelSpec, index: IndexSpec) -> tuple[np.ndarray, int | None]:
     """Each row's value, and its column unless it is catch over effort."""
     name = index.column or (index.name if table.has(index.name) else "index")
-    if not index.logged and (ratio := named_ratio(table, table.named.get(name, name))) is not None:
+    ratio = None if index.logged else named_ratio(table, table.named.get(name, name))
+    if ratio is not None:
         return ratio, None
     role: str | int = name
     if name == "index" and not table.has("index"):
-        if not index.logged and len(rates := catch_rates(table)) == 1:
+        rates = {} if index.logged else catch_rates(table)
+        if len(rates) == 1:
             return rates.popitem()[1], None
-        if len(spec.index) == 1 and len(columns := index_columns(table)) == 1:
+        columns = index_columns(table) if len(spec.index) == 1 else []
+        if len(columns) == 1:
             table.note(f'{table.quoted(columns)} is taken as the index "{index.name}".')
             role = columns[0]
     unit = "" if index.logged else unit_of(spec, index)
@@ -182,48 +191,53 @@ def _row_variances(table: Table, index: IndexSpec, column: int | None, found: np
     return None
 
 
-def read_index(path: Path, spec: ModelSpec, index: IndexSpec, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def read_index(inputs: ModelInputs, index: IndexSpec, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """An index's real values, and their known sampling variance. A year whose error is not given takes the largest."""
     if index.file is None:
         keys = [key for key in ("column", "logged", "cv_column", "sample_size_column") if getattr(index, key)]
         if keys:
-            note(path, f'the index "{index.name}" has no file, so these are not used: {", ".join(keys)}.')
+            note(inputs.path, f'the index "{index.name}" has no file, so these are not used: {", ".join(keys)}.')
         return np.full(len(years), np.nan), np.zeros(len(years))
-    table = open_table(path, spec, index.file, read_yearly)
-    labels = years - years_ahead(_season_opens(path, spec, table), index.months[-1])
-    found, column = _index_values(table, spec, index)
+    table = open_table(inputs, index.file, read_yearly)
+    labels = years - years_ahead(_season_opens(inputs, table), index.months[-1])
+    found, column = _index_values(table, inputs.spec, index)
     observed, name = on_years(table, found, labels), index.column or index.name
     if not (observed > 0).any():
         raise InputError(table.path, f'"{name}" has no value in the years of the history ({spans(years)}).')
-    if len(outside := np.setdiff1d(table.years()[np.isfinite(found)], labels)):
+    outside = np.setdiff1d(table.years()[np.isfinite(found)], labels)
+    if len(outside):
         table.note(f'"{name}" is left out in {spans(outside)}, outside the catch history.')
     by_row = _row_variances(table, index, column, found)
     if by_row is None:
         return observed, np.zeros(len(years))
     variance = on_years(table, by_row, labels)
-    if (unknown := np.isnan(variance) & (observed > 0)).any():
+    unknown = np.isnan(variance) & (observed > 0)
+    if unknown.any():
         what = f'"{name}" has no error for {spans(years[unknown])}'
         if np.isnan(variance).all():
             table.note(f"{what}, so only the index's own cv applies.")
-        elif not _as_when_fitted(path, spec, table, f"{what}, which count as exact"):
+        elif not _as_when_fitted(inputs, table, f"{what}, which count as exact"):
             table.note(f"{what}, which take the largest of the other years.")
             variance = np.where(unknown, np.nanmax(variance), variance)
-    return observed, np.nan_to_num(variance)  # what is left has no value to be in error
+    # A year without a value has no error either.
+    return observed, np.nan_to_num(variance)
 
 
-def _usual_months(path: Path, spec: ModelSpec, fleets: tuple[Fleet, ...], table: Table) -> np.ndarray:
+def _usual_months(inputs: ModelInputs, fleets: tuple[Fleet, ...], table: Table) -> np.ndarray:
     """How landings that have no months of their own are spread: as the fleets fish today, each by its share."""
+    spec = inputs.spec
     is_open = ~np.isin(np.arange(1, 13), spec.management.closed_months)
     patterns = np.array([np.array(fleet.season) / sum(fleet.season) for fleet in fleets]) * is_open
     if not patterns.any():
-        note(path, "every month in which the fleets fish is closed, so past landings are spread evenly over the year.")
+        what = "every month in which the fleets fish is closed, so past landings are spread evenly over the year."
+        note(inputs.path, what)
         return np.ones(12)
     alike = patterns.sum(axis=0)
     shares = np.array([fleet.share if isinstance(fleet.share, int | float) else 1 for fleet in spec.fleet] or [1])
     by_share = (shares / np.maximum(patterns.sum(axis=1), TINY)) @ patterns
     if spec.history.monthly_file or not by_share.any() or np.allclose(by_share / by_share.sum(), alike / alike.sum()):
         return np.asarray(alike)
-    as_fitted = _as_when_fitted(path, spec, table, "the fleets' seasons count alike in the past, whatever their shares")
+    as_fitted = _as_when_fitted(inputs, table, "the fleets' seasons count alike in the past, whatever their shares")
     return np.asarray(alike if as_fitted else by_share)
 
 
@@ -237,18 +251,20 @@ class PastLandings(NamedTuple):
     first_season: float | None = None
 
 
-def read_history(path: Path, spec: ModelSpec, fleets: tuple[Fleet, ...]) -> PastLandings:
+def read_history(inputs: ModelInputs, fleets: tuple[Fleet, ...]) -> PastLandings:
     """From the yearly totals, the monthly records, or both."""
-    history = spec.history
-    annual = None if history.catch_file is None else open_table(path, spec, history.catch_file, read_yearly)
-    monthly = None if history.monthly_file is None else open_table(path, spec, history.monthly_file, read_by_month)
-    if (totals := monthly if annual is None else annual) is None:
+    history = inputs.spec.history
+    annual = None if history.catch_file is None else open_table(inputs, history.catch_file, read_yearly)
+    monthly = None if history.monthly_file is None else open_table(inputs, history.monthly_file, read_by_month)
+    totals = monthly if annual is None else annual
+    if totals is None:
         if keys := [key for key in ("catch_column", "pattern_fleet") if getattr(history, key)]:
-            note(path, f"[history] names no file of landings, so these are not used: {', '.join(keys)}.")
+            note(inputs.path, f"[history] names no file of landings, so these are not used: {', '.join(keys)}.")
         return PastLandings(np.arange(history.last_year - history.years + 1, history.last_year + 1))
-    totals.named |= {"catch": history.catch_column} if history.catch_column else {}
-    season = _usual_months(path, spec, fleets, totals)
-    opens = _season_opens(path, spec, annual)
-    landings = read_landings(annual, monthly, spec.units.catch, season, history.pattern_fleet, opens)
+    if history.catch_column:
+        totals.named |= {"catch": history.catch_column}
+    season = _usual_months(inputs, fleets, totals)
+    opens = _season_opens(inputs, annual)
+    landings = read_landings(annual, monthly, inputs.spec.units.catch, season, history.pattern_fleet, opens)
     first_season = None if opens == 1 else float(landings.total[0].sum())
     return PastLandings(landings.years, by_calendar_year(landings.total, opens), first_season)

@@ -1,5 +1,6 @@
 """Files of parameter draws: CSV or netCDF, a row for each draw."""
 
+import io
 import json
 import re
 from collections.abc import Collection, Mapping
@@ -14,11 +15,9 @@ from shoal.core.errors import InputError, note, spans
 from shoal.models.parameter_units import ModelReading, factor_for, is_unit
 from shoal.models.stated_units import in_model_unit, units_by_row, with_units_in_headers
 from shoal.tables import headers
-from shoal.tables.cells import read_cells
-from shoal.tables.files import split_sheet
+from shoal.tables.cells import cells_in
 from shoal.tables.layout import lay_out
 from shoal.tables.measures import unit_given
-from shoal.tables.netcdf import guarded_file
 from shoal.tables.reading import Reading
 from shoal.tables.settings import FORMAT_VERSION, check_version
 from shoal.tables.table import from_layout
@@ -26,6 +25,8 @@ from shoal.tables.values import age
 from shoal.tables.words import key_of
 from shoal.tables.writing import plain
 
+#: The bytes with which the two kinds of netCDF file start.
+_CLASSIC_NETCDF, _NETCDF_4 = b"CDF", b"\x89HDF"
 _DAMAGE = (OSError, ValueError, KeyError, RuntimeError, TypeError, IndexError)
 
 
@@ -49,8 +50,11 @@ def _name_and_place(text: str) -> tuple[str, int | None]:
         return labelled[1], int(labelled[2])
     if grouped := re.match(r"\('posterior', '([^']+)'", text):
         text = grouped[1]
-    if found := re.fullmatch(r"(.+?) ?\[(\d+)\]( \(.+\))?|(.+?) ?\.(\d+)\.?", text):
-        return (found[1] + (found[3] or ""), int(found[2])) if found[1] else (found[4], int(found[5]))
+    if bracketed := re.fullmatch(r"(.+?) ?\[(\d+)\]( \(.+\))?", text):
+        name, place, unit = bracketed.groups(default="")
+        return name + unit, int(place)
+    if dotted := re.fullmatch(r"(.+?) ?\.(\d+)\.?", text):
+        return dotted[1], int(dotted[2])
     return text, None
 
 
@@ -70,9 +74,9 @@ def _parameter_and_unit(text: str, known: Collection[str] | None) -> tuple[str, 
     return "", ""
 
 
-def _from_table(path: Path, known: Collection[str] | None, reading: Reading | None) -> StoredDraws:
+def _from_table(path: Path, data: bytes, known: Collection[str] | None, reading: Reading | None) -> StoredDraws:
     reading = reading or Reading()
-    cells = read_cells(path, reading.sheet)
+    cells = cells_in(path, data, reading.sheet)
     table = from_layout(path, lay_out(path, with_units_in_headers(cells) or cells), reading)
     names, stated = {}, {}
     for position, header in enumerate(table.headers):
@@ -103,9 +107,9 @@ def _from_table(path: Path, known: Collection[str] | None, reading: Reading | No
     return StoredDraws(values, {})
 
 
-def _posterior_group(path: Path) -> str | None:
+def _posterior_group(data: bytes) -> str | None:
     """ArviZ keeps the draws in a group of this name."""
-    with h5netcdf.File(path, "r", phony_dims="sort") as file:
+    with h5netcdf.File(io.BytesIO(data), "r", phony_dims="sort") as file:
         return "posterior" if "posterior" in file.groups and not file.variables else None
 
 
@@ -131,7 +135,8 @@ def _in_order(path: Path, array: Any, reading: Reading | None) -> np.ndarray:
     """A variable's values, with a list in the order of its coordinate. A list of one is a single value."""
     for dimension in array.dims[1:]:
         labels = {str(name): own.values for name, own in array.coords.items() if own.dims == (dimension,)}
-        if ages := [name for name in labels if headers.parse(name).role == "age"]:
+        ages = [name for name in labels if headers.parse(name).role == "age"]
+        if ages:
             array = array.isel({dimension: _order_of_ages(path, array.name, labels[ages[0]], reading)})
         elif dimension in labels and labels[dimension].dtype.kind in "iuf":
             array = array.sortby(dimension)
@@ -143,20 +148,29 @@ def _in_order(path: Path, array: Any, reading: Reading | None) -> np.ndarray:
     return np.atleast_1d(np.asarray(array, float))
 
 
-def _from_netcdf(path: Path, known: Collection[str] | None, classic: bool, reading: Reading | None) -> StoredDraws:
+def _with_the_draw_first(file: Any) -> Any:
+    """Chains are laid end to end."""
+    if "chain" in file.dims:
+        file = file.stack(row=("chain", "draw")).transpose("row", ...)
+    for dimension in ("draw", "sample"):
+        if dimension in file.dims:
+            file = file.transpose(dimension, ...)
+    return file
+
+
+def _from_netcdf(path: Path, data: bytes, known: Collection[str] | None, reading: Reading | None) -> StoredDraws:
     import xarray
 
     try:
-        options: dict[str, Any] = (
-            {"engine": "scipy"} if classic else {"engine": "h5netcdf", "group": _posterior_group(path)}
-        )
-        with xarray.open_dataset(path, decode_timedelta=False, **options) as file:
+        if data.startswith(_CLASSIC_NETCDF):
+            options: dict[str, Any] = {"engine": "scipy"}
+        else:
+            options = {"engine": "h5netcdf", "group": _posterior_group(data)}
+        with xarray.open_dataset(io.BytesIO(data), decode_timedelta=False, **options) as file:
             if file.nbytes > 4 * limits.FILE_BYTES:
                 raise InputError(path, f"the draws are larger than the limit of {limits.FILE_BYTES >> 18} MB.")
             check_version(path, {"format_version": int(file.attrs.get("format_version", 1))})
-            stacked = file.stack(row=("chain", "draw")).transpose("row", ...) if "chain" in file.dims else file
-            stacked = stacked.transpose("draw", ...) if "draw" in stacked.dims else stacked
-            stacked = stacked.transpose("sample", ...) if "sample" in stacked.dims else stacked
+            stacked = _with_the_draw_first(file)
             unused = [str(name) for name in stacked.data_vars if known is not None and name not in known]
             values = {
                 str(name): _in_order(path, array, reading)
@@ -173,49 +187,47 @@ def _from_netcdf(path: Path, known: Collection[str] | None, classic: bool, readi
         raise InputError(path, f"the file is damaged, or is not a netCDF file of draws ({error}).") from None
     if unused:
         note(path, f"not parameters of this model, so not used: {', '.join(unused)}.")
-    for name in values if known is not None else ():
-        if stated[name] not in ("", "1"):
+    for name in values:
+        if known is not None and stated[name] not in ("", "1"):
             factor = factor_for(path, name, stated[name], _meaning(known, name), reading)[0]
             values[name] = values[name] * (0.01 if stated[name] == "%" else factor)
     return StoredDraws(values, fit)
 
 
-def fitted_in_format_1(path: Path) -> bool:
+def fitted_in_format_1(data: bytes) -> bool:
     """Whether shoal fitted these draws under format 1, so that they hold only for the data as that format read them."""
     try:
-        with h5netcdf.File(path, "r") as file:
-            return int(file.attrs.get("format_version", 1)) == 1 and "fingerprint" in json.loads(
-                file.attrs.get("fit", "{}")
-            )
+        with h5netcdf.File(io.BytesIO(data), "r") as file:
+            fit = json.loads(file.attrs.get("fit", "{}"))
+            return int(file.attrs.get("format_version", 1)) == 1 and "fingerprint" in fit
     except _DAMAGE:
         return False  # what is wrong with the file is said when its draws are read
 
 
-def read_draws(path: Path, known: Collection[str] | None = None, reading: Reading | None = None) -> StoredDraws:
-    """`known` are the model's parameters; other columns are named and left out."""
-    if not (file := split_sheet(path)[0]).is_file():
-        raise InputError(path, "there is no such file of draws.")
-    with file.open("rb") as opened:
-        start = opened.read(4)
-    netcdf = start.startswith((b"CDF", b"\x89HDF")) or path.suffix == ".nc"
-    stored = (
-        _from_netcdf(path, known, start.startswith(b"CDF"), reading) if netcdf else _from_table(path, known, reading)
-    )
-    if len({len(array) for array in stored.values.values()} - {0}) != 1:
+def read_draws(path: Path, data: bytes, known: Collection[str] | None, reading: Reading | None) -> StoredDraws:
+    """From the bytes of a table or a netCDF file. `known` are the model's parameters; others are named and left out."""
+    if data.startswith((_CLASSIC_NETCDF, _NETCDF_4)) or path.suffix == ".nc":
+        stored = _from_netcdf(path, data, known, reading)
+    else:
+        stored = _from_table(path, data, known, reading)
+    lengths = {len(array) for array in stored.values.values() if len(array)}
+    if len(lengths) != 1:
         raise InputError(
             path, "it must give at least one of the model's parameters, and each for the same number of draws."
         )
     return stored
 
 
-def write_draws(path: Path, values: Mapping[str, np.ndarray], fit: Mapping[str, Any]) -> None:
-    """netCDF, with the record of the fit as JSON in the attribute "fit". Each array has a checksum."""
-    with guarded_file(path) as disk, h5netcdf.File(disk, "w") as file:
-        file.attrs.update(format_version=FORMAT_VERSION, fit=json.dumps(plain(dict(fit))))
-        file.dimensions["draw"] = len(next(iter(values.values())))
-        for name, array in values.items():
+def as_netcdf(draws: StoredDraws) -> bytes:
+    """The bytes of draws.nc, with the record of the fit as JSON in the attribute "fit". Each array has a checksum."""
+    memory = io.BytesIO()
+    with h5netcdf.File(memory, "w") as file:
+        file.attrs.update(format_version=FORMAT_VERSION, fit=json.dumps(plain(draws.fit)))
+        file.dimensions["draw"] = len(next(iter(draws.values.values())))
+        for name, array in draws.values.items():
+            dimensions = ["draw"]
             if array.ndim > 1:
+                dimensions.append(f"{name}_item")
                 file.dimensions[f"{name}_item"] = array.shape[1]
-            file.create_variable(
-                name, ("draw", f"{name}_item")[: array.ndim], "f8", data=array, fletcher32=array.size > 0
-            )
+            file.create_variable(name, tuple(dimensions), "f8", data=array, fletcher32=array.size > 0)
+    return memory.getvalue()

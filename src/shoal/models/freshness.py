@@ -7,27 +7,36 @@ from typing import Any
 import numpy as np
 
 from shoal.core.errors import InputError, note
-from shoal.models.data_files import read_at_age
 from shoal.models.operating_model import OperatingModel
 from shoal.population.age_structured import AgeStructured
 from shoal.tables.settings import flatten
 
 
 def _canonical(value: Any) -> Any:
+    """Numbers as text with seven figures, so that 1 and 1.0, or a table saved with fewer decimals, are alike."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if isinstance(value, dict):
         return {key: _canonical(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_canonical(item) for item in value]
-    return f"{value + 0.0:.6e}" if isinstance(value, int | float) and not isinstance(value, bool) else value
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return f"{value + 0.0:.6e}"  # adding 0.0 turns -0.0 into 0.0
+    return value
 
 
 def fingerprint(model: OperatingModel) -> dict[str, str]:
     """A digest of each thing that conditioning depends on. How a file is saved does not enter."""
     spec, declared = model.spec, model.parameters.declared
     real = [index for index in spec.index if index.file]
-    fixed = {k: v for k, v in flatten(spec.parameters).items() if k in declared and declared[k].shapes_history}
+    fixed = {
+        name: value
+        for name, value in flatten(spec.parameters).items()
+        if name in declared and declared[name].shapes_history
+    }
+    if spec.history.size_limits:
+        # The past has its own limits, so today's does not shape it.
+        fixed.pop("size_limit", None)
     parts = {
         "the landings": [model.years, model.history.catch],
         "the indices": {
@@ -44,11 +53,7 @@ def fingerprint(model: OperatingModel) -> dict[str, str]:
             for index in real
         },
         "[structure]": [spec.kind, spec.structure],
-        "[parameters]": [
-            {k: v for k, v in fixed.items() if k != "size_limit" or not spec.history.size_limits},
-            spec.history.size_limits,
-            read_at_age(model.path, spec, list(declared)),
-        ],
+        "[parameters]": [fixed, spec.history.size_limits, model.at_age],
         "[priors]": flatten(spec.priors),
     }
     if not getattr(model.stock.population, "deviations_act_next_year", True):

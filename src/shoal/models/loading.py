@@ -1,9 +1,9 @@
-"""Loading an operating model: its structure, history, indices, parameters and draws."""
+"""The one validation that turns a model's inputs into an operating model, wherever they came from."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,24 +11,27 @@ from shoal.core.calendar import Calendar, overlap, parts_of
 from shoal.core.errors import InputError, choose
 from shoal.fishing.fleets import FISHERY_PARAMETERS, Fleet
 from shoal.models import catalogue, indices, user_code
-from shoal.models.data_files import options_explained, read_history, read_index, reading_of
+from shoal.models.data_files import options_explained, read_at_age, read_history, read_index, reading_of
 from shoal.models.draws import StoredDraws, read_draws
 from shoal.models.families import population_of
 from shoal.models.freshness import check_fresh
+from shoal.models.inputs import ModelInputs, inputs_from, read_inputs
 from shoal.models.operating_model import OperatingModel
 from shoal.models.parameter_sources import note_format_1, note_replaced_by_draws, parameters_of
 from shoal.models.parameters import Column
-from shoal.models.schema import FleetSpec, IndexSpec, Management, ModelSpec
+from shoal.models.schema import FleetSpec, IndexSpec, Management
 from shoal.monitoring.observations import CATCH
 from shoal.population.annual import UserModel
 from shoal.population.model import Population
 from shoal.simulation.stock import History, Stock
-from shoal.tables.files import named_file, split_sheet
-from shoal.tables.settings import flatten, read_toml, validate
+from shoal.tables.settings import flatten
+
+#: A file, a folder or a catalogue name; a dictionary with the keys of model.toml; or a model itself.
+ModelSource: TypeAlias = str | Path | Mapping[str, Any] | ModelInputs | OperatingModel
 
 
 def calendar_of(management: Management, population: Population, where: object) -> Calendar:
-    """The season must open as a step begins."""
+    """The dates of the season and of its TACs. The season must open as a step begins."""
     if (management.season_opens - 1) * population.steps % 12:
         raise InputError(
             where,
@@ -48,41 +51,44 @@ def _fleets(path: Path, specs: list[FleetSpec]) -> tuple[Fleet, ...]:
     return tuple(fleets)
 
 
-def _files(path: Path, spec: ModelSpec, with_draws: bool) -> tuple[Path, ...]:
-    """The model file, and each file that it names."""
-    history = spec.history
-    tables = (
-        spec.at_age_file,
-        history.catch_file,
-        history.monthly_file,
-        history.mean_weight_file,
-        *(i.file for i in spec.index),
-    )
-    for name in spec.reading:
-        choose(f"{path}, [reading]", "file", name, filter(None, (*tables, spec.draws_file)))
-    named = filter(None, (spec.file, *tables, spec.draws_file if with_draws else None))
-    return (path, *dict.fromkeys(split_sheet(named_file(path.parent, name))[0] for name in named))
+def _check_names(path: Path, parts: list[FleetSpec | IndexSpec]) -> None:
+    names = [CATCH, "indices", "fleets", *(part.name for part in parts)]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(path, f'the name "{name}" is taken: each fleet and index needs its own.')
 
 
-def _draws(path: Path, spec: ModelSpec, known: Collection[str] | None) -> StoredDraws:
-    if spec.draws_file is None:
+def _stored_draws(inputs: ModelInputs, known: Collection[str] | None) -> StoredDraws:
+    name = inputs.spec.draws_file
+    if name is None:
         return StoredDraws({}, {})
-    file = named_file(path.parent, spec.draws_file)
-    if spec.priors and not split_sheet(file)[0].exists():
-        raise InputError(file, f'the model has no draws yet. Make them with: shoal condition "{path}"')
-    return read_draws(file, known, reading_of(spec, spec.draws_file))
+    file = inputs.paths[name]
+    if not inputs.has(name) and inputs.spec.priors:
+        raise InputError(file, f'the model has no draws yet. Make them with: shoal condition "{inputs.path}"')
+    if not inputs.has(name):
+        raise InputError(file, "there is no such file of draws.")
+    return read_draws(file, inputs.content(name), known, reading_of(inputs.spec, name))
 
 
-def _without_draws(path: Path, spec: ModelSpec, population: Population, files: tuple[Path, ...]) -> OperatingModel:
-    fleet_specs, index_specs = spec.fleet or [FleetSpec(name="fleet")], spec.index or [IndexSpec(name="index")]
-    names = [CATCH, "indices", "fleets", *(fleet.name for fleet in fleet_specs), *(index.name for index in index_specs)]
-    if repeated := next((name for name in names if names.count(name) > 1), None):
-        raise InputError(path, f'the name "{repeated}" is taken: each fleet and index needs its own.')
+def _user_parameter_names(inputs: ModelInputs, with_draws: bool) -> tuple[str, ...]:
+    """A model written in Python declares no parameters. It takes those that its settings and its draws give."""
+    names = {*inputs.spec.parameters, *inputs.spec.priors}
+    if with_draws and inputs.spec.file:
+        names |= set(_stored_draws(inputs, None).values)
+    return tuple(sorted(name for name in names if name.isidentifier() and name not in FISHERY_PARAMETERS))
+
+
+def _without_draws(inputs: ModelInputs, population: Population) -> OperatingModel:
+    path, spec = inputs.path, inputs.spec
+    fleet_specs = spec.fleet or [FleetSpec(name="fleet")]
+    index_specs = spec.index or [IndexSpec(name="index")]
+    _check_names(path, [*fleet_specs, *index_specs])
     fleets = _fleets(path, fleet_specs)
-    years, monthly, first_season = read_history(path, spec, fleets)
+    years, monthly, first_season = read_history(inputs, fleets)
     catch = None if monthly is None else monthly @ overlap(population.steps).T
     seasons, months = None, parts_of(population.steps).months
     if monthly is not None and spec.history.monthly_file and months.shape[1] > 1:
+        # For each year, the landings in each part of each step.
         seasons = np.einsum("ym,spm->ysp", monthly, months)
     stock = Stock(
         population,
@@ -96,29 +102,23 @@ def _without_draws(path: Path, spec: ModelSpec, population: Population, files: t
     observed, variance, simulated = {}, {}, {}
     implied: dict[str, float] = {}
     for index in index_specs:
-        observed[index.name], variance[index.name] = read_index(path, spec, index, years)
+        observed[index.name], variance[index.name] = read_index(inputs, index, years)
         implied |= indices.carried_on(path, index, observed[index.name], variance[index.name], years)
-        past = years if index.past_years is None else index.past_years
-        simulated[index.name] = np.isin(years, past) * float(index.file is None)
-    parameters = parameters_of(path, spec, stock, years, [*fleet_specs, *index_specs], implied)
-    model = OperatingModel(
-        path,
-        spec,
-        stock,
-        History(catch, observed, simulated, variance, dict.fromkeys(observed, 1.0), seasons, first_season),
-        years,
-        parameters,
-        variance,
-        {},
-        files,
-    )
+        simulated_years = years if index.past_years is None else index.past_years
+        is_simulated = np.isin(years, simulated_years) & (index.file is None)
+        simulated[index.name] = is_simulated.astype(float)
+    at_age = read_at_age(inputs, list(population.parameters() | FISHERY_PARAMETERS))
+    history = History(catch, observed, simulated, variance, dict.fromkeys(observed, 1.0), seasons, first_season)
+    parameters = parameters_of(path, spec, stock, years, [*fleet_specs, *index_specs], at_age, implied)
+    model = OperatingModel(inputs, stock, history, years, parameters, at_age)
     choose(path, "main index", model.main_index, observed)
     return model
 
 
 def _with_draws(model: OperatingModel) -> OperatingModel:
-    path, spec = model.path, model.spec
-    stored, where = _draws(path, spec, model.parameters.declared), named_file(path.parent, spec.draws_file or "")
+    inputs, path, spec = model.inputs, model.path, model.spec
+    stored = _stored_draws(inputs, model.parameters.declared)
+    where = inputs.paths[spec.draws_file] if spec.draws_file else path
     if twice := sorted(set(stored.values) & set(flatten(spec.parameters))):
         raise InputError(path, f'"{twice[0]}" is in both [parameters] and {spec.draws_file}. Give it once.')
     check_fresh(replace(model, fit=stored.fit), where)
@@ -127,36 +127,83 @@ def _with_draws(model: OperatingModel) -> OperatingModel:
         raise InputError(path, f'the parameter "{missing[0]}" ({parameters.declared[missing[0]].meaning}) is needed.')
     if "bag_limit" in parameters.values and "catch_per_trip" not in parameters.values:
         raise InputError(path, 'a bag limit needs the parameter "catch_per_trip".')
-    if isinstance(population := model.stock.population, UserModel):
-        first = {name: values[0] for name, values in parameters.ensemble().items()}
-        user_code.check_model(named_file(path.parent, str(spec.file)), population, first)
+    population = model.stock.population
+    if isinstance(population, UserModel):
+        first_draw = {name: values[0] for name, values in parameters.ensemble().items()}
+        user_code.check_model(inputs.paths[str(spec.file)], population, first_draw)
     model = replace(model, parameters=parameters, fit=stored.fit)
     note_replaced_by_draws(model, stored.values)
     note_format_1(model, stored.values)
-    usual = {name: model.medians[f"{name}.hyperstability"] for name in model.history.observed}
-    return replace(model, history=model.history._replace(hyperstability=usual))
+    hyperstability = {name: model.medians[f"{name}.hyperstability"] for name in model.history.observed}
+    return replace(model, history=model.history._replace(hyperstability=hyperstability))
+
+
+def build_model(
+    inputs: ModelInputs, with_draws: bool = True, structure: Mapping[str, Any] | None = None
+) -> OperatingModel:
+    """Check a model's inputs, and make the model of them. The arguments are those of `load_model`."""
+    changes = dict(structure or {})
+    with options_explained(inputs.path):
+        population = population_of(inputs, changes, _user_parameter_names(inputs, with_draws))
+        if with_draws:
+            model = _with_draws(_without_draws(inputs, population))
+        else:
+            # The tables are read as for a new fit, whatever draws the model has now.
+            unfitted = replace(inputs, spec=inputs.spec.model_copy(update={"draws_file": None}))
+            model = _without_draws(unfitted, population)
+    return replace(model, inputs=inputs, structure_changes=changes)
+
+
+def inputs_of(source: ModelSource, beside: Path | None = None, where: object = "") -> ModelInputs:
+    """What a model is made from, in whichever form a user holds it. The arguments are those of `load_model`."""
+    if isinstance(source, ModelInputs):
+        return source
+    if isinstance(source, OperatingModel):
+        if source.structure_changes:
+            raise InputError(
+                source.path,
+                "it was loaded with changes to its [structure], which hold only for that load. "
+                'Put them in the model itself, or in a scenario\'s "structure".',
+            )
+        return source.inputs
+    if isinstance(source, Mapping):
+        return inputs_from(source, folder=beside)
+    if isinstance(source, str | Path):
+        return read_inputs(catalogue.locate("operating_models", source, beside, where))
+    advice = " Give its `operating_model`." if hasattr(type(source), "operating_model") else ""
+    raise InputError(
+        where, f"a model must be a name, a path, a dictionary or a model, not a {type(source).__name__}.{advice}"
+    )
 
 
 def load_model(
-    name: str | Path,
+    name: ModelSource,
     beside: Path | None = None,
     where: object = "",
     with_draws: bool = True,
     structure: dict[str, Any] | None = None,
 ) -> OperatingModel:
-    """Read a model by path or catalogue name. Without draws it may be incomplete, as conditioning needs it.
+    """Read and check an operating model.
 
-    `structure` changes keys of [structure] for a scenario, under the draws as they were fitted.
+    Args:
+        name: A model's file or folder, a catalogue name, a model, or a dictionary with the keys of model.toml.
+            In a dictionary, a DataFrame may stand in the place of the name of any table, or of the draws.
+        beside: The folder from which relative paths start. The default is the working folder.
+        where: What a message names as the place that asked for the model.
+        with_draws: False leaves out the draws. The model may then be incomplete, as it is before conditioning.
+        structure: Other values for keys of [structure], as a scenario gives them. The draws stay as they were fitted.
+
+    Returns:
+        The model. It holds all that it has read, so a later change to a file or a DataFrame does not reach it.
+
+    Example:
+        >>> import pandas as pd
+        >>> import shoal
+        >>> landings = pd.DataFrame({"year": [2021, 2022, 2023], "catch": [80, 95, 70]})
+        >>> model = shoal.load_model(
+        ...     {"kind": "production", "parameters": {"r": 0.4, "K": 1000}, "history": {"catch_file": landings}}
+        ... )
+        >>> model.years.tolist()
+        [2021, 2022, 2023]
     """
-    path = catalogue.locate("operating_models", name, beside, where)
-    spec = validate(ModelSpec, read_toml(path), path)
-    files = _files(path, spec, with_draws)
-    with options_explained(path):
-        own = [*spec.parameters, *spec.priors, *(_draws(path, spec, None).values if with_draws and spec.file else ())]
-        names = tuple(sorted({name for name in own if name.isidentifier()} - set(FISHERY_PARAMETERS)))
-        changed = spec.model_copy(update={"structure": spec.structure | (structure or {})})
-        population = population_of(changed, path, names)
-        if with_draws:
-            return _with_draws(_without_draws(path, spec, population, files))
-        # The tables are read as for a new fit, whatever draws lie there now.
-        return replace(_without_draws(path, spec.model_copy(update={"draws_file": None}), population, files), spec=spec)
+    return build_model(inputs_of(name, beside, where), with_draws, structure)

@@ -1,48 +1,72 @@
 """An operating model as a value: its structure, history, indices, parameters and draws."""
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from shoal.core.parameters import PAST
+from shoal.models.inputs import ModelInputs
 from shoal.models.parameters import Parameters
 from shoal.models.schema import ModelSpec
 from shoal.simulation.stock import History, Stock
-from shoal.tables.files import legible
 
 
 @dataclass(frozen=True, eq=False)
 class OperatingModel:
-    """A model file, read and checked."""
+    """A model that has been checked, whether it came from files, from a fit or from Python code."""
 
-    path: Path
-    spec: ModelSpec
+    #: What it was made from, which is also what is written when it is saved.
+    inputs: ModelInputs
     stock: Stock
     history: History
     #: The calendar years of the history.
     years: np.ndarray
     parameters: Parameters
-    #: For each real index, each year's known sampling variance on the link scale.
-    sampling_variance: dict[str, np.ndarray]
+    #: The parameters that its `at_age_file` gives.
+    at_age: dict[str, np.ndarray]
     #: The record of the fit that made the draws, if shoal made them.
-    fit: dict[str, Any]
-    files: tuple[Path, ...]
+    fit: dict[str, Any] = field(default_factory=dict)
+    #: The keys of [structure] that a scenario has changed.
+    structure_changes: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f'<{self.spec.kind} operating model "{self.name}">'
+
+    @property
+    def path(self) -> Path:
+        """Of its model.toml, or what messages call a model that has no file."""
+        return self.inputs.path
+
+    @property
+    def spec(self) -> ModelSpec:
+        """The keys of model.toml, with their defaults."""
+        return self.inputs.spec
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The model file, and each file that it names."""
+        return tuple(self.inputs.contents)
+
+    @property
+    def sampling_variance(self) -> dict[str, np.ndarray]:
+        """For each index, each past year's known sampling variance on the link scale."""
+        return {name: np.asarray(by_year) for name, by_year in self.history.sampling_variance.items()}
 
     @property
     def name(self) -> str:
         """Its title, or the name of its file or folder."""
-        own = self.path.resolve().parent.name if self.path.stem == "model" else self.path.stem
-        return self.spec.name or legible(own)
+        return self.inputs.name
 
     @property
     def main_index(self) -> str:
         """The index that a rule reads unless it names another. The default is the first that is still sampled."""
         names = [source.name for source in self.stock.sources]
         sampled = [name for name in names if not self.parameters.is_zero(f"{name}.every")]
-        return self.spec.management.main_index or (sampled or names)[0]
+        default = sampled[0] if sampled else names[0]
+        return self.spec.management.main_index or default
 
     def typical_sampling_variance(self, name: str) -> float:
         """The known part of an index's variance in the projection, on its link scale. It adds to that of its cv."""
@@ -55,7 +79,8 @@ class OperatingModel:
         Numbers at age that it gives for its first year stay if that is the first of these too, or with `same_start`.
         """
         values = {name: value for name, value in self.parameters.values.items() if not name.startswith(PAST)}
-        if isinstance(limits := self.parameters.values.get("past_size_limit"), np.ndarray):
+        limits = self.parameters.values.get("past_size_limit")
+        if isinstance(limits, np.ndarray):
             values["past_size_limit"] = limits[np.clip(years - self.years[0], 0, len(limits) - 1)]
         if years[0] != self.years[0] and not same_start:
             values.pop("initial_numbers", None)
@@ -65,7 +90,8 @@ class OperatingModel:
         for name, by_year in self.sampling_variance.items():
             variances[name][np.isin(years, self.years)] = by_year[np.isin(self.years, years)]
         stock, parameters = replace(self.stock, past_years=len(years)), replace(self.parameters, values=values)
-        return replace(self, years=years, stock=stock, parameters=parameters, sampling_variance=variances)
+        history = self.history._replace(sampling_variance=dict(variances))
+        return replace(self, years=years, stock=stock, parameters=parameters, history=history)
 
     @functools.cached_property
     def ensemble(self) -> dict[str, np.ndarray]:
@@ -74,5 +100,5 @@ class OperatingModel:
 
     @functools.cached_property
     def medians(self) -> dict[str, np.ndarray]:
-        """Of the ensemble."""
+        """Each parameter's median in the ensemble."""
         return {name: np.median(values, axis=0) for name, values in self.ensemble.items()}

@@ -9,9 +9,8 @@ import numpy as np
 from shoal.core.calendar import in_force
 from shoal.core.errors import note
 from shoal.fishing.fleets import FISHERY_PARAMETERS, FLEET_PARAMETERS
-from shoal.models.data_files import read_at_age
 from shoal.models.operating_model import OperatingModel
-from shoal.models.parameters import Parameters
+from shoal.models.parameters import Parameters, default_values
 from shoal.models.schema import FleetSpec, IndexSpec, ModelSpec
 from shoal.monitoring import sources
 from shoal.simulation.stock import Stock
@@ -19,30 +18,38 @@ from shoal.tables.settings import flatten
 
 
 def parameters_of(
-    path: Path, spec: ModelSpec, stock: Stock, years: np.ndarray, parts: list[Any], implied: dict[str, float]
+    path: Path,
+    spec: ModelSpec,
+    stock: Stock,
+    years: np.ndarray,
+    parts: list[FleetSpec | IndexSpec],
+    at_age: dict[str, np.ndarray],
+    implied: dict[str, float],
 ) -> Parameters:
     """`parts` are the fleets and indices. `implied` values follow from the data, and yield to any that are given."""
     population = stock.population
-    declared, of_parts = population.parameters() | FISHERY_PARAMETERS, {}
+    declared = population.parameters() | FISHERY_PARAMETERS
+    of_parts = {}
     for part in parts:
-        for key, parameter in (FLEET_PARAMETERS if isinstance(part, FleetSpec) else sources.PARAMETERS).items():
+        possible = FLEET_PARAMETERS if isinstance(part, FleetSpec) else sources.PARAMETERS
+        for key, parameter in possible.items():
             declared[f"{part.name}.{key}"] = parameter
             if getattr(part, key) is not None:
                 of_parts[f"{part.name}.{key}"] = getattr(part, key)
-    groups = {
-        s.group: tuple(other.name for other in stock.sources if other.group == s.group)
-        for s in stock.sources
-        if s.group
-    }
-    groups |= {"indices": tuple(s.name for s in stock.sources), "fleets": tuple(fleet.name for fleet in stock.fleets)}
-    defaults = {name: np.asarray(p.default, float) for name, p in declared.items() if p.default is not None}
-    parameters = Parameters(declared, {**population.axes(), "year": len(years)}, groups, defaults)
-    by_place = {
-        str(spec.at_age_file): read_at_age(path, spec, list(declared)),
+    groups: dict[str, tuple[str, ...]] = {}
+    for source in stock.sources:
+        if source.group:
+            groups[source.group] = (*groups.get(source.group, ()), source.name)
+    groups["indices"] = tuple(source.name for source in stock.sources)
+    groups["fleets"] = tuple(fleet.name for fleet in stock.fleets)
+    parameters = Parameters(declared, {**population.axes(), "year": len(years)}, groups, default_values(declared))
+    by_place: dict[str, dict[str, Any]] = {
+        str(spec.at_age_file): at_age,
         "[parameters]": flatten(spec.parameters),
         "its [[fleet]] or [[index]]": of_parts,
     }
-    if limits := {int(year): limit for year, limit in spec.history.size_limits.items()}:
+    limits = {int(year): limit for year, limit in spec.history.size_limits.items()}
+    if limits:
         by_place['"size_limits"'] = {"past_size_limit": in_force(limits, years)}
         implied = implied | {"size_limit": float(in_force(limits, years[-1:] + 1)[0])}
     parameters = parameters.with_values(implied, path)
@@ -61,7 +68,7 @@ def note_replaced_by_draws(model: OperatingModel, drawn: Collection[str]) -> Non
     spec = model.spec
     parts: list[FleetSpec | IndexSpec] = [*spec.fleet, *spec.index]
     written = {f"{part.name}.{key}" for part in parts for key in part.model_fields_set}
-    written |= set(read_at_age(model.path, spec, list(model.parameters.declared)))
+    written |= set(model.at_age)
     for name in sorted(written & set(drawn)):
         note(model.path, f'the value of "{name}" is not used, because {spec.draws_file} gives it too.')
 

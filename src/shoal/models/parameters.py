@@ -14,6 +14,7 @@ from shoal.tables.settings import validate
 
 #: The share of a distribution beyond its parameter's range that is worth a note.
 _MUCH_CUT = 0.05
+_ENSEMBLE_DRAWS = 4000
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,27 @@ Value = np.ndarray | Distribution | Column
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def default_values(declared: Mapping[str, Parameter]) -> dict[str, np.ndarray]:
+    """The defaults of the parameters that have one."""
+    return {name: np.asarray(own.default, float) for name, own in declared.items() if own.default is not None}
+
+
+def _numbers_in(value: np.ndarray | Column) -> np.ndarray:
+    return value.rows if isinstance(value, Column) else value
+
+
+def _checked_distribution(name: str, given: Any, declared: Parameter, where: object) -> Distribution:
+    distribution = given if isinstance(given, Distribution) else validate(Distribution, given, f'{where}, "{name}"')
+    allowed = declared.range_in_words()
+    median = distribution.quantile(np.array([0.5]))[0]
+    if declared.axis in ("year", "lag") or not declared.low <= median <= declared.high:
+        raise InputError(where, f'the distribution of "{name}" does not suit it: it must be {allowed}.')
+    low, high = distribution.quantile(np.array([_MUCH_CUT, 1 - _MUCH_CUT]))
+    if low < declared.low or high > declared.high:
+        note(where, f'over {_MUCH_CUT:.0%} of the distribution of "{name}" is cut off, because it must be {allowed}.')
+    return distribution
 
 
 @dataclass(frozen=True)
@@ -58,28 +80,11 @@ class Parameters:
         """A value from a file, in its working form."""
         declared = self.declared[name]
         if isinstance(given, dict | Distribution):
-            distribution = (
-                given if isinstance(given, Distribution) else validate(Distribution, given, f'{where}, "{name}"')
-            )
-            centre = distribution.quantile(np.array([0.5]))
-            if declared.axis in ("year", "lag") or not declared.low <= centre[0] <= declared.high:
-                raise InputError(
-                    where, f'the distribution of "{name}" does not suit it: it must be {declared.range_in_words()}.'
-                )
-            ends = distribution.quantile(np.array([_MUCH_CUT, 1 - _MUCH_CUT]))
-            if ends[0] < declared.low or ends[1] > declared.high:
-                what = f'over {_MUCH_CUT:.0%} of the distribution of "{name}" is cut off'
-                note(where, f"{what}, because it must be {declared.range_in_words()}.")
-            return distribution
-        if not (
-            isinstance(given, Column | np.ndarray)
-            or all(map(_is_number, given if isinstance(given, list) else [given]))
-        ):
-            raise InputError(
-                where,
-                f'"{name}" must be a number{", a list of numbers" * bool(declared.axis)} '
-                f"or a distribution, not {given!r}.",
-            )
+            return _checked_distribution(name, given, declared, where)
+        items = given if isinstance(given, list) else [given]
+        if not isinstance(given, Column | np.ndarray) and not all(map(_is_number, items)):
+            numbers = "a number, a list of numbers" if declared.axis else "a number"
+            raise InputError(where, f'"{name}" must be {numbers} or a distribution, not {given!r}.')
         array = given.rows if isinstance(given, Column) else np.asarray(given, float)
         shape = array.shape[1:] if isinstance(given, Column) else array.shape
         length = self.axes.get(declared.axis or "")
@@ -88,7 +93,8 @@ class Parameters:
         if shape not in ((), (length,)):
             wanted = f"{length} values, one for each {declared.axis}" if declared.axis else "one number"
             raise InputError(where, f'"{name}" must be {wanted}, and it has {int(np.prod(shape))}.')
-        if (bad := ~(np.isfinite(array) & (array >= declared.low) & (array <= declared.high))).any():
+        bad = ~(np.isfinite(array) & (array >= declared.low) & (array <= declared.high))
+        if bad.any():
             row = f" in draw {np.argwhere(bad)[0][0] + 1}" if isinstance(given, Column) else ""
             raise InputError(
                 where,
@@ -130,27 +136,21 @@ class Parameters:
 
     def ensemble(self) -> dict[str, np.ndarray]:
         """A fixed sample of every parameter, with the draw first: what an assessor could know of them."""
-        draws = np.arange(4000)
-        return {name: np.broadcast_to(value, (1, *value.shape)) for name, value in self.shared().items()} | self.own(
-            0, draws
-        )
+        shared = {name: np.broadcast_to(value, (1, *value.shape)) for name, value in self.shared().items()}
+        return shared | self.own(seed=0, draws=np.arange(_ENSEMBLE_DRAWS))
 
     def given(self) -> set[str]:
         """The parameters that have another value than their default."""
         found = set()
         for name, value in self.values.items():
             default = self.declared[name].default
-            if (
-                default is None
-                or isinstance(value, Distribution)
-                or np.any((value.rows if isinstance(value, Column) else value) != default)
-            ):
+            if default is None or isinstance(value, Distribution) or np.any(_numbers_in(value) != default):
                 found.add(name)
         return found
 
     def is_zero(self, name: str) -> bool:
         """Whether a parameter is absent, or 0 in every draw."""
         value = self.values.get(name)
-        return value is None or (
-            not isinstance(value, Distribution) and not np.any(value.rows if isinstance(value, Column) else value)
-        )
+        if value is None:
+            return True
+        return not isinstance(value, Distribution) and not np.any(_numbers_in(value))

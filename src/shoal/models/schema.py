@@ -1,13 +1,15 @@
 """The keys of model.toml."""
 
-from typing import Annotated, Any, Literal
+import math
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from shoal.models.reading_schema import ReadingSpec
 from shoal.tables.settings import Fraction, Month, Name, NonNegative, Settings
 
 Key = Annotated[str, Field(pattern=r"^\w[\w -]{0,59}$")]
+Positive = Annotated[float, Field(gt=0, le=1e15)]
 
 
 class Units(Settings):
@@ -165,6 +167,29 @@ class ProductionStructure(Settings):
 class DelayStructure(Settings):
     """[structure] of a delay-difference model."""
 
-    recruitment_lag: Annotated[int, Field(ge=1, le=36)] = 4
+    recruitment_lag: Annotated[int, Field(ge=1, le=36)]
     burn_in_years: Annotated[int, Field(ge=0, le=100)] = 0
     cycle: bool = True
+
+
+class TwoAgeStructure(Settings):
+    """[structure] of a two-age model. `population.two_age.TwoAge` says what each key means."""
+
+    linf: Positive
+    growth_rate: Annotated[float, Field(gt=0, le=100)]
+    t0: Annotated[float, Field(ge=-100, lt=1)]
+    length_intercept: float
+    length_slope: Positive
+    weight_scale: Positive
+    weight_power: Annotated[float, Field(gt=0, le=10)]
+    season_length: Annotated[list[Annotated[float, Field(gt=0, le=1)]], Field(min_length=2, max_length=2)]
+    mid_season: Annotated[list[Fraction], Field(min_length=2, max_length=2)]
+    breeding_months: Annotated[list[Month], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.length_intercept >= self.linf * -math.expm1(-self.growth_rate * (1 - self.t0)):
+            raise ValueError('"length_intercept" must be below the length at age 1, or that age has no weight')
+        if len(set(self.breeding_months)) < len(self.breeding_months):
+            raise ValueError('"breeding_months" must name each month once')
+        return self

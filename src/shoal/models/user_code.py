@@ -54,9 +54,10 @@ def explained(where: object = None) -> Iterator[None]:
         raise InputError(f"{frames[-1].filename}, line {frames[-1].lineno}", _explain(error)) from error
 
 
-def load(path: Path) -> types.ModuleType:
-    """Run a Python file. It leaves no cache beside it."""
-    source = read_bytes(path)
+def load(path: Path, source: bytes | None = None) -> types.ModuleType:
+    """Run a Python file, or the `source` that was read from it. It leaves no cache beside it."""
+    if source is None:
+        source = read_bytes(path)
     key = (path.resolve(), source)
     if key not in _MODULES:
         module = _MODULES[key] = types.ModuleType(f"shoal_user_{path.stem}")
@@ -104,9 +105,9 @@ def same_shapes(where: object, what: str, before: Any, after: Any) -> None:
         )
 
 
-def load_model(path: Path, names: tuple[str, ...]) -> UserModel:
+def load_model(path: Path, source: bytes, names: tuple[str, ...]) -> UserModel:
     """A yearly model from start(params), biomass(params, stock) and step(params, stock, catch, noise)."""
-    module = load(path)
+    module = load(path, source)
     start, biomass = function(module, "start", ("params",)), function(module, "biomass", ("params", "stock"))
     return UserModel(names, start, biomass, function(module, "step", ("params", "stock", "catch", "noise")))
 

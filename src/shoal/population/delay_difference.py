@@ -130,7 +130,7 @@ class DelayDifference(Population):
     """B' = s (alpha N + rho B) + w R and N' = s N + R, with s = exp(-M - G) (1 - catch / B)."""
 
     #: Months from spawning to recruitment.
-    recruitment_lag: int = 4
+    recruitment_lag: int
     #: Years of `burn_in_catch` before the history starts.
     burn_in_years: int = 0
     #: False if `cycle_amplitude` is always 0, which saves a cosine a month.

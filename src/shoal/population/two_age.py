@@ -1,7 +1,6 @@
-"""The two-age model of Ye et al.: pulse fishing, M by year, and Ricker recruitment two years on.
+"""The two-age model of Ye et al. (2006): pulse fishing, M by year, and Ricker recruitment two years on.
 
-Numbers are in millions and biomass in tonnes of tail weight. The paper's alpha and beta mix two
-units of number; `ALPHA_FROM_PAPER` and `BETA_FROM_PAPER` convert them.
+Numbers are in millions, weights in grams and biomass in tonnes.
 """
 
 from dataclasses import dataclass
@@ -18,25 +17,8 @@ from shoal.population.growth import von_bertalanffy
 from shoal.population.model import Fishing, Removal, StepTaken, Year
 from shoal.population.year_classes import YearClasses
 
-#: The paper's recruits are in ten thousands, and its spawning "tonnes" are tens of tonnes.
-ALPHA_FROM_PAPER = 1e-3
-BETA_FROM_PAPER = 0.1
-
-# These are tuples because JAX keeps a long-lived NumPy array in the precision in which it first met it.
-#: For ages 1 and 2: the share of the year that the season lasts, and the time of its middle.
-SEASON = (0.33, 0.67)
-MID_SEASON = (0.835, 0.335)
-BREEDING = (9 / 12, 10 / 12, 11 / 12)
-SURVEY_TIME = 0.5
-
-
-def tail_weight(age: np.ndarray) -> np.ndarray:
-    """Grams at an age in years (the paper's equations 6 and 7)."""
-    carapace = von_bertalanffy(age, 177, 0.386, 0.411)
-    return 1.244e-3 * ((carapace - 1.089) / 1.433) ** 2.955
-
-
-CATCH_WEIGHT = tuple(tail_weight(np.array([1, 2]) + MID_SEASON))
+_AGES = (1, 2)
+_NEWTON_STEPS = 7
 
 
 class State(NamedTuple):
@@ -52,37 +34,71 @@ class State(NamedTuple):
 
 
 def ricker(params: Params, spawners: Number) -> Scalar:
-    """R = alpha S exp(-beta S)."""
+    """Expected recruits (millions) from spawning biomass (t): R = alpha S exp(-beta S)."""
     return params["alpha"] * spawners * jnp.exp(-params["beta"] * spawners)
-
-
-def at_mid_season(state: State) -> ByAge:
-    """The numbers that the pulse of fishing meets."""
-    return state.numbers * jnp.exp(-state.natural_mortality * np.array(MID_SEASON))
-
-
-def spawners(older: Number, total_mortality: Scalar) -> Scalar:
-    """Mean biomass of age 2 in the breeding months, by log interpolation through the year."""
-    return jnp.mean(older * jnp.exp(-total_mortality * np.array(BREEDING)) * tail_weight(2 + np.array(BREEDING)))
-
-
-def advance(params: Params, state: State, in_season_f: ByAge) -> State:
-    """A year on: N' = N exp(-M - T F), which is the cohort equation with a pulse at mid-season."""
-    total = state.natural_mortality + np.array(SEASON) * in_season_f
-    spawned = spawners(state.numbers[1], total[1])
-    numbers = jnp.stack([state.pending * state.year_class, state.numbers[0] * jnp.exp(-total[0])])
-    return state._replace(numbers=numbers, pending=ricker(params, spawned), spawning_biomass=spawned)
-
-
-def _landed_numbers(state: State, f: Scalar) -> ByAge:
-    return at_mid_season(state) * -jnp.expm1(-np.array(SEASON) * f)
 
 
 @dataclass(frozen=True)
 class TwoAge(YearClasses):
-    """In projection one in-season F acts on both ages."""
+    """Ages 1 and 2, each with its own fishing season. In the projection one in-season F acts on both.
 
+    Growth and the seasons are the same in every draw, so the weights at each date are worked out before compiling.
+    """
+
+    #: Length at age is linf (1 - exp(-growth_rate (age - t0))).
+    linf: float
+    growth_rate: float
+    t0: float
+    #: That length is length_intercept + length_slope x, where x is the measure from which weight follows.
+    length_intercept: float
+    length_slope: float
+    #: Weight is weight_scale x^weight_power.
+    weight_scale: float
+    weight_power: float
+    #: For each age: the share of the year that its fishing season lasts, and the time of that season's middle.
+    season_length: tuple[float, float]
+    mid_season: tuple[float, float]
+    #: Spawning biomass is the mean biomass of age 2 on the first days of these months.
+    breeding_months: tuple[int, ...]
     deviations_act_next_year: bool = True
+
+    def weight(self, age: np.ndarray) -> np.ndarray:
+        """Grams at an age in years."""
+        length = np.asarray(von_bertalanffy(age, self.linf, self.growth_rate, self.t0))
+        return self.weight_scale * ((length - self.length_intercept) / self.length_slope) ** self.weight_power
+
+    # Each of these makes a new array, because JAX keeps a NumPy array in the precision in which it first met it.
+
+    @property
+    def time_fished(self) -> np.ndarray:
+        """T of each age: the share of the year for which the in-season F acts."""
+        return np.array(self.season_length)
+
+    @property
+    def catch_weight(self) -> np.ndarray:
+        """The weight of each age in the middle of its season."""
+        return self.weight(np.array(_AGES) + self.mid_season)
+
+    @property
+    def breeding_times(self) -> np.ndarray:
+        """The first day of each breeding month, as a share of the year."""
+        return (np.array(self.breeding_months) - 1) / 12
+
+    def at_mid_season(self, state: State) -> ByAge:
+        """The numbers that the pulse of fishing meets."""
+        return state.numbers * jnp.exp(-state.natural_mortality * np.array(self.mid_season))
+
+    def spawners(self, older: Number, total_mortality: Scalar) -> Scalar:
+        """Mean biomass of age 2 in the breeding months, from its numbers on 1 January and its Z."""
+        times = self.breeding_times
+        return jnp.mean(older * jnp.exp(-total_mortality * times) * self.weight(2 + times))
+
+    def advance(self, params: Params, state: State, in_season_f: ByAge) -> State:
+        """A year on: N' = N exp(-M - T F), which is the cohort equation with a pulse at mid-season."""
+        total = state.natural_mortality + self.time_fished * in_season_f
+        spawned = self.spawners(state.numbers[1], total[1])
+        numbers = jnp.stack([state.pending * state.year_class, state.numbers[0] * jnp.exp(-total[0])])
+        return state._replace(numbers=numbers, pending=ricker(params, spawned), spawning_biomass=spawned)
 
     def parameters(self) -> dict[str, Parameter]:
         declared = {
@@ -109,8 +125,8 @@ class TwoAge(YearClasses):
         state = self._settled(params, params["initial_f"])
         if "initial_numbers" in params:
             numbers = jnp.broadcast_to(params["initial_numbers"], (2,))
-            total = params["natural_mortality"] + SEASON[1] * params["initial_f"]
-            state = state._replace(numbers=numbers, spawning_biomass=spawners(numbers[1], total))
+            total = params["natural_mortality"] + self.season_length[1] * params["initial_f"]
+            state = state._replace(numbers=numbers, spawning_biomass=self.spawners(numbers[1], total))
         return state._replace(pending=params.get("early_recruits", ricker(params, state.spawning_biomass)))
 
     def with_recruits_scaled(self, params: Params, state: State, multiplier: Scalar) -> State:
@@ -122,58 +138,68 @@ class TwoAge(YearClasses):
         return state._replace(natural_mortality=mortality, year_class=year_class, memory=memory)
 
     def step(self, params: Params, state: State, schedule: None, step: int, fishing: Fishing) -> tuple[State, Removal]:
-        f = jnp.zeros(()) if fishing.catch is None and fishing.f is None else params["largest_f"]
-        f = f if fishing.f is None else jnp.minimum(fishing.f, f)
-        weight = at_mid_season(state) * np.array(CATCH_WEIGHT)
-        if (catch := fishing.catch) is not None:
-            ceiling = f
-
-            def newton(f: Scalar, _: None) -> tuple[Scalar, None]:
-                gap = catch + jnp.sum(weight * jnp.expm1(-np.array(SEASON) * f))
-                return jnp.clip(
-                    f + gap / (jnp.sum(weight * np.array(SEASON) * jnp.exp(-np.array(SEASON) * f)) + TINY), 0, ceiling
-                ), None
-
-            f, _ = lax.scan(newton, jnp.zeros_like(f), None, length=7)
-        caught = _landed_numbers(state, f)
-        removal = Removal(
-            jnp.sum(caught * np.array(CATCH_WEIGHT)), jnp.exp(-f), jnp.sum(weight * np.array(SEASON)), jnp.sum(caught)
-        )
-        return advance(params, state, jnp.full(2, f)), removal
+        is_closed = fishing.catch is None and fishing.f is None
+        f = jnp.zeros(()) if is_closed else params["largest_f"]
+        if fishing.f is not None:
+            f = jnp.minimum(fishing.f, f)
+        biomass = self.at_mid_season(state) * self.catch_weight
+        if fishing.catch is not None:
+            f = self._f_for_catch(fishing.catch, biomass, largest_f=f)
+        caught = self._landed_numbers(state, f)
+        landed = jnp.sum(caught * self.catch_weight)
+        removal = Removal(landed, jnp.exp(-f), jnp.sum(biomass * self.time_fished), jnp.sum(caught))
+        return self.advance(params, state, jnp.full(2, f)), removal
 
     def sample(
         self, params: Params, taken: StepTaken, month: int | None, quantity: str, ages: tuple[int, ...]
     ) -> Scalar:
         """Numbers fall at one rate through the year, as the paper has it for its survey and its spawners."""
-        state, time = taken.before, ((month or 1) - 1) / 12
+        state = taken.before
+        time = 0.0 if month is None else (month - 1) / 12
         if quantity == "spawning_biomass":
-            return taken.after.spawning_biomass if time >= BREEDING[-1] else state.spawning_biomass
-        chosen = np.array([not ages or age in ages for age in (1, 2)], dtype=float)
+            has_bred = time >= self.breeding_times.max()
+            return taken.after.spawning_biomass if has_bred else state.spawning_biomass
+        chosen = np.array([not ages or age in ages for age in _AGES], dtype=float)
         if quantity == "legal_biomass" and month is None:
-            return jnp.sum(chosen * at_mid_season(state) * np.array(CATCH_WEIGHT) * np.array(SEASON))
-        total = state.natural_mortality - np.array(SEASON) * jnp.log(taken.removal.escaped)
+            return jnp.sum(chosen * self.at_mid_season(state) * self.catch_weight * self.time_fished)
+        total = state.natural_mortality - self.time_fished * jnp.log(taken.removal.escaped)
         numbers = chosen * state.numbers * jnp.exp(-total * time)
         if quantity == "numbers":
             return jnp.sum(numbers)
-        reached = np.array(SEASON) if quantity == "legal_biomass" else 1.0
-        return jnp.sum(numbers * reached * tail_weight(np.array([1, 2]) + time))
+        reached = self.time_fished if quantity == "legal_biomass" else 1.0
+        return jnp.sum(numbers * reached * self.weight(np.array(_AGES) + time))
 
     def spawning_biomass(self, params: Params, state: State) -> Scalar:
         return state.spawning_biomass
 
     def outlook(self, params: Params, state: State, schedule: None, season: Array) -> tuple[Scalar, Scalar]:
-        exploitable = jnp.sum(at_mid_season(state) * np.array(CATCH_WEIGHT) * np.array(SEASON))
-        return exploitable, spawners(state.numbers[1], state.natural_mortality)
+        exploitable = jnp.sum(self.at_mid_season(state) * self.catch_weight * self.time_fished)
+        return exploitable, self.spawners(state.numbers[1], state.natural_mortality)
 
     def equilibrium(self, params: Params, f: Scalar, season: Array) -> tuple[Scalar, Scalar]:
         f = jnp.minimum(f, params.get("largest_f", jnp.inf))
         state = self._settled(params, f)
-        return jnp.sum(_landed_numbers(state, f) * np.array(CATCH_WEIGHT)), state.spawning_biomass
+        return jnp.sum(self._landed_numbers(state, f) * self.catch_weight), state.spawning_biomass
+
+    def _landed_numbers(self, state: State, f: Scalar) -> ByAge:
+        return self.at_mid_season(state) * -jnp.expm1(-self.time_fished * f)
+
+    def _f_for_catch(self, catch: Number, biomass: ByAge, largest_f: Scalar) -> Scalar:
+        """Solve catch = sum(B (1 - exp(-T F))) for F by Newton's method, where B is the biomass at mid-season."""
+
+        def improve(f: Scalar, _: None) -> tuple[Scalar, None]:
+            shortfall = catch + jnp.sum(biomass * jnp.expm1(-self.time_fished * f))
+            slope = jnp.sum(biomass * self.time_fished * jnp.exp(-self.time_fished * f))
+            return jnp.clip(f + shortfall / (slope + TINY), 0, largest_f), None
+
+        return lax.scan(improve, jnp.zeros_like(largest_f), None, length=_NEWTON_STEPS)[0]
 
     def _settled(self, params: Params, f: Scalar) -> State:
+        """The equilibrium under an in-season F, where S = log(alpha x spawners per recruit) / beta."""
         mortality = params["natural_mortality"]
-        older = jnp.exp(-mortality - SEASON[0] * f)
-        per_recruit = spawners(older, mortality + SEASON[1] * f)
+        survival_to_age_2 = jnp.exp(-mortality - self.season_length[0] * f)
+        per_recruit = self.spawners(survival_to_age_2, mortality + self.season_length[1] * f)
         biomass = jnp.maximum(jnp.log(params["alpha"] * per_recruit), 0) / params["beta"]
-        recruits, zero = biomass / per_recruit, jnp.zeros(())
-        return State(recruits * jnp.stack([zero + 1, older]), recruits, biomass, mortality, zero + 1, zero)
+        recruits = biomass / per_recruit
+        numbers = recruits * jnp.stack([jnp.ones(()), survival_to_age_2])
+        return State(numbers, recruits, biomass, mortality, year_class=jnp.ones(()), memory=jnp.zeros(()))

@@ -127,10 +127,12 @@ def _turned(path: Path, cells: Cells, first: int, years: list[int]) -> Layout:
     return Layout(["year", *(top[i] for i in owners), *names], data, groups, title_unit)
 
 
-def read_yearly(path: str | Path, reading: Reading | None = None, *, alone: bool = True) -> Table:
+def read_yearly(
+    path: str | Path, reading: Reading | None = None, *, alone: bool = True, cells: Cells | None = None
+) -> Table:
     """A table with a row for each year, or for each year and fleet, whichever way the file runs."""
     path, reading = Path(path), reading or Reading()
-    cells = read_cells(path, reading.sheet)
+    cells = cells or read_cells(path, reading.sheet)
     for first, row in enumerate(cells.rows[:200]):
         if not row[0].strip()[:1].isdigit() and (years := _years_across(row, 3)):
             layout = _turned(path, cells, first, years)
@@ -143,10 +145,12 @@ def read_yearly(path: str | Path, reading: Reading | None = None, *, alone: bool
     return from_layout(path, layout, reading, alone)
 
 
-def read_by_age(path: str | Path, reading: Reading | None = None, *, alone: bool = True) -> Table:
+def read_by_age(
+    path: str | Path, reading: Reading | None = None, *, alone: bool = True, cells: Cells | None = None
+) -> Table:
     """A table with a row for each age, whichever way the file runs."""
     path, reading = Path(path), reading or Reading()
-    cells = read_cells(path, reading.sheet)
+    cells = cells or read_cells(path, reading.sheet)
     for first, row in enumerate(cells.rows[:60]):
         ages = _places(row, values.age)
         steps = set(np.diff(list(ages.values())))
@@ -172,10 +176,12 @@ def _monthly(path: Path, layout: Layout, reading: Reading, alone: bool) -> Table
     return table
 
 
-def read_by_month(path: str | Path, reading: Reading | None = None, *, alone: bool = True) -> Table:
+def read_by_month(
+    path: str | Path, reading: Reading | None = None, *, alone: bool = True, cells: Cells | None = None
+) -> Table:
     """A table with a row for each year and month. Where either runs across, the cells beneath are the catch."""
     path, reading = Path(path), reading or Reading()
-    layout = lay_out(path, read_cells(path, reading.sheet))
+    layout = lay_out(path, cells or read_cells(path, reading.sheet))
     names, data = layout.names, layout.data
     parsed = [headers.parse(name) for name in names]
     months = named_months([header.name for header in parsed])
@@ -193,9 +199,9 @@ def read_by_month(path: str | Path, reading: Reading | None = None, *, alone: bo
     unit = parsed[across[0]].unit
     rows, numbers = [], []
     for (row, number), position in itertools.product(zip(data.rows, data.numbers, strict=True), across):
-        cells = row + [""] * len(names)
+        padded = row + [""] * len(names)
         when = parsed[position].name if role == "month" else names[position]
-        rows.append([*(cells[label] for label in labels), when, cells[position]])
+        rows.append([*(padded[label] for label in labels), when, padded[position]])
         numbers.append(number)
     role_down_the_page = "year" if role == "month" else "month"
     kept = [names[label] or role_down_the_page for label in labels]

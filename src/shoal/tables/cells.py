@@ -63,8 +63,12 @@ def _text_rows(path: Path, text: str) -> Cells:
 
 def read_cells(path: Path, sheet: str | None = None) -> Cells:
     """The kind of file is told by its contents, not its name. A sheet that the path names goes before `sheet`."""
+    return cells_in(path, read_bytes(split_sheet(path)[0]), sheet)
+
+
+def cells_in(path: Path, data: bytes, sheet: str | None = None) -> Cells:
+    """The same from a file's bytes, which need not be on the disk. `path` is what messages call it."""
     file, own_sheet = split_sheet(path)
-    data = read_bytes(file)
     if data.startswith(_WORKBOOKS):
         from shoal.tables.workbooks import read_sheet
 

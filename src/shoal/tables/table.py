@@ -10,7 +10,7 @@ import numpy as np
 from shoal.core.errors import InputError
 from shoal.tables import seasons, values
 from shoal.tables.amounts import Amounts
-from shoal.tables.cells import read_cells
+from shoal.tables.cells import Cells, read_cells
 from shoal.tables.choosing import check_options, chosen_rows
 from shoal.tables.columns import Role
 from shoal.tables.layout import Layout, lay_out
@@ -166,9 +166,14 @@ def from_layout(
 
 
 def read_table(
-    path: str | Path, reading: Reading | None = None, *, alone: bool = True, honoured: Collection[str] = ()
+    path: str | Path,
+    reading: Reading | None = None,
+    *,
+    alone: bool = True,
+    honoured: Collection[str] = (),
+    cells: Cells | None = None,
 ) -> Table:
-    """Read a CSV, TSV or Excel file."""
+    """Read a CSV, TSV or Excel file, or the `cells` that stand for it."""
     reading = reading or Reading()
-    layout = lay_out(Path(path), read_cells(Path(path), reading.sheet))
+    layout = lay_out(Path(path), cells or read_cells(Path(path), reading.sheet))
     return from_layout(Path(path), layout, reading, alone, honoured)

@@ -10,7 +10,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -31,8 +31,8 @@ def as_text_cell(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    """UTF-8, with ten significant figures.
+def write_csv(frame: pd.DataFrame, path: Path | BinaryIO, exact: bool = False) -> None:
+    """UTF-8, with ten significant figures or, if `exact`, with all of them.
 
     Excel garbles accents unless the file starts with a byte-order mark. A file without accents gets no mark.
     """
@@ -43,7 +43,7 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
             safe[name] = safe[name].map(as_text_cell)
             texts += list(safe[name].astype(str).unique())
     encoding = "utf-8" if all(str(text).isascii() for text in texts) else "utf-8-sig"
-    safe.to_csv(path, index=False, float_format="%.10g", encoding=encoding, lineterminator="\n")
+    safe.to_csv(path, index=False, float_format=None if exact else "%.10g", encoding=encoding, lineterminator="\n")
 
 
 def plain(value: Any) -> Any:

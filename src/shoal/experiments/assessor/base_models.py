@@ -63,4 +63,6 @@ def on_the_years_of(base: OperatingModel, truth: OperatingModel, where: str) -> 
     if len(base.years) == len(truth.years) and (base.history.catch is None or base.years[0] == truth.years[0]):
         return base
     carried = base.with_years(truth.years, same_start=base.history.catch is None)
-    return dataclasses.replace(carried, history=truth.history)
+    # The assessor sees the scenario's past, but knows only the sampling errors of its own model.
+    history = truth.history._replace(sampling_variance=carried.history.sampling_variance)
+    return dataclasses.replace(carried, history=history)
