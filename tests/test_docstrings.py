@@ -20,11 +20,7 @@ from shoal.rules.user import UserRule
 
 #: Public names whose docstrings have no example yet.
 WITHOUT_EXAMPLE = {
-    "CohortFilter",
-    "Integrated",
-    "Perfect",
     "Regulations",
-    "Schaefer",
     "condition",
     "doctor",
     "estimate_catch_at_age",

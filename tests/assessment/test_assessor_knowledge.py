@@ -114,7 +114,7 @@ def test_the_assumed_stock_gives_the_operating_models_msy(stock):
 
     def one_year(state, _):
         biomass, status = jnp.exp(biology.outlook(state, tables))
-        catch = 0.9 * msy_share(biology.msy_rate, biology.taper, status) * biomass
+        catch = 0.9 * msy_share(biology.msy_rate, biology.msy_rate_decline, status) * biomass
         return biology.advance(state, tables, catch, 0.0)[0], catch
 
     catch = jax.lax.scan(one_year, jax.tree.map(jnp.asarray, biology.start), None, length=40)[1]

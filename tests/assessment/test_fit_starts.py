@@ -32,8 +32,8 @@ def production_estimate(catch, survey, medians):
         medians=medians,
         prior_sd=0.5,
     )
-    ages = (("catch", 1), ("survey", 1))
-    seen = Observations(series={"catch": catch, "survey": survey}, last_tac=catch[-1], year=jnp.zeros(()), lags=ages)
+    lags = (("catch", 1), ("survey", 1))
+    seen = Observations(series={"catch": catch, "survey": survey}, last_tac=catch[-1], year=jnp.zeros(()), lags=lags)
     return estimator.update(estimator.init(seen), seen)[0]
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from shoal.assessment.estimate import Taper
-from shoal.assessment.ledger import Data
-from shoal.assessment.scale import Candidate, index_residuals
+from shoal.assessment.estimate import MsyRateDecline
+from shoal.assessment.inputs import AssessmentData
+from shoal.assessment.scale import FitToData, index_residuals
 from shoal.core.types import Number, Scalar, pytree, static
 
 
-class Cohorts(NamedTuple):
+class AssumedStock(NamedTuple):
     """The assumed stock on 1 January. All are logarithms."""
 
     numbers: Array
@@ -24,26 +24,29 @@ class Cohorts(NamedTuple):
     #: M over its assumed value.
     mortality: Scalar
 
-    def scaled(self, scale: Scalar) -> "Cohorts":
+    def scaled(self, scale: Scalar) -> "AssumedStock":
         """The same stock, exp(`scale`) times as large."""
-        return Cohorts(self.numbers + scale, self.pending + scale, self.unfished_recruits + scale, self.mortality)
+        return AssumedStock(self.numbers + scale, self.pending + scale, self.unfished_recruits + scale, self.mortality)
 
 
 def smooth_floor(left: Array) -> Array:
-    """The share left by fishing, kept above 0 so that its logarithm and gradient live when the catch is too large."""
+    """The share that fishing leaves, kept smoothly above 0.
+
+    Its logarithm and gradient then stay finite when the catch is more than the stock.
+    """
     return (left + jnp.sqrt(left**2 + 0.004)) / (1 + 1.004**0.5)
 
 
 @pytree
-class Assumed(ABC):
+class AssumedModel(ABC):
     """What the assessor takes as known, and the priors on the rest."""
 
     steepness: Number
     recruitment_sd: Number
     msy_rate: Number
-    taper: Taper | None = None
+    msy_rate_decline: MsyRateDecline | None = None
     #: The prior mean in the first historical year, and the prior SDs of log R0 and log M.
-    start: Cohorts
+    start: AssumedStock
     scale_sd: Number
     mortality_sd: Number
     #: Yearly error in log survival.
@@ -58,26 +61,26 @@ class Assumed(ABC):
     linearisations: ClassVar[int] = 1
 
     @abstractmethod
-    def year(self, number: Number) -> Any:
+    def year(self, year_number: Number) -> Any:
         """The tables of a year; 0 is the first projected one."""
 
     @abstractmethod
-    def outlook(self, stock: Cohorts, tables: Any) -> Array:
+    def outlook(self, stock: AssumedStock, tables: Any) -> Array:
         """log exploitable biomass and log status of the year that begins."""
 
     @abstractmethod
-    def advance(self, stock: Cohorts, tables: Any, catch: Scalar, deviation: Number) -> tuple[Cohorts, Array]:
+    def advance(self, stock: AssumedStock, tables: Any, catch: Scalar, deviation: Number) -> tuple[AssumedStock, Array]:
         """The stock a year on, and the year's indices on their link scales at a catchability of 1."""
 
     @abstractmethod
-    def strain(self, stock: Cohorts, tables: Any, catch: Scalar) -> Scalar:
+    def exploitation(self, stock: AssumedStock, tables: Any, catch: Scalar) -> Scalar:
         """The year's catch over the most that the stock could give."""
 
     @abstractmethod
     def describe(self) -> str:
         """The kind of model, for a sentence."""
 
-    def fishing_error(self, strain: Scalar) -> Number:
+    def fishing_error(self, exploitation: Scalar) -> Number:
         """The SD of the error in next year's log stock that comes of not knowing when the catch was taken."""
         return 0.0
 
@@ -91,9 +94,9 @@ class Assumed(ABC):
         """The SD of each index in the projection."""
         return self.yearly_sd[-1]
 
-    def row(self, table: Array, number: Number) -> Array:
+    def row(self, table: Array, year_number: Number) -> Array:
         """A year's row of a table that has one for each historical year, then one for all later years."""
-        row = jnp.clip(number + self.past_years, 0, self.past_years).astype(jnp.int32)
+        row = jnp.clip(year_number + self.past_years, 0, self.past_years).astype(jnp.int32)
         return lax.dynamic_index_in_dim(table, row, keepdims=False)
 
     def linked(self, values: Array, sd: Array) -> Array:
@@ -101,31 +104,33 @@ class Assumed(ABC):
 
         A zero, or a proportion of 1, has no such value and becomes NaN.
         """
-        share = jnp.array([kind == "proportion" for kind in self.kinds])
-        usable = (values > 0) & ~(share & (values >= 1))
+        is_proportion = jnp.array([kind == "proportion" for kind in self.kinds])
+        usable = (values > 0) & ~(is_proportion & (values >= 1))
         safe = jnp.where(usable, values, 0.5)
-        linked = jnp.log(safe / jnp.where(share, 1 - safe, 1)) + jnp.where(share, 0, sd**2 / 2)
+        linked = jnp.log(safe / jnp.where(is_proportion, 1 - safe, 1)) + jnp.where(is_proportion, 0, sd**2 / 2)
         return jnp.where(usable, linked, jnp.nan)
 
     def first_biomass(self) -> Scalar:
         """The exploitable biomass that the prior expects in the first year."""
         return jnp.exp(self.outlook(self.start, self.year(-self.past_years))[0])
 
-    def replay(self, first: Cohorts, data: Data, deviations: Array) -> tuple[Candidate, Array]:
-        """How a stock meets a record that begins with the history, and its outlook in each year."""
+    def replay(self, first: AssumedStock, data: AssessmentData, deviations: Array) -> tuple[FitToData, Array]:
+        """Run the stock `first` through data that begin with the history, for its fit and each `outlook`."""
 
-        def one_year(stock: Cohorts, given: tuple[Array, ...]) -> tuple[Cohorts, tuple[Array, ...]]:
-            number, catch, deviation = given
-            tables = self.year(number)
+        def one_year(stock: AssumedStock, given: tuple[Array, ...]) -> tuple[AssumedStock, tuple[Array, ...]]:
+            year_number, catch, deviation = given
+            tables = self.year(year_number)
             following, predicted = self.advance(stock, tables, catch, deviation)
-            return following, (predicted, self.strain(stock, tables, catch), self.outlook(stock, tables))
+            return following, (predicted, self.exploitation(stock, tables, catch), self.outlook(stock, tables))
 
-        numbers = jnp.arange(len(data.catch), dtype=float) - self.past_years
-        predicted, strain, outlook = lax.scan(one_year, first, (numbers, data.catch, deviations))[1]
-        sd = through_years(self.yearly_sd, len(numbers))
+        year_numbers = jnp.arange(len(data.catch), dtype=float) - self.past_years
+        predicted, exploitation, outlook = lax.scan(one_year, first, (year_numbers, data.catch, deviations))[1]
+        sd = through_years(self.yearly_sd, len(year_numbers))
         observed = self.linked(data.indices, sd)
-        gaps = index_residuals(observed, predicted, sd, np.array(self.absolute))
-        return Candidate(gaps, jnp.sum(jnp.isfinite(observed).astype(float)), strain * data.reported), outlook
+        residuals = index_residuals(observed, predicted, sd, np.array(self.absolute))
+        return FitToData(
+            residuals, jnp.sum(jnp.isfinite(observed).astype(float)), exploitation * data.reported
+        ), outlook
 
 
 def through_years(table: Array, years: int) -> Array:

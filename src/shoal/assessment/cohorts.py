@@ -11,11 +11,11 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from shoal.assessment.assumed import Assumed, Cohorts, smooth_floor
+from shoal.assessment.assumed import AssumedModel, AssumedStock, smooth_floor
 from shoal.core.types import TINY, ByAge, Number, Scalar, pytree, reused, static
 
 
-class View(NamedTuple):
+class AgeWeights(NamedTuple):
     """A weighted sum over 1 January's numbers at age, as it stands later in the year."""
 
     #: What one animal adds at the assumed M without fishing, and the mean time of year of that.
@@ -25,17 +25,18 @@ class View(NamedTuple):
     exposure: Float[Array, "*views ages"]
 
 
-class Tables(NamedTuple):
+class YearTables(NamedTuple):
     """One year's biology under its size limit."""
 
-    exploitable: View
+    exploitable: AgeWeights
     #: The same, as the catch meets it.
-    fished: View
-    spawners: View
-    survivors: View
-    #: A row for each index and, for a proportion, a row for the ages that it leaves out.
-    indices: View
-    totals: View
+    fished: AgeWeights
+    spawners: AgeWeights
+    survivors: AgeWeights
+    #: A row for each index.
+    indices: AgeWeights
+    #: For an index that is a proportion, the ages that it leaves out.
+    others: AgeWeights
 
 
 @reused
@@ -44,35 +45,37 @@ def _sum_of_ages(values: Array) -> Array:
 
 
 @pytree
-class Biology(Assumed):
-    """A stock of cohorts."""
+class CohortModel(AssumedModel):
+    """A stock of numbers at age, with a Beverton-Holt or Ricker stock-recruit curve."""
 
     #: One row for each historical year, then one for all later years.
-    tables: Tables
+    tables: YearTables
     natural_mortality: ByAge
     plus_group: bool = static()
     #: Ricker's curve in place of Beverton and Holt's.
     ricker: bool = static(False)
 
-    def year(self, number: Number) -> Tables:
-        return jax.tree.map(lambda table: self.row(table, number), self.tables)
+    def year(self, year_number: Number) -> YearTables:
+        return jax.tree.map(lambda table: self.row(table, year_number), self.tables)
 
     def describe(self) -> str:
         return "catch-at-age"
 
-    def _at_age(self, stock: Cohorts, view: View, rate: Number) -> Array:
+    def _at_age(self, stock: AssumedStock, weights: AgeWeights, rate: Number) -> Array:
         extra = self.natural_mortality * jnp.expm1(stock.mortality)
-        return jnp.exp(stock.numbers - extra * view.time) * view.weight * smooth_floor(1 - rate * view.exposure)
+        return (
+            jnp.exp(stock.numbers - extra * weights.time) * weights.weight * smooth_floor(1 - rate * weights.exposure)
+        )
 
-    def _total(self, stock: Cohorts, view: View, rate: Number = 0.0) -> Array:
-        return _sum_of_ages(self._at_age(stock, view, rate))
+    def _total(self, stock: AssumedStock, weights: AgeWeights, rate: Number = 0.0) -> Array:
+        return _sum_of_ages(self._at_age(stock, weights, rate))
 
     def _older(self, survivors: ByAge) -> Array:
         if not self.plus_group:
             return survivors[:-1]
         return jnp.concatenate([survivors[:-2], survivors[-2:-1] + survivors[-1:]])
 
-    def unfished_spawners(self, stock: Cohorts, tables: Tables) -> Scalar:
+    def unfished_spawners(self, stock: AssumedStock, tables: YearTables) -> Scalar:
         """S0 at the stock's own R0 and M."""
         per_animal = stock._replace(numbers=jnp.zeros_like(stock.numbers))
         survival = self._at_age(per_animal, tables.survivors, 0.0)
@@ -83,7 +86,7 @@ class Biology(Assumed):
             numbers[-1] = numbers[-1] / (1 - survival[-1])
         return jnp.sum(jnp.stack(numbers) * self._at_age(per_animal, tables.spawners, 0.0)) + TINY
 
-    def outlook(self, stock: Cohorts, tables: Tables) -> Array:
+    def outlook(self, stock: AssumedStock, tables: YearTables) -> Array:
         status = self._total(stock, tables.spawners) / self.unfished_spawners(stock, tables)
         return jnp.log(jnp.stack([self._total(stock, tables.exploitable), status]))
 
@@ -94,12 +97,14 @@ class Biology(Assumed):
             return jnp.log(status) + 1.25 * jnp.log(5 * h) * (1 - status)
         return jnp.log(4 * h * status / (1 - h + status * (5 * h - 1)))
 
-    def strain(self, stock: Cohorts, tables: Tables, catch: Scalar) -> Scalar:
+    def exploitation(self, stock: AssumedStock, tables: YearTables, catch: Scalar) -> Scalar:
         """The share that the catch takes of the age that it falls on hardest."""
         exposure = jnp.max(jnp.maximum(tables.survivors.exposure, tables.spawners.exposure))
         return exposure * (catch / self._total(stock, tables.fished))
 
-    def advance(self, stock: Cohorts, tables: Tables, catch: Scalar, deviation: Number) -> tuple[Cohorts, Array]:
+    def advance(
+        self, stock: AssumedStock, tables: YearTables, catch: Scalar, deviation: Number
+    ) -> tuple[AssumedStock, Array]:
         rate = catch / self._total(stock, tables.fished)
         status = self._total(stock, tables.spawners, rate) / self.unfished_spawners(stock, tables)
         spawned = stock.unfished_recruits + self._log_recruits(status) + deviation - self.recruitment_sd**2 / 2
@@ -107,7 +112,7 @@ class Biology(Assumed):
         older = jnp.log(self._older(self._at_age(stock, tables.survivors, rate)) + TINY)
         predicted = jnp.log(self._total(stock, tables.indices, rate))
         if "proportion" in self.kinds:
-            share = jnp.array([kind == "proportion" for kind in self.kinds])
-            predicted -= jnp.where(share, jnp.log(self._total(stock, tables.totals, rate)), 0)
+            is_proportion = jnp.array([kind == "proportion" for kind in self.kinds])
+            predicted -= jnp.where(is_proportion, jnp.log(self._total(stock, tables.others, rate)), 0)
         predicted = jnp.where(jnp.array([kind == "recruits" for kind in self.kinds]), queue[0], predicted)
         return stock._replace(numbers=jnp.concatenate([queue[:1], older]), pending=queue[1:]), predicted

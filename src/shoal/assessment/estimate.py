@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from shoal.assessment.ledger import Reading
+from shoal.assessment.inputs import RecentData
 from shoal.core.types import TINY, Number, Scalar, pytree
 from shoal.monitoring.observations import Needs, Observations
 
@@ -14,7 +14,7 @@ from shoal.monitoring.observations import Needs, Observations
 _LARGEST_LOG_BIOMASS = 34.5
 
 
-class Taper(NamedTuple):
+class MsyRateDecline(NamedTuple):
     """How the MSY share falls as a stock grows, where most of a year's catch recruits during that year.
 
     The catch at FMSY then rises far less than 1 January's biomass does.
@@ -25,11 +25,13 @@ class Taper(NamedTuple):
     slope: Number
 
 
-def msy_share(msy_rate: Number, taper: Taper | None, status: Scalar) -> Number:
+def msy_share(msy_rate: Number, msy_rate_decline: MsyRateDecline | None, status: Scalar) -> Number:
     """The share of the biomass that a year at FMSY takes from a stock of this status."""
-    if taper is None:
+    if msy_rate_decline is None:
         return msy_rate
-    return taper.slope + (msy_rate - taper.slope) * taper.status / jnp.maximum(status, taper.status)
+    return msy_rate_decline.slope + (msy_rate - msy_rate_decline.slope) * msy_rate_decline.status / jnp.maximum(
+        status, msy_rate_decline.status
+    )
 
 
 class Estimate(NamedTuple):
@@ -56,12 +58,22 @@ class Estimate(NamedTuple):
         )
 
 
-def from_logs(means: Array, variances: Array, msy_rate: Number, failed: Array, reading: Reading) -> Estimate:
+def from_logs(means: Array, variances: Array, msy_rate: Number, failed: Array, recent: RecentData) -> Estimate:
     """An estimate from the mean and variance of (log biomass, log status)."""
     sd = jnp.sqrt(jnp.maximum(variances, TINY))
     broken = ~jnp.isfinite(jnp.sum(means + variances)) | (means[0] > _LARGEST_LOG_BIOMASS)
-    biomass, status = jnp.exp(means[0]), jnp.exp(means[1])
-    return Estimate(biomass, sd[0], status, sd[1], msy_rate, broken | failed, reading.catches_assumed, reading.zeros)
+    biomass = jnp.exp(means[0])
+    status = jnp.exp(means[1])
+    return Estimate(
+        biomass=biomass,
+        log_sd=sd[0],
+        status=status,
+        status_log_sd=sd[1],
+        msy_rate=msy_rate,
+        failed=broken | failed,
+        catches_assumed=recent.catches_assumed,
+        zeros=recent.zeros,
+    )
 
 
 def listed(names: tuple[str, ...]) -> str:
@@ -95,18 +107,34 @@ class Estimator(ABC):
 
 @pytree
 class Perfect(Estimator):
-    """Reference: the truth, without error."""
+    """`estimator = "perfect"`: a reference that is told the true biomass and status.
+
+    `msy_rate` is the harvest rate at MSY of the typical stock, and not that of the draw.
+
+    >>> from shoal.rules.model_based import AtMsyRate
+    >>> tac_of(AtMsyRate(estimator=Perfect(msy_rate=0.25)), truth=true_stock(biomass=1000, status=0.5))
+    250.0
+    """
 
     msy_rate: Number
-    taper: Taper | None = None
+    msy_rate_decline: MsyRateDecline | None = None
 
     def needs(self) -> Needs:
         return Needs(truth=True, interval=True)
 
     def update(self, state: Any, seen: Observations) -> tuple[Estimate, Any]:
         assert seen.truth is not None
-        zero, share = jnp.zeros(()), msy_share(self.msy_rate, self.taper, seen.truth.status)
-        return Estimate(seen.truth.biomass, zero, seen.truth.status, zero, share, zero > 0), state
+        zero = jnp.zeros(())
+        share = msy_share(self.msy_rate, self.msy_rate_decline, seen.truth.status)
+        estimate = Estimate(
+            biomass=seen.truth.biomass,
+            log_sd=zero,
+            status=seen.truth.status,
+            status_log_sd=zero,
+            msy_rate=share,
+            failed=zero > 0,  # never
+        )
+        return estimate, state
 
     def describe(self) -> str:
         return "known without error"

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from shoal.assessment import ledger, scale
-from shoal.assessment.assumed import Assumed, Cohorts, through_years
-from shoal.assessment.belief import COHORT_SD
+from shoal.assessment import inputs, scale
+from shoal.assessment.assumed import AssumedModel, AssumedStock, through_years
 from shoal.assessment.estimate import Estimate, Estimator, from_logs, listed, msy_share
-from shoal.assessment.ledger import Data, Ledger
-from shoal.assessment.scale import Candidate
+from shoal.assessment.filter_update import COHORT_SD
+from shoal.assessment.inputs import AssessmentData, OpenYears
+from shoal.assessment.scale import FitToData
 from shoal.core.least_squares import Solution, gauss_newton
 from shoal.core.types import Number, Scalar, pytree, static
 from shoal.monitoring.observations import Needs, Observations
@@ -21,19 +21,19 @@ from shoal.monitoring.observations import Needs, Observations
 _SCALES_TRIED = 12
 
 
-class Record(NamedTuple):
+class RefitState(NamedTuple):
     """What is remembered between decisions."""
 
     #: Every year from the first of the history to the last of the projection.
-    data: Data
-    books: Ledger
+    data: AssessmentData
+    open_years: OpenYears
     #: The last fit, from which the next one starts.
     point: Array
 
 
-def with_years_to_come(data: Data, years: int) -> Data:
+def with_years_to_come(data: AssessmentData, years: int) -> AssessmentData:
     """A record with room for more years. Their catch is 0 until it is entered, and touches no earlier year."""
-    blank = Data(jnp.zeros(years), jnp.zeros(years, bool), jnp.full((years, data.indices.shape[1]), jnp.nan))
+    blank = AssessmentData(jnp.zeros(years), jnp.zeros(years, bool), jnp.full((years, data.indices.shape[1]), jnp.nan))
     return jax.tree.map(lambda known, more: jnp.concatenate([known, more]), data, blank)
 
 
@@ -61,65 +61,83 @@ class Refitted(Estimator):
         """The first year's biomass that the prior expects, and the SD of the scale."""
 
     @abstractmethod
-    def predict(self, point: Array, data: Data) -> tuple[Candidate, Array]:
-        """How a stock meets the record, and for each year (log biomass, log status, log rate at MSY)."""
+    def predict(self, point: Array, data: AssessmentData) -> tuple[FitToData, Array]:
+        """How well the stock at `point` fits the data, and for each year (log biomass, log status, log rate at MSY)."""
 
     def needs(self) -> Needs:
-        return Needs(self.names(), ledger.MEMORY, self.names()[0], interval=True, heavy=True)
+        return Needs(self.names(), inputs.MEMORY, self.names()[0], interval=True, heavy=True)
 
-    def residuals(self, point: Array, trial: Candidate) -> Array:
+    def residuals(self, point: Array, data_fit: FitToData) -> Array:
         """All whose squares are summed: those of the indices, of impossible catches, and of the priors."""
-        strain, prior = scale.strain_residual(trial.strain), scale.prior_residual(point[0])
-        return jnp.concatenate([trial.gaps, strain[None], prior[None], point[1:]])
+        exploitation = scale.exploitation_residual(data_fit.exploitation)
+        prior = scale.prior_residual(point[0])
+        return jnp.concatenate([data_fit.residuals, exploitation[None], prior[None], point[1:]])
 
-    def start(self, data: Data, point: Array) -> Array:
+    def start(self, data: AssessmentData, point: Array) -> Array:
         """`point` at the scale that suits the record best."""
         biomass, sd = self.scale_prior()
 
         def at(size: Scalar) -> Array:
             return jnp.append(size / sd, point[1:])
 
-        ample = scale.ample_scale(data.catch, biomass)
-        return at(scale.best_scale(lambda s: self.predict(at(s), data)[0], ample, point[0] * sd, sd, _SCALES_TRIED))
+        def fit_at(size: Scalar) -> FitToData:
+            return self.predict(at(size), data)[0]
 
-    def fit(self, data: Data, point: Array, year: Scalar, passes: int) -> Solution:
+        upper = scale.upper_scale(data.catch, biomass)
+        return at(scale.best_scale(fit_at, upper, point[0] * sd, sd, _SCALES_TRIED))
+
+    def fit(self, data: AssessmentData, point: Array, year: Scalar, passes: int) -> Solution:
         """Fit the record from near `point`, and derive the outlook for `year`."""
         row = (year + self.past_years).astype(jnp.int32)
 
         def model(point: Array) -> tuple[Array, Array]:
-            trial, outlook = self.predict(point, data)
-            return self.residuals(point, trial), lax.dynamic_index_in_dim(outlook, row, keepdims=False)
+            data_fit, outlook = self.predict(point, data)
+            return self.residuals(point, data_fit), lax.dynamic_index_in_dim(outlook, row, keepdims=False)
 
         return gauss_newton(model, self.start(data, point), passes)
 
-    def init(self, seen: Observations) -> Record:
-        past = ledger.history(seen, self.names(), self.past_years)
+    def init(self, seen: Observations) -> RefitState:
+        past = inputs.history(seen, self.names(), self.past_years)
         data = with_years_to_come(past, self.years)
         point = self.fit(data, jnp.zeros(self.size()), jnp.zeros(()), self.first_passes).point
-        return Record(data, ledger.open_ledger(seen, past), point)
+        return RefitState(data, inputs.first_open_years(seen, past), point)
 
-    def update(self, state: Record, seen: Observations) -> tuple[Estimate, Record]:
-        reading, books = ledger.read(state.books, seen, self.names(), self.past_years)
-        data, years = state.data, jnp.arange(len(state.data.catch)) - self.past_years
-        for back, new in reading.years.items():
+    def update(self, state: RefitState, seen: Observations) -> tuple[Estimate, RefitState]:
+        recent, open_years = inputs.recent_data(state.open_years, seen, self.names(), self.past_years)
+        data = state.data
+        years = jnp.arange(len(state.data.catch)) - self.past_years
+        for back, new in recent.years.items():
             here = years == seen.year - back
-            data = Data(
+            data = AssessmentData(
                 jnp.where(here, new.catch, data.catch),
                 jnp.where(here, new.reported, data.reported),
                 jnp.where(here[:, None], new.indices, data.indices),
             )
         fit = self.fit(data, state.point, seen.year, self.passes)
-        gaps, count, strain = self.predict(fit.point, data)[0]
-        failed = ~fit.converged | scale.unbelievable(jnp.sum(gaps**2), count, jnp.max(strain))
-        estimate = from_logs(fit.derived[:2], fit.variances[:2], jnp.exp(fit.derived[2]), failed, reading)
-        return estimate, Record(data, books, fit.point)
+        residuals, count, exploitation = self.predict(fit.point, data)[0]
+        failed = ~fit.converged | scale.fit_failed(jnp.sum(residuals**2), count, jnp.max(exploitation))
+        estimate = from_logs(fit.derived[:2], fit.variances[:2], jnp.exp(fit.derived[2]), failed, recent)
+        return estimate, RefitState(data, open_years, fit.point)
 
 
 @pytree
 class Integrated(Refitted):
-    """Fits R0, M, the first year's stock and every year's recruitment."""
+    """`estimator = "integrated"`: fits the population model `biology` to the whole record, every year.
 
-    biology: Assumed
+    It estimates R0, M, the first year's stock and every year's recruitment. They minimise the sum of the squares
+    of the standardised index residuals, of each parameter's distance from its prior in SDs, and of a penalty on
+    catches that the stock could not have given.
+
+    On a simulated stock, a reasonable estimate is within a factor of two of the truth:
+
+    >>> rule = {"kind": "assessment", "estimator": "integrated"}
+    >>> experiment = {"operating_model": "torres-strait-lobster-2006", "draws": 16, "years": 3, "rule": [rule]}
+    >>> error = shoal.run(experiment, progress=False).values("estimation_error")
+    >>> bool(error[0, 0] < 0.7)  # the mean of |log(estimate / truth)|
+    True
+    """
+
+    biology: AssumedModel
 
     def names(self) -> tuple[str, ...]:
         return self.biology.names
@@ -131,7 +149,7 @@ class Integrated(Refitted):
     def scale_prior(self) -> tuple[Scalar, Number]:
         return self.biology.first_biomass(), self.biology.scale_sd
 
-    def first_year(self, point: Array) -> Cohorts:
+    def first_year(self, point: Array) -> AssumedStock:
         """The stock on the first day of the history."""
         start = self.biology.start.scaled(point[0] * self.biology.scale_sd)
         ages = len(start.numbers)
@@ -142,24 +160,38 @@ class Integrated(Refitted):
             mortality=point[1] * self.biology.mortality_sd,
         )
 
-    def predict(self, point: Array, data: Data) -> tuple[Candidate, Array]:
+    def predict(self, point: Array, data: AssessmentData) -> tuple[FitToData, Array]:
         deviations = point[-len(data.catch) :] * self.biology.recruitment_sd
-        trial, outlook = self.biology.replay(self.first_year(point), data, deviations)
-        share = msy_share(self.biology.msy_rate, self.biology.taper, jnp.exp(outlook[:, 1:]))
-        return trial, jnp.concatenate([outlook, jnp.broadcast_to(jnp.log(share), (len(outlook), 1))], axis=1)
+        data_fit, outlook = self.biology.replay(self.first_year(point), data, deviations)
+        share = msy_share(self.biology.msy_rate, self.biology.msy_rate_decline, jnp.exp(outlook[:, 1:]))
+        return data_fit, jnp.concatenate([outlook, jnp.broadcast_to(jnp.log(share), (len(outlook), 1))], axis=1)
 
     def describe(self) -> str:
         return f"estimated each year by an integrated {self.biology.describe()} model of {listed(self.names())}"
 
 
 def _above_zero(status: Scalar) -> Scalar:
-    """A smooth floor, which keeps the logarithm and its gradient alive when the catch exceeds the stock."""
+    """A smooth floor, which keeps the logarithm and its gradient finite when the catch exceeds the stock."""
     return (status + jnp.sqrt(status**2 + 1e-4)) / 2
 
 
 @pytree
 class Schaefer(Refitted):
-    """A production model with observation error: K, r and the first year's depletion."""
+    """`estimator = "production"`: Schaefer's model with observation error, fitted every year.
+
+        B[t + 1] = B[t] + r B[t] (1 - B[t] / K) - catch[t]
+        index[t] = q B[t] exp(error)
+
+    It estimates K, r and the first year's depletion. The harvest rate at MSY is r / 2.
+
+    On a simulated stock, a reasonable estimate is within a factor of two of the truth:
+
+    >>> rule = {"kind": "assessment", "estimator": "production"}
+    >>> experiment = {"operating_model": "nsw-rock-lobster", "draws": 16, "years": 3, "rule": [rule]}
+    >>> error = shoal.run(experiment, progress=False).values("estimation_error")
+    >>> bool(error[0, 0] < 0.7)  # the mean of |log(estimate / truth)|
+    True
+    """
 
     indices: tuple[str, ...] = static()
     #: The SD of each log index. It may have a row for each historical year, then one for all later years.
@@ -182,14 +214,13 @@ class Schaefer(Refitted):
     def scale_prior(self) -> tuple[Scalar, Number]:
         return self.medians[1] * self.medians[2], self.prior_sd
 
-    def predict(self, point: Array, data: Data) -> tuple[Candidate, Array]:
+    def predict(self, point: Array, data: AssessmentData) -> tuple[FitToData, Array]:
         factors = jnp.exp(point * self.prior_sd)
-        capacity, r, depletion = (
-            self.medians[1] * factors[0],
-            self.medians[0] * factors[1],
-            self.medians[2] * factors[2],
-        )
-        r = r / (1 + (r / 1.9) ** 8) ** (1 / 8)  # above 2 the logistic map is chaotic
+        capacity = self.medians[1] * factors[0]
+        r = self.medians[0] * factors[1]
+        depletion = self.medians[2] * factors[2]
+        # A smooth cap at 1.9, because a yearly model with r above 2 oscillates.
+        r = r / (1 + (r / 1.9) ** 8) ** (1 / 8)
 
         def one_year(status: Scalar, taken: Scalar) -> tuple[Scalar, Scalar]:
             return _above_zero(status + r * status * (1 - status) - taken), status
@@ -197,16 +228,17 @@ class Schaefer(Refitted):
         taken = data.catch / capacity
         status = lax.scan(one_year, depletion, taken)[1]
         growth = r * status * (1 - status)
-        strain = taken / jnp.maximum(status + growth, 1e-6)
+        exploitation = taken / jnp.maximum(status + growth, 1e-6)
         change = self.times * growth[:, None] - self.fished * taken[:, None]
         sampled = jnp.maximum(status[:, None] + change, status[:, None] / 20)
         sd = through_years(jnp.atleast_2d(self.index_sd), len(status))
         observed = jnp.log(jnp.where(data.indices > 0, data.indices, jnp.nan))
         absolute = np.array([name in self.absolute for name in self.indices])
-        gaps = scale.index_residuals(observed, jnp.log(sampled + 1e-6) + jnp.log(capacity), sd, absolute)
-        trial = Candidate(gaps, jnp.sum((data.indices > 0).astype(float)), strain * data.reported)
-        status = jnp.log(status + 1e-6)
-        return trial, jnp.stack([status + jnp.log(capacity), status, jnp.full_like(status, jnp.log(r / 2))], 1)
+        residuals = scale.index_residuals(observed, jnp.log(sampled + 1e-6) + jnp.log(capacity), sd, absolute)
+        data_fit = FitToData(residuals, jnp.sum((data.indices > 0).astype(float)), exploitation * data.reported)
+        log_status = jnp.log(status + 1e-6)
+        outlook = [log_status + jnp.log(capacity), log_status, jnp.full_like(log_status, jnp.log(r / 2))]
+        return data_fit, jnp.stack(outlook, 1)
 
     def describe(self) -> str:
         return "estimated each year by a production model of " + listed(self.indices)

@@ -1,10 +1,10 @@
-"""Where a fit starts, and when it is not to be believed.
+"""Where a fit starts, and when it has failed.
 
 A stock that is too small collapses under the recorded catches, and then no small step improves the fit. One that is
-far too large does not feel them, and no small step helps either. So the stock's scale is searched before any step is
-taken. A scale here is the logarithm of the stock's size over the size that the prior expects.
+far too large is not affected by them, and no small step helps either. So the stock's scale is searched before any
+step is taken. A scale here is the logarithm of the stock's size over the size that the prior expects.
 
-The strain of a year is its catch over the most that the fitted stock could have given.
+The exploitation of a year is its catch over the most that the fitted stock could have given. Above 1 it is impossible.
 """
 
 from collections.abc import Callable
@@ -16,9 +16,9 @@ from jax import Array, lax
 
 from shoal.core.types import TINY, Number, Scalar
 
-#: A strain above 1 counts against a fit, as an error of this SD in its logarithm.
-STRAIN_SD = 0.2
-#: Past this strain the fitted stock has collapsed. Less is allowed for, as the models simplify very heavy fishing.
+#: Exploitation above 1 counts against a fit, as an error of this SD in its logarithm.
+EXPLOITATION_SD = 0.2
+#: Past this exploitation the fitted stock has collapsed. Less is let pass, as the models simplify heavy fishing.
 COLLAPSE = 3.0
 #: A fit has failed if its errors are this many times those that the indices are said to have.
 WORST_ERRORS = 3.0
@@ -28,27 +28,30 @@ NORMAL_TO = 2.0
 _RANGE = 8.0
 
 
-class Candidate(NamedTuple):
-    """How one stock meets the record."""
+class FitToData(NamedTuple):
+    """How well one stock fits the catches and indices."""
 
-    #: The standardised gaps of the indices, 0 where there is no value, and how many values there are.
-    gaps: Array
-    values: Scalar
+    #: The standardised residuals of the indices, 0 where there is no value.
+    residuals: Array
+    #: The number of index values.
+    observations: Scalar
     #: For each year; 0 where the catch is a stand-in, which may never have been taken.
-    strain: Array
+    exploitation: Array
 
 
 def index_residuals(observed: Array, predicted: Array, sd: Array, absolute: np.ndarray) -> Array:
-    """Standardised gaps on the link scale, each relative index at its best catchability; 0 where missing."""
+    """Standardised residuals on the link scale, each relative index at its best catchability; 0 where missing."""
     present = jnp.isfinite(observed)
-    gaps, weights = jnp.where(present, jnp.where(present, observed, 0) - predicted, 0), present / sd
-    level = jnp.sum(gaps * weights**2, axis=0) / (jnp.sum(weights**2, axis=0) + TINY) * ~absolute
-    return ((gaps - level) * weights).reshape(-1)
+    residuals = jnp.where(present, jnp.where(present, observed, 0) - predicted, 0)
+    weights = present / sd  # 0 where there is no value
+    # The best log catchability is the weighted mean residual. That of an absolute index is 0.
+    log_catchability = jnp.sum(residuals * weights**2, axis=0) / (jnp.sum(weights**2, axis=0) + TINY) * ~absolute
+    return ((residuals - log_catchability) * weights).reshape(-1)
 
 
-def strain_residual(strain: Array) -> Scalar:
+def exploitation_residual(exploitation: Array) -> Scalar:
     """One residual for all the years whose catch was more than the stock could give."""
-    excess = jnp.log(jnp.maximum(strain, 1)) / STRAIN_SD
+    excess = jnp.log(jnp.maximum(exploitation, 1)) / EXPLOITATION_SD
     return jnp.sqrt(jnp.sum(excess**2) + TINY)
 
 
@@ -74,18 +77,18 @@ def too_far(squares: Scalar, count: Scalar) -> Array:
     return squares > WORST_ERRORS**2 * (count + 3)
 
 
-def unbelievable(squares: Scalar, count: Scalar, strain: Scalar) -> Array:
-    """Whether a fit with this sum of squares, and this largest strain, has failed."""
-    return too_far(squares, count) | (strain > COLLAPSE)
+def fit_failed(squares: Scalar, count: Scalar, exploitation: Scalar) -> Array:
+    """Whether a fit with this sum of squares, and this largest exploitation, has failed."""
+    return too_far(squares, count) | (exploitation > COLLAPSE)
 
 
-def ample_scale(catch: Array, first_biomass: Scalar) -> Scalar:
+def upper_scale(catch: Array, first_biomass: Scalar) -> Scalar:
     """The scale at which the first year's stock holds twice all the catches."""
     return jnp.log(2 * jnp.sum(catch) / first_biomass + TINY)
 
 
-def best_scale(trial: Callable[[Scalar], Candidate], ample: Scalar, standing: Number, sd: Number, tries: int) -> Scalar:
-    """The best of the `standing` scale and `tries` others, at which the past catches are possible.
+def best_scale(fit_at: Callable[[Scalar], FitToData], upper: Scalar, current: Number, sd: Number, tries: int) -> Scalar:
+    """The best of the `current` scale and `tries` others, at which the past catches are possible.
 
     The smallest possible stock is found by halving. The others crowd towards it, because that is where a small change
     of scale makes a large change in today's depletion.
@@ -93,19 +96,23 @@ def best_scale(trial: Callable[[Scalar], Candidate], ample: Scalar, standing: Nu
 
     def halve(possible: Scalar, step: Scalar) -> tuple[Scalar, None]:
         lower = possible - step
-        return jnp.where(jnp.max(trial(lower).strain) < 1, lower, possible), None
+        return jnp.where(jnp.max(fit_at(lower).exploitation) < 1, lower, possible), None
 
     steps = _RANGE / 2.0 ** np.arange(1, tries + 3)
-    smallest = lax.scan(halve, ample, jnp.asarray(steps, ample.dtype))[0]
+    smallest = lax.scan(halve, upper, jnp.asarray(steps, upper.dtype))[0]
 
     def keep_better(best: tuple[Scalar, Scalar], scale: Scalar) -> tuple[tuple[Scalar, Scalar], None]:
-        gaps, count, strain = trial(scale)
-        squares, expected = jnp.sum(gaps**2), jnp.maximum(count, 1)
+        residuals, count, exploitation = fit_at(scale)
+        squares = jnp.sum(residuals**2)
+        expected = jnp.maximum(count, 1)
         # Only the scale has been fitted, so errors beyond the expected may be the model's: their size is estimated.
         misfit = jnp.minimum(squares, expected) + expected * jnp.log(jnp.maximum(squares / expected, 1))
-        score = misfit + strain_residual(strain) ** 2 + prior_residual(scale / sd) ** 2
-        return (jnp.where(score < best[1], scale, best[0]), jnp.where(score < best[1], score, best[1])), None
+        score = misfit + exploitation_residual(exploitation) ** 2 + prior_residual(scale / sd) ** 2
+        chosen, lowest = best
+        return (jnp.where(score < lowest, scale, chosen), jnp.where(score < lowest, score, lowest)), None
 
-    first = standing + jnp.zeros_like(ample)
-    scales = jnp.append(first, smallest + jnp.asarray(np.log1p(np.geomspace(steps[-1] / 2, 5, tries)), ample.dtype))
-    return lax.stop_gradient(lax.scan(keep_better, (first, jnp.full_like(ample, jnp.inf)), scales)[0][0])
+    first = current + jnp.zeros_like(upper)
+    above_smallest = np.log1p(np.geomspace(steps[-1] / 2, 5, tries))
+    scales = jnp.append(first, smallest + jnp.asarray(above_smallest, upper.dtype))
+    (best, _), _ = lax.scan(keep_better, (first, jnp.full_like(upper, jnp.inf)), scales)
+    return lax.stop_gradient(best)

@@ -1,5 +1,7 @@
-"""Damped Gauss-Newton (Levenberg-Marquardt), in a fixed number of passes, so that it maps over draws and runs on
-any device.
+"""Damped Gauss-Newton (Levenberg-Marquardt) least squares.
+
+It takes a fixed number of passes, so that it maps over draws and runs on any device. A `table` here is [J, -r]: the
+Jacobian of the residuals, with the negated residuals as a last column.
 """
 
 from collections.abc import Callable
@@ -40,7 +42,7 @@ class Solution(NamedTuple):
 
 
 @reused
-def _triangle(table: Array, damping: Scalar) -> Array:
+def _upper_factor(table: Array, damping: Scalar) -> Array:
     """[R, z] for the table [A, b], where R is upper, R'R = A'A + damping I, and R'z = A'b.
 
     Few columns go by modified Gram-Schmidt, because A'A is singular in float32 for a production model that is
@@ -49,10 +51,10 @@ def _triangle(table: Array, damping: Scalar) -> Array:
     size = table.shape[1] - 1
     few = size <= _FEW
 
-    def remove(rest: Array, i: Array) -> tuple[Array, Array]:
+    def eliminate(rest: Array, i: Array) -> tuple[Array, Array]:
         column = lax.dynamic_index_in_dim(rest, i, 1)
         products = jnp.sum(column * rest, axis=0) if few else lax.dynamic_index_in_dim(rest, i, keepdims=False)
-        products *= jnp.arange(size + 1) >= i
+        products *= jnp.arange(size + 1) >= i  # zero to the left of the diagonal
         squared = lax.dynamic_index_in_dim(products, i, keepdims=False)
         return rest - column * (products / squared), products * lax.rsqrt(squared)
 
@@ -60,19 +62,19 @@ def _triangle(table: Array, damping: Scalar) -> Array:
         whole = jnp.concatenate([table, jnp.sqrt(damping) * np.eye(size, size + 1)])
     else:
         whole = table.T @ table + damping * np.eye(size + 1)
-    return lax.scan(remove, whole, jnp.arange(size))[1]
+    return lax.scan(eliminate, whole, jnp.arange(size))[1]
 
 
 @reused
 def _back_substitute(triangle: Array, right: Array) -> Array:
     """The x for which triangle @ x = right, where `triangle` is upper."""
 
-    def settle(found: Array, i: Array) -> tuple[Array, None]:
+    def solve_row(solution: Array, i: Array) -> tuple[Array, None]:
         row, wanted = (lax.dynamic_index_in_dim(part, i, keepdims=False) for part in (triangle, right))
-        value = (wanted - jnp.sum(row * found)) / lax.dynamic_index_in_dim(row, i, keepdims=False)
-        return jnp.where(jnp.arange(len(right)) == i, value, found), None
+        value = (wanted - jnp.sum(row * solution)) / lax.dynamic_index_in_dim(row, i, keepdims=False)
+        return jnp.where(jnp.arange(len(right)) == i, value, solution), None
 
-    return lax.scan(settle, jnp.zeros_like(right), jnp.arange(len(right))[::-1])[0]
+    return lax.scan(solve_row, jnp.zeros_like(right), jnp.arange(len(right))[::-1])[0]
 
 
 def _forward_substitute(triangle: Array, right: Array) -> Array:
@@ -80,16 +82,17 @@ def _forward_substitute(triangle: Array, right: Array) -> Array:
     return _back_substitute(triangle.T[::-1, ::-1], right[::-1])[::-1]
 
 
-def _bend(triangle: Array, table: Array, step: Array, probed: Array) -> Array:
+def _geodesic_correction(triangle: Array, table: Array, step: Array, probed: Array) -> Array:
     """What to add to a step so that it follows a curved valley, given the residuals part of the way along it.
 
     This is the geodesic acceleration of Transtrum and Sethna, "Improvements to the Levenberg-Marquardt algorithm for
     nonlinear least-squares minimization". The valley of a depleted stock is too narrow for straight steps.
     """
-    slopes, wanted = table[:, :-1], table[:, -1]
-    unforeseen = (probed + wanted - _PROBE * (slopes @ step)) / _PROBE**2
-    bend = -_back_substitute(triangle, _forward_substitute(triangle, unforeseen @ slopes))
-    return jnp.where(jnp.sum(bend**2) < jnp.sum(step**2) / 4, bend, 0)
+    jacobian = table[:, :-1]
+    wanted = table[:, -1]
+    curvature = (probed + wanted - _PROBE * (jacobian @ step)) / _PROBE**2
+    correction = -_back_substitute(triangle, _forward_substitute(triangle, curvature @ jacobian))
+    return jnp.where(jnp.sum(correction**2) < jnp.sum(step**2) / 4, correction, 0)
 
 
 def gauss_newton(model: Callable[[Array], tuple[Array, Array]], start: Array, passes: int) -> Solution:
@@ -98,34 +101,40 @@ def gauss_newton(model: Callable[[Array], tuple[Array, Array]], start: Array, pa
 
     def attempt(carry: tuple[Solution, Array, Scalar], _: None) -> tuple[Any, None]:
         best, table, damping = carry
-        damped = _triangle(table, damping)
+        damped = _upper_factor(table, damping)
         step = _back_substitute(damped[:, :size], damped[:, size])
         step /= jnp.maximum(jnp.max(jnp.abs(step)) / LONGEST_STEP, 1)
-        point = best.point + step + _bend(damped[:, :size], table, step, model(best.point + _PROBE * step)[0])
-        (residuals, derived), (slopes, gradients) = jax.vmap(
+        straight = best.point + step
+        factor = damped[:, :size]
+        probed = model(best.point + _PROBE * step)[0]
+        point = straight + _geodesic_correction(factor, table, step, probed)
+        (residuals, derived), (jacobian, gradients) = jax.vmap(
             lambda direction: jax.jvp(model, (point,), (direction,)), out_axes=(None, -1)
         )(jnp.eye(size))
-        squares, moved, wanted = jnp.sum(residuals**2), table[:, :size] @ step, table[:, size]
-        trial = (
+        squares = jnp.sum(residuals**2)
+        moved = table[:, :size] @ step
+        wanted = table[:, size]
+        proposal = (
             best._replace(point=point, sum_of_squares=squares, derived=derived, variances=gradients),
-            jnp.concatenate([slopes, -residuals[:, None]], axis=1),
+            jnp.concatenate([jacobian, -residuals[:, None]], axis=1),
         )
-        better = (squares <= best.sum_of_squares) & jnp.isfinite(jnp.sum(residuals @ slopes))
+        better = (squares <= best.sum_of_squares) & jnp.isfinite(jnp.sum(residuals @ jacobian))
         # More damping where a step fell well short of its promise, and less where it kept it.
-        kept = better & (best.sum_of_squares - squares >= jnp.sum(moved * (2 * wanted - moved)) / 4)
+        kept_promise = better & (best.sum_of_squares - squares >= jnp.sum(moved * (2 * wanted - moved)) / 4)
         damping = jnp.where(
-            kept, damping / 4, jnp.maximum(4 * damping, jnp.sum(moved * wanted) / (jnp.sum(step**2) + TINY))
+            kept_promise, damping / 4, jnp.maximum(4 * damping, jnp.sum(moved * wanted) / (jnp.sum(step**2) + TINY))
         )
-        return (*jax.tree.map(lambda new, old: jnp.where(better, new, old), trial, carry[:2]), damping), None
+        best, table = jax.tree.map(lambda new, old: jnp.where(better, new, old), proposal, (best, table))
+        return (best, table, damping), None
 
     residuals, derived = jax.eval_shape(model, start)
     unknown = jnp.full(derived.shape, jnp.nan, start.dtype)
     infinite = jnp.full((), jnp.inf, start.dtype)
     # Until the end, `variances` holds the gradients of the derived quantities.
     first = Solution(start, infinite, unknown, unknown[:, None] * start, infinite)
-    standing = jnp.eye(len(residuals), size + 1)  # its step is zero, so the first pass tries `start` itself
-    best, table, _ = lax.scan(attempt, (first, standing, jnp.zeros(())), None, length=passes)[0]
-    factored = _triangle(table, jnp.zeros(()))
+    first_table = jnp.eye(len(residuals), size + 1)  # its step is zero, so the first pass tries `start` itself
+    best, table, _ = lax.scan(attempt, (first, first_table, jnp.zeros(())), None, length=passes)[0]
+    factored = _upper_factor(table, jnp.zeros(()))
     spread = jax.vmap(_forward_substitute, (None, 0))(factored[:, :size], best.variances)
     decrement = jnp.where(jnp.isfinite(best.sum_of_squares), jnp.sum(factored[:, size] ** 2), jnp.inf)
     return best._replace(variances=jnp.sum(spread**2, axis=1), decrement=decrement)

@@ -34,4 +34,6 @@ class Regulations(NamedTuple):
         return self._replace(notes={**self.notes, **notes})
 
 
+#: The levers that decide which animals may be kept. Each is also a parameter of a model.
+SIZE_LEVERS = ("size_limit", "maximum_size", "bag_limit", "protect_females")
 LEVERS = tuple(name for name in Regulations._fields if name != "notes")

@@ -11,12 +11,11 @@ import numpy as np
 
 from shoal.backend.engine import floats
 from shoal.core.errors import InputError, note
-from shoal.core.regulations import LEVERS, Regulations
+from shoal.core.regulations import LEVERS, SIZE_LEVERS, Regulations
 from shoal.experiments import rule_notes, rule_schema
 from shoal.experiments.assessor.estimator_choice import build_estimator
 from shoal.experiments.assessor.index_at_msy import past_over_msy
 from shoal.experiments.rule_settings import (
-    SIZE_LEVERS,
     RuleEntry,
     change_limits,
     check_levers,

@@ -7,8 +7,9 @@ import numpy as np
 
 from shoal.core.calendar import MONTHS
 from shoal.core.errors import nearest, note
+from shoal.core.regulations import SIZE_LEVERS
 from shoal.experiments import rule_schema
-from shoal.experiments.rule_settings import KINDS, SIZE_LEVERS, RuleEntry, change_limits
+from shoal.experiments.rule_settings import KINDS, RuleEntry, change_limits
 from shoal.models.operating_model import OperatingModel
 from shoal.rules import constant
 from shoal.rules.procedure import Procedure

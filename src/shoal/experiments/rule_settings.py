@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shoal.core.errors import InputError, NotApplicableError, choose, nearest
+from shoal.core.regulations import SIZE_LEVERS
 from shoal.experiments import grids, rule_schema
 from shoal.experiments.assessor import knowledge
 from shoal.experiments.assessor.estimator_choice import settle_estimator
@@ -22,7 +23,6 @@ from shoal.tables.files import named_file
 from shoal.tables.settings import flatten, validate
 
 KINDS = (*RULES, "python")
-SIZE_LEVERS = ("size_limit", "maximum_size", "bag_limit", "protect_females")
 _SLOPE_KINDS = ("index_slope", "index_slope_catch", "weighted_slopes")
 #: Pairs of settings of which the first cannot be above the second.
 _IN_ORDER = (

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from shoal.assessment import scale
-from shoal.assessment.ledger import Data
+from shoal.assessment.inputs import AssessmentData
 from shoal.assessment.refitted import Integrated
 from shoal.core.errors import InputError, note, spans
 from shoal.core.least_squares import Solution
@@ -51,7 +51,7 @@ def _typical(data: RealData, model: OperatingModel) -> Params:
     return {name: value for name, value in params.items() if name not in ("initial_numbers", "early_recruits")}
 
 
-def _record(data: RealData, names: tuple[str, ...], years: np.ndarray) -> Data:
+def _record(data: RealData, names: tuple[str, ...], years: np.ndarray) -> AssessmentData:
     """The data of `years`, the last of which has no catch yet."""
     catch, tac = (data.through(name, years[-1]) for name in (CATCH, TAC))
     indices, reported = np.column_stack([data.through(name, years[-1]) for name in names]), np.isfinite(catch)
@@ -67,21 +67,23 @@ def _record(data: RealData, names: tuple[str, ...], years: np.ndarray) -> Data:
         if len(later := np.flatnonzero(np.isfinite(data.series[name][len(years) :]))):
             note(data.path, f'"{name}" is left out in {spans(years[-1] + 1 + later)}, too long after the last catch.')
     catch = np.append(catch[:-1], tac[-1] if has_tac else catch[-2])
-    return Data(jnp.asarray(catch), jnp.asarray(reported), jnp.asarray(indices))
+    return AssessmentData(jnp.asarray(catch), jnp.asarray(reported), jnp.asarray(indices))
 
 
-def _best_fit(estimator: Integrated, record: Data) -> Solution:
+def _best_fit(estimator: Integrated, record: AssessmentData) -> Solution:
     fit = jax.jit(lambda point: estimator.fit(record, point, jnp.zeros(()), _PASSES))
     fits = [fit(jnp.zeros(estimator.size()).at[1].set(mortality)) for mortality in _STARTS]
     return min(fits, key=lambda found: float(found.sum_of_squares))
 
 
-def _problems(best: Solution, trial: scale.Candidate, years: np.ndarray) -> list[str]:
+def _problems(best: Solution, trial: scale.FitToData, years: np.ndarray) -> list[str]:
     problems = [] if best.converged else ["The fit did not converge."]
-    if (impossible := np.asarray(trial.strain) > scale.COLLAPSE).any():
+    if (impossible := np.asarray(trial.exploitation) > scale.COLLAPSE).any():
         problems.append(f"The fitted stock could not have given the catch of {spans(years[impossible])}.")
-    if scale.too_far(squares := jnp.sum(trial.gaps**2), trial.values):
-        problems.append(f"The indices miss the fit by {np.sqrt(squares / trial.values):.1f} times their stated errors.")
+    if scale.too_far(squares := jnp.sum(trial.residuals**2), trial.observations):
+        problems.append(
+            f"The indices miss the fit by {np.sqrt(squares / trial.observations):.1f} times their stated errors."
+        )
     return problems
 
 
@@ -100,7 +102,7 @@ def fit_catch_at_age(data: RealData, seed: int) -> Fit:
         size = np.exp(best.point[0] * biology.scale_sd)
         note(data.path, f"the fitted stock is {size:.3g} times the size of the model's. Check the units and the model.")
 
-    def fitted(point: jax.Array) -> tuple[scale.Candidate, jax.Array, jax.Array]:
+    def fitted(point: jax.Array) -> tuple[scale.FitToData, jax.Array, jax.Array]:
         trial, outlook = estimator.predict(point, record)
         return trial, outlook, estimator.residuals(point, trial)
 
@@ -108,7 +110,7 @@ def fit_catch_at_age(data: RealData, seed: int) -> Fit:
     covariance = np.linalg.inv(slopes[2].T.astype(float) @ slopes[2])
     changes = np.random.default_rng(seed).multivariate_normal(np.zeros(len(covariance)), covariance, _SAMPLES)
     changes[0] = 0
-    points, gaps = best.point + changes, trial.gaps + changes @ slopes[0].gaps.T
+    points, gaps = best.point + changes, trial.residuals + changes @ slopes[0].residuals.T
     outlook = outlook + np.einsum("ykp,sp->syk", slopes[1], changes)
     first, outlook = jax.vmap(estimator.first_year)(jnp.asarray(points)), np.exp(outlook)
     values = {

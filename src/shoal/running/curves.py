@@ -11,10 +11,10 @@ from jax import Array
 from shoal.assessment.estimate import Perfect
 from shoal.backend.compiler import small_program
 from shoal.backend.engine import floats
+from shoal.core.regulations import SIZE_LEVERS
 from shoal.core.types import EitherArray
 from shoal.experiments.assessor import knowledge
 from shoal.experiments.procedures import first_decision, innermost
-from shoal.experiments.rule_settings import SIZE_LEVERS
 from shoal.models.operating_model import OperatingModel
 from shoal.monitoring.observations import CATCH, Truth
 from shoal.monitoring.sources import Source
@@ -34,7 +34,9 @@ def _told_the_truth(rule: Rule, assumed: knowledge.AssumedLevels) -> Rule:
     if isinstance(rule, Wrapper):
         return dataclasses.replace(rule, rule=_told_the_truth(rule.rule, assumed))
     if isinstance(rule, ModelBased):
-        return dataclasses.replace(rule, estimator=Perfect(msy_rate=assumed.msy_rate, taper=assumed.taper))
+        return dataclasses.replace(
+            rule, estimator=Perfect(msy_rate=assumed.msy_rate, msy_rate_decline=assumed.msy_rate_decline)
+        )
     return rule
 
 

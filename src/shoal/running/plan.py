@@ -13,9 +13,10 @@ from shoal.backend.devices import Devices, layout_for
 from shoal.backend.engine import Engine, ScenarioInputs
 from shoal.core import limits
 from shoal.core.errors import InputError, NotApplicableError, choose, collected_notes, note
+from shoal.core.regulations import SIZE_LEVERS
 from shoal.experiments import procedures, scenario_checks
 from shoal.experiments.experiment import Experiment
-from shoal.experiments.rule_settings import SIZE_LEVERS, RuleEntry, check_levers
+from shoal.experiments.rule_settings import RuleEntry, check_levers
 from shoal.experiments.scenarios import Scenario, scenarios_of
 from shoal.models import unused
 from shoal.results.record_schema import read_record

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from shoal.assessment.assumed import Cohorts
-from shoal.assessment.cohorts import Tables, View
-from shoal.assessment.estimate import Taper
+from shoal.assessment.assumed import AssumedStock
+from shoal.assessment.cohorts import AgeWeights, YearTables
+from shoal.assessment.estimate import MsyRateDecline
 from shoal.backend.compiler import small_program
 from shoal.core.calendar import date_of
 from shoal.core.types import TINY, Params, Scalar
@@ -24,45 +24,52 @@ _MORE_DEATHS = 0.1
 
 
 @small_program(2)
-def two_age_tables(stock: Stock, names: tuple[str, ...], params: Params) -> tuple[Tables, Cohorts, Scalar]:
+def two_age_tables(stock: Stock, names: tuple[str, ...], params: Params) -> tuple[YearTables, AssumedStock, Scalar]:
     """As `cohort_tables`, and the steepness of Ricker's curve.
 
-    Each view is read off the model itself, by following one animal of each age through a year: left alone, with a
+    Each table is read off the model itself, by following one animal of each age through a year: left alone, with a
     higher M, and fished at FMSY.
     """
-    population, season = stock.population, stock.season(params)
-    first, points = population.start(params, season), reference_points(population, params, season)
+    population = stock.population
+    season = stock.season(params)
+    first = population.start(params, season)
+    points = reference_points(population, params, season)
 
     def follow(numbers: Array, more_deaths: Array, f: Array) -> tuple[dict[str, Array], Array]:
         state = first._replace(numbers=numbers, natural_mortality=first.natural_mortality + more_deaths)
-        walk = YearInProgress(stock, params, state, dict.fromkeys(names, 0.0))
-        landed = walk.step(0, Fishing(f=f)).landed
-        spawners = population.spawning_biomass(params, walk.state)
-        indices = [spawners if s.measures == "spawning_biomass" else walk.finished[s.name] for s in walk.sources]
-        found = {
+        year = YearInProgress(stock, params, state, dict.fromkeys(names, 0.0))
+        landed = year.step(0, Fishing(f=f)).landed
+        spawners = population.spawning_biomass(params, year.state)
+        indices = [spawners if s.measures == "spawning_biomass" else year.finished[s.name] for s in year.sources]
+        quantities = {
             "exploitable": population.outlook(params, state, None, season)[0],
             "spawners": spawners,
-            "survivors": walk.state.numbers[1],
+            "survivors": year.state.numbers[1],
             "indices": jnp.stack(indices),
         }
-        return found, jnp.asarray(landed)
+        return quantities, jnp.asarray(landed)
 
     def by_age(more_deaths: Any, f: Any) -> tuple[dict[str, Array], Array]:
         return jax.vmap(follow, (0, None, None), -1)(jnp.eye(2), jnp.asarray(more_deaths), jnp.asarray(f))
 
-    alone, dying, (fished, landed) = by_age(0.0, 0.0)[0], by_age(_MORE_DEATHS, 0.0)[0], by_age(0.0, points.fmsy)
+    alone = by_age(0.0, 0.0)[0]
+    dying = by_age(_MORE_DEATHS, 0.0)[0]
+    fished, landed = by_age(0.0, points.fmsy)
     rate = jnp.sum(first.numbers * landed) / (jnp.sum(first.numbers * alone["exploitable"]) + TINY)
 
-    def view(name: str) -> View:
+    def age_weights(name: str) -> AgeWeights:
         weight = alone[name]
         time = jnp.log((weight + TINY) / (dying[name] + TINY)) / _MORE_DEATHS
         exposure = (1 - (fished[name] + TINY) / (weight + TINY)) / (rate + TINY)
-        return View(*(jnp.broadcast_to(part, (stock.past_years + 1, *part.shape)) for part in (weight, time, exposure)))
+        return AgeWeights(
+            *(jnp.broadcast_to(part, (stock.past_years + 1, *part.shape)) for part in (weight, time, exposure))
+        )
 
-    exploitable, indices = view("exploitable"), view("indices")
-    tables = Tables(exploitable, exploitable, view("spawners"), view("survivors"), indices, indices)
+    exploitable = age_weights("exploitable")
+    indices = age_weights("indices")
+    tables = YearTables(exploitable, exploitable, age_weights("spawners"), age_weights("survivors"), indices, indices)
     per_recruit = alone["spawners"][1] * alone["survivors"][0]
-    start = Cohorts(
+    start = AssumedStock(
         jnp.log(first.numbers + TINY),
         jnp.log(first.pending + TINY)[None],
         jnp.log(points.unfished / per_recruit),
@@ -73,11 +80,14 @@ def two_age_tables(stock: Stock, names: tuple[str, ...], params: Params) -> tupl
 
 
 @small_program(2)
-def pool_parts(stock: Stock, names: tuple[str, ...], params: Params) -> dict[str, Any]:
-    """The fields of `Pool` that follow from a delay-difference model's parameters."""
-    population, season, sources = stock.population, stock.season(params), stock.named(names)
+def delay_difference_parts(stock: Stock, names: tuple[str, ...], params: Params) -> dict[str, Any]:
+    """The fields of `DelayDifferenceModel` that follow from a delay-difference model's parameters."""
+    population = stock.population
+    season = stock.season(params)
+    sources = stock.named(names)
     assert isinstance(population, DelayDifference)
-    first, unfished = population.start(params, season), population.equilibrium(params, jnp.zeros(()), season)[1]
+    first = population.start(params, season)
+    unfished = population.equilibrium(params, jnp.zeros(()), season)[1]
     units = [first._replace(numbers=one[0], biomass=one[1]) for one in jnp.eye(2)]
 
     def sampled(step: int, state: Any) -> Array:
@@ -85,14 +95,16 @@ def pool_parts(stock: Stock, names: tuple[str, ...], params: Params) -> dict[str
         taken = StepTaken(step, state, state, None, None, Fishing(), Removal(0.0, 1.0, state.biomass))
         values = []
         for source in sources:
-            steps = [own for own, _ in source.samples(12)]
+            steps = [sampled_step for sampled_step, _ in source.samples(12)]
             share = steps.count(step) / len(steps)
             values.append(share * population.sample(params, taken, step + 1, source.measures, ()))
         return jnp.stack(values)
 
     numbers = jnp.log(jnp.stack([first.numbers, first.biomass, first.biomass]) + TINY)
+    # Fishing power raises the catchability of catch rates, and not of surveys.
+    is_catch_rate = np.array([source.measures == "catch_rate" for source in sources])
     return {
-        "start": Cohorts(numbers, jnp.log(unfished)[None], jnp.log(unfished), jnp.zeros(())),
+        "start": AssumedStock(numbers, jnp.log(unfished)[None], jnp.log(unfished), jnp.zeros(())),
         "survival": first.survival,
         "alpha": params["recruit_weight"] - params["rho"] * params["previous_weight"],
         "rho": params["rho"],
@@ -101,13 +113,14 @@ def pool_parts(stock: Stock, names: tuple[str, ...], params: Params) -> dict[str
         "lag": jnp.asarray(float(population.recruitment_lag)),
         "season": step_shares(season),
         "sampling": jnp.stack([jnp.stack([sampled(month, state) for state in units]) for month in range(12)]),
-        "drift": np.array([s.measures == "catch_rate" for s in sources]) * 12 * jnp.log1p(params["fishing_power"]),
+        "drift": is_catch_rate * 12 * jnp.log1p(params["fishing_power"]),
     }
 
 
-def msy_taper(stock: Stock, params: Params, points: ReferencePoints) -> Taper:
+def msy_rate_decline(stock: Stock, params: Params, points: ReferencePoints) -> MsyRateDecline:
     """From the catch that a year at FMSY takes of an unfished delay-difference stock."""
-    population, season = stock.population, stock.season(params)
+    population = stock.population
+    season = stock.season(params)
 
     def month(state: Any, share: Scalar) -> tuple[Any, Array]:
         state, removal = population.step(params, state, None, 0, Fishing(f=points.fmsy * share))
@@ -115,14 +128,16 @@ def msy_taper(stock: Stock, params: Params, points: ReferencePoints) -> Taper:
 
     untouched = population.start(population.never_fished(params), season)
     catch = jnp.sum(lax.scan(month, untouched, step_shares(season))[1])
-    return Taper(points.bmsy / points.unfished, (catch - points.msy) / (points.unfished - points.bmsy + TINY))
+    return MsyRateDecline(points.bmsy / points.unfished, (catch - points.msy) / (points.unfished - points.bmsy + TINY))
 
 
 @small_program(1)
 def fished_by_month(stock: Stock, params: Params) -> Array:
     """The share of a year's fishing that is over on the first day of each month."""
     season = stock.season(params)
-    shares, timing, over = step_shares(season), timing_of(season), []
+    shares = step_shares(season)
+    timing = timing_of(season)
+    over = []
     for month in range(1, 13):
         date = date_of(month, stock.population.steps)
         within = fished_before(date, None if timing is None else timing[date.step])

@@ -13,6 +13,7 @@ from shoal.assessment.refitted import Integrated
 from shoal.backend.engine import floats
 from shoal.core.calendar import date_of
 from shoal.core.errors import NotApplicableError, note
+from shoal.core.regulations import SIZE_LEVERS
 from shoal.experiments.assessor import knowledge
 from shoal.models.operating_model import OperatingModel
 from shoal.monitoring.sources import Source
@@ -24,8 +25,6 @@ from shoal.tables.settings import flatten
 
 EstimatorName = Literal["filter", "integrated", "production", "perfect"]
 
-#: A rule's levers that are also parameters of a model, and so can be put into the assessor's biology.
-_KNOWN_LEVERS = ("size_limit", "maximum_size", "bag_limit", "protect_females")
 #: Above this M a year, a stock is mostly its last few years of recruits.
 _SHORT_LIVED = 0.4
 
@@ -46,7 +45,9 @@ def _short_lived(model: OperatingModel) -> bool:
 def _production_indices(where: str, model: OperatingModel, offered: tuple[Source, ...]) -> list[Source]:
     """Those of biomass or, failing them, those of numbers."""
     suited = [source for source in offered if source.measures in knowledge.PRODUCTION_MEASURES]
-    if not suited and (suited := [source for source in offered if source.measures == "numbers"]):
+    of_numbers = [source for source in offered if source.measures == "numbers"]
+    if not suited and of_numbers:
+        suited = of_numbers
         note(
             where, f"the production model has no index of biomass, so it takes the numbers in {_quoted(suited)} as one."
         )
@@ -74,8 +75,12 @@ def _before_spawning(source: Source, population: Population) -> bool:
 
 def settle_estimator(where: str, model: OperatingModel, settings: dict[str, Any], offered: tuple[str, ...]) -> None:
     """Fill in "estimator" and "uses". `offered` are the indices that "uses" stands for, or else all of them."""
-    cohorts, chosen, asked = knowledge.has_cohorts(model.stock.population), model.stock.named(offered), settings["uses"]
-    kind = settings["estimator"] = settings["estimator"] or ("filter" if cohorts else "production")
+    cohorts = knowledge.has_cohorts(model.stock.population)
+    chosen = model.stock.named(offered)
+    asked = settings["uses"]
+    if settings["estimator"] is None:
+        settings["estimator"] = "filter" if cohorts else "production"
+    kind = settings["estimator"]
     if kind in ("filter", "integrated") and not cohorts:
         raise NotApplicableError(
             where,
@@ -86,9 +91,11 @@ def settle_estimator(where: str, model: OperatingModel, settings: dict[str, Any]
         return
     measures: tuple[str, ...]
     if kind == "production":
-        measures, suited = knowledge.PRODUCTION_MEASURES, _production_indices(where, model, chosen)
+        measures = knowledge.PRODUCTION_MEASURES
+        suited = _production_indices(where, model, chosen)
     else:
-        measures, suited = knowledge.COHORT_MEASURES, [s for s in chosen if s.measures in knowledge.COHORT_MEASURES]
+        measures = knowledge.COHORT_MEASURES
+        suited = [s for s in chosen if s.measures in knowledge.COHORT_MEASURES]
     if not suited:
         measured = [measure for measure in measures if measure in model.stock.population.quantities()]
         raise NotApplicableError(
@@ -97,7 +104,8 @@ def settle_estimator(where: str, model: OperatingModel, settings: dict[str, Any]
     if model.stock.calendar.season_opens != 1:
         what = "the assessment takes each season's catch to fall in the calendar year that names the season"
         note(where, f'{what}. With "season_opens" after January, that can bias it on a fast-moving stock.')
-    if asked and (dropped := [source for source in chosen if source not in suited]):
+    dropped = [source for source in chosen if source not in suited]
+    if asked and dropped:
         kinds = " or ".join(dict.fromkeys(source.measures for source in dropped))
         note(where, f'the estimator "{kind}" does not fit {kinds}, so it leaves out {_quoted(dropped)}.')
     if early := [source for source in suited if _before_spawning(source, model.stock.population)]:
@@ -108,11 +116,12 @@ def settle_estimator(where: str, model: OperatingModel, settings: dict[str, Any]
 def _estimator(
     settings: Mapping[str, Any], assumed: Mapping[str, Any], model: OperatingModel, years: int, where: str
 ) -> Estimator:
-    params, names = knowledge.typical(model, assumed, where), tuple(settings["uses"] or ())
-    levers = floats({lever: settings[lever] for lever in _KNOWN_LEVERS if settings[lever] is not None})
+    params = knowledge.typical(model, assumed, where)
+    names = tuple(settings["uses"] or ())
+    levers = floats({lever: settings[lever] for lever in SIZE_LEVERS if settings[lever] is not None})
     if settings["estimator"] == "perfect":
-        known = knowledge.assumed_levels(model.stock, params | levers)
-        return Perfect(msy_rate=known.msy_rate, taper=known.taper)
+        levels = knowledge.assumed_levels(model.stock, params | levers)
+        return Perfect(msy_rate=levels.msy_rate, msy_rate_decline=levels.msy_rate_decline)
     if settings["estimator"] == "production":
         return knowledge.schaefer(model, params, names, years)
     # An assumed number moves a prior and leaves its spread. An assumed distribution is the whole prior.
@@ -131,7 +140,7 @@ def _same(first: Any, second: Any) -> bool:
 def _note_unknown_levers(settings: Mapping[str, Any], where: str) -> None:
     levers = ["closed_months", "allocation"]
     if settings["estimator"] == "production":
-        levers += _KNOWN_LEVERS
+        levers += SIZE_LEVERS
     if given := [f'"{lever}"' for lever in levers if settings[lever] is not None]:
         note(
             where,
@@ -142,7 +151,8 @@ def _note_unknown_levers(settings: Mapping[str, Any], where: str) -> None:
 
 def build_estimator(settings: Mapping[str, Any], model: OperatingModel, years: int, where: str) -> Estimator:
     """The estimator for checked settings, with room for `years` of projection."""
-    assumed, place = flatten(settings["assume"]), f'{where}, "assume"'
+    assumed = flatten(settings["assume"])
+    place = f'{where}, "assume"'
     estimator = _estimator(settings, assumed, model, years, place)
     for key in assumed:
         others = {name: value for name, value in assumed.items() if name != key}

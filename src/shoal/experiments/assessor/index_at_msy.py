@@ -42,7 +42,8 @@ def _at_msy(stock: Stock, name: str, params: Params, points: ReferencePoints) ->
 @small_program(2)
 def _by_draw(stock: Stock, name: str, shared: Params, own: Params, catch: Array | None) -> Array:
     def one(own: Params) -> ByYear:
-        params, population = {**shared, **own}, stock.population
+        params = {**shared, **own}
+        population = stock.population
         season = stock.season(params)
         past = _past(stock, name, params, catch)
         points = reference_points(population, params, season)

@@ -8,17 +8,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from shoal.assessment.assumed import Assumed
-from shoal.assessment.cohorts import Biology
-from shoal.assessment.estimate import Taper
-from shoal.assessment.pool import Pool
+from shoal.assessment.assumed import AssumedModel
+from shoal.assessment.cohorts import CohortModel
+from shoal.assessment.delay_difference import DelayDifferenceModel
+from shoal.assessment.estimate import MsyRateDecline
 from shoal.assessment.refitted import Schaefer
 from shoal.backend.compiler import small_program
 from shoal.backend.engine import floats
 from shoal.core.errors import NotApplicableError, note
 from shoal.core.regulations import Regulations
 from shoal.core.types import TINY, EitherArray, Params, Scalar
-from shoal.experiments.assessor.assumed_stocks import fished_by_month, msy_taper, pool_parts, two_age_tables
+from shoal.experiments.assessor.assumed_stocks import (
+    delay_difference_parts,
+    fished_by_month,
+    msy_rate_decline,
+    two_age_tables,
+)
 from shoal.experiments.assessor.cohort_tables import cohort_tables
 from shoal.models.operating_model import OperatingModel
 from shoal.monitoring.sources import Source
@@ -51,33 +56,42 @@ class AssumedLevels(NamedTuple):
     msy_rate: Scalar
     unfished_biomass: Scalar
     first_depletion: Scalar
-    taper: Taper | None = None
+    msy_rate_decline: MsyRateDecline | None = None
 
 
 def typical(
     model: OperatingModel, assumed: Mapping[str, Any] | None = None, where: object = ""
 ) -> dict[str, EitherArray]:
     """Each parameter's median, or the value that the assessor assumes in its place."""
-    return floats(
-        replace(model, parameters=model.parameters.with_values(assumed, where)).medians if assumed else model.medians
-    )
+    if assumed:
+        model = replace(model, parameters=model.parameters.with_values(assumed, where))
+    return floats(model.medians)
 
 
 @small_program(1)
 def assumed_levels(stock: Stock, params: Params) -> AssumedLevels:
     """MSY and the harvest rate that takes it."""
-    population, season = stock.population, stock.season(params)
+    population = stock.population
+    season = stock.season(params)
     points = reference_points(population, params, season)
     first = population.spawning_biomass(params, population.start(params, season)) / points.unfished
     if isinstance(population, DelayDifference):
         return AssumedLevels(
-            points.msy, points.msy / (points.bmsy + TINY), points.unfished, first, msy_taper(stock, params, points)
+            points.msy,
+            points.msy / (points.bmsy + TINY),
+            points.unfished,
+            first,
+            msy_rate_decline(stock, params, points),
         )
     if "age" not in population.axes():
         return AssumedLevels(points.msy, points.msy / (points.bmsy + TINY), points.unfished, first)
 
     # The equilibrium is under today's size limit, whatever the first past year had.
-    usual = {k: v for k, v in params.items() if k not in ("initial_numbers", "early_recruits", "past_size_limit")}
+    usual = {
+        name: value
+        for name, value in params.items()
+        if name not in ("initial_numbers", "early_recruits", "past_size_limit")
+    }
 
     def exploitable(f: Scalar) -> Scalar:
         settled = usual | {"initial_f": f}
@@ -91,12 +105,13 @@ def assumed_levels(stock: Stock, params: Params) -> AssumedLevels:
 
 
 def _viable(model: OperatingModel, params: Params) -> AssumedLevels:
-    known = assumed_levels(model.stock, params)
-    if not (known.msy > 1e-9 * known.unfished_biomass > 0 and known.first_depletion > 1e-9):
+    levels = assumed_levels(model.stock, params)
+    has_stock = levels.unfished_biomass > 0 and levels.first_depletion > 1e-9
+    if not (has_stock and levels.msy > 1e-9 * levels.unfished_biomass):
         raise NotApplicableError(
             model.name, "at the values that the assessment assumes, the stock is empty or can give no lasting catch."
         )
-    return known
+    return levels
 
 
 def _index_sd(model: OperatingModel, sources: tuple[Source, ...], params: Params) -> np.ndarray:
@@ -107,11 +122,12 @@ def _index_sd(model: OperatingModel, sources: tuple[Source, ...], params: Params
     columns = []
     for source in sources:
         cvs = np.array([params[f"{source.name}.{key}"] for key in ("cv", "sampling_cv")], float)
-        own, typical_sampling = cvs**2 if source.measures == "proportion" else np.log1p(cvs**2)
+        index_variance, typical_sampling = cvs**2 if source.measures == "proportion" else np.log1p(cvs**2)
         sampling = np.full(model.stock.past_years + 1, typical_sampling)
-        if len(known := model.sampling_variance[source.name]) == model.stock.past_years:
-            sampling[:-1] = np.where(known > 0, known, typical_sampling)
-        columns.append(np.sqrt(own + sampling))
+        stated = model.sampling_variance[source.name]
+        if len(stated) == model.stock.past_years:
+            sampling[:-1] = np.where(stated > 0, stated, typical_sampling)
+        columns.append(np.sqrt(index_variance + sampling))
     return np.column_stack(columns)
 
 
@@ -163,33 +179,37 @@ def _age_structured(stock: Stock, params: Params, names: tuple[str, ...], levers
 
 def biology(
     model: OperatingModel, params: Params, names: tuple[str, ...], levers: Mapping[str, Any] | None = None
-) -> Assumed:
+) -> AssumedModel:
     """The model of this stock that the filter and the integrated model assume.
 
     `levers` are the parameters, such as the size limit, that a rule changes for the projection.
     """
-    stock, population, levers = model.stock, model.stock.population, levers or {}
+    stock = model.stock
+    population = model.stock.population
+    levers = levers or {}
     sources = stock.named(names)
     names = tuple(source.name for source in sources)
-    known = _viable(model, {**params, **levers})
+    levels = _viable(model, {**params, **levers})
     common: dict[str, Any] = {
-        "msy_rate": known.msy_rate,
-        "taper": known.taper,
+        "msy_rate": levels.msy_rate,
+        "msy_rate_decline": levels.msy_rate_decline,
         "names": names,
         "kinds": tuple(s.measures if s.measures in ("proportion", "recruits") else "sum" for s in sources),
         "absolute": tuple(source.absolute for source in sources),
     }
     if isinstance(population, DelayDifference):
         common |= _errors(model, params, sources, "unfished_biomass")
-        return Pool(steepness=params["steepness"], **common, **pool_parts(stock, names, params))
+        return DelayDifferenceModel(
+            steepness=params["steepness"], **common, **delay_difference_parts(stock, names, params)
+        )
     common["natural_mortality"] = np.broadcast_to(params["natural_mortality"], population.axes()["age"])
     if isinstance(population, TwoAge):
         tables, start, steepness = two_age_tables(stock, names, params)
         common |= _errors(model, params, sources, "initial_numbers" if "initial_numbers" in params else "beta")
-        return Biology(tables=tables, start=start, steepness=steepness, plus_group=False, ricker=True, **common)
+        return CohortModel(tables=tables, start=start, steepness=steepness, plus_group=False, ricker=True, **common)
     assert isinstance(population, AgeStructured)
     tables, start = _age_structured(stock, params, names, levers)
-    return Biology(
+    return CohortModel(
         tables=tables,
         start=start,
         # Recruits that come from elsewhere do not depend on the stock, which is a steepness of 1.
@@ -208,24 +228,26 @@ def is_exploitable_biomass(source: Source, population: Population) -> bool:
 
 def schaefer(model: OperatingModel, params: Params, names: tuple[str, ...], years: int) -> Schaefer:
     """A production model whose priors are centred on the typical stock's MSY and its rate."""
-    sources, known = model.stock.named(names), _viable(model, params)
-    r = min(2 * float(known.msy_rate), LARGEST_R)
+    sources = model.stock.named(names)
+    levels = _viable(model, params)
+    r = min(2 * float(levels.msy_rate), LARGEST_R)
     if r == LARGEST_R:
         note(
             model.name,
-            f"MSY is {known.msy_rate:.2g} of the biomass a year, which is more than a yearly production model can "
-            f"give. Its prior on r is centred on {LARGEST_R:g} in place of {2 * known.msy_rate:.2g}.",
+            f"MSY is {levels.msy_rate:.2g} of the biomass a year, which is more than a yearly production model can "
+            f"give. Its prior on r is centred on {LARGEST_R:g} in place of {2 * levels.msy_rate:.2g}.",
         )
-    months, fished = [np.array(source.months or (1,)) - 1 for source in sources], fished_by_month(model.stock, params)
+    months = [np.array(source.months or (1,)) - 1 for source in sources]
+    fished = fished_by_month(model.stock, params)
     return Schaefer(
         past_years=model.stock.past_years,
         years=years,
         passes=12,
         indices=tuple(source.name for source in sources),
         index_sd=jnp.asarray(np.hypot(_index_sd(model, sources, params), PRODUCTION_INDEX_SD)),
-        medians=jnp.asarray(np.array([r, 4 * known.msy / r, known.first_depletion])),
+        medians=jnp.asarray(np.array([r, 4 * levels.msy / r, levels.first_depletion])),
         prior_sd=PRODUCTION_PRIOR_SD,
         absolute=tuple(s.name for s in sources if s.absolute and is_exploitable_biomass(s, model.stock.population)),
-        times=jnp.asarray(np.array([own.mean() / 12 for own in months])),
-        fished=jnp.asarray(np.array([fished[own].mean() for own in months])),
+        times=jnp.asarray(np.array([sampled.mean() / 12 for sampled in months])),
+        fished=jnp.asarray(np.array([fished[sampled].mean() for sampled in months])),
     )

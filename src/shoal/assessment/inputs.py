@@ -17,7 +17,7 @@ from shoal.monitoring.observations import CATCH, Observations, last
 MEMORY = 3
 
 
-class Data(NamedTuple):
+class AssessmentData(NamedTuple):
     """The data of one year, or of a run of years. An index that is not known is NaN."""
 
     catch: Float[Array, "*years"]
@@ -26,7 +26,7 @@ class Data(NamedTuple):
     indices: Float[Array, "*years indices"]
 
 
-class Ledger(NamedTuple):
+class OpenYears(NamedTuple):
     """What is remembered between decisions. A year is open while more of its data may still arrive."""
 
     #: The stand-in for the catch of each open year but the last, oldest first. The last year's is the last TAC.
@@ -36,17 +36,17 @@ class Ledger(NamedTuple):
     zeros: Scalar
 
     @property
-    def open_years(self) -> int:
+    def length(self) -> int:
         """How many years before the regulated one are open."""
         return len(self.stand_ins) + 1
 
 
-class Reading(NamedTuple):
-    """What one decision has to go on."""
+class RecentData(NamedTuple):
+    """The data of the open years, as they are known at one decision."""
 
-    #: Each open year under how many years back it lies, oldest first. 0 is there if an index of it is known already.
-    years: dict[int, Data]
-    #: As in `Ledger`, for the whole record.
+    #: By how many years back each lies, oldest first. The regulated year, 0, is there if an index of it is known.
+    years: dict[int, AssessmentData]
+    #: As in `OpenYears`, for the whole record.
     catches_assumed: Scalar
     zeros: Scalar
 
@@ -66,48 +66,54 @@ def _nearest(values: ByYear, later: bool) -> ByYear:
     return lax.scan(carry_on, jnp.full((), jnp.nan, values.dtype), values, reverse=later)[1]
 
 
-def history(seen: Observations, names: tuple[str, ...], years: int) -> Data:
+def history(seen: Observations, names: tuple[str, ...], years: int) -> AssessmentData:
     """The `years` before the first regulated one."""
     catch = _past(seen, CATCH, years)
     known = jnp.append(catch[:-1], jnp.where(jnp.isfinite(catch[-1]), catch[-1], seen.last_tac))
-    before, after = _nearest(known, later=False), _nearest(known, later=True)
+    before = _nearest(known, later=False)
+    after = _nearest(known, later=True)
     filled = jnp.where(jnp.isfinite(before), (before + after) / 2, after)
-    return Data(filled, jnp.isfinite(catch), jnp.stack([_past(seen, name, years) for name in names], axis=1))
+    return AssessmentData(filled, jnp.isfinite(catch), jnp.stack([_past(seen, name, years) for name in names], axis=1))
 
 
 def _count(flags: Array) -> Scalar:
     return jnp.sum(flags.astype(float))
 
 
-def open_ledger(seen: Observations, past: Data) -> Ledger:
-    """The ledger at the first decision.
+def first_open_years(seen: Observations, past: AssessmentData) -> OpenYears:
+    """The open years at the first decision.
 
     `seen` may date from a preliminary decision, more than a year before the final one. Years then stay open longer.
     """
-    open_years = max(seen.settled, *(lag - 1 for _, lag in seen.lags))
-    closed = max(len(past.catch) - open_years, 0)
-    stand_ins = tuple(past.catch[max(len(past.catch) - back, 0)] for back in range(open_years, 1, -1))
-    return Ledger(stand_ins, _count(~past.reported[:closed]), _count(past.indices[:closed] == 0))
+    length = max(seen.settled, *(lag - 1 for _, lag in seen.lags))
+    closed = max(len(past.catch) - length, 0)
+    stand_ins = tuple(past.catch[max(len(past.catch) - back, 0)] for back in range(length, 1, -1))
+    return OpenYears(stand_ins, _count(~past.reported[:closed]), _count(past.indices[:closed] == 0))
 
 
-def read(ledger: Ledger, seen: Observations, names: tuple[str, ...], past_years: int) -> tuple[Reading, Ledger]:
-    """The open years as they are known at this decision, and the ledger for next year's."""
+def recent_data(
+    open_years: OpenYears, seen: Observations, names: tuple[str, ...], past_years: int
+) -> tuple[RecentData, OpenYears]:
+    """The open years as they are known at this decision, and what to remember for next year's."""
 
     def value(name: str, back: int) -> Array:
-        found = seen.value(name, back)
-        return jnp.full((), jnp.nan) if found is None else found
+        known = seen.value(name, back)
+        return jnp.full((), jnp.nan) if known is None else known
 
-    def year(back: int, stand_in: Scalar) -> Data:
+    def year(back: int, stand_in: Scalar) -> AssessmentData:
         catch = value(CATCH, back)
         reported = jnp.isfinite(catch)
-        return Data(jnp.where(reported, catch, stand_in), reported, jnp.stack([value(name, back) for name in names]))
+        return AssessmentData(
+            jnp.where(reported, catch, stand_in), reported, jnp.stack([value(name, back) for name in names])
+        )
 
-    stand_ins = (*ledger.stand_ins, jnp.asarray(seen.last_tac, float))
-    years = {ledger.open_years - i: year(ledger.open_years - i, stand_in) for i, stand_in in enumerate(stand_ins)}
+    stand_ins = (*open_years.stand_ins, jnp.asarray(seen.last_tac, float))
+    years_back = range(open_years.length, 0, -1)
+    years = {back: year(back, stand_in) for back, stand_in in zip(years_back, stand_ins, strict=True)}
     assumed = [_count(~data.reported & (seen.year - back >= -past_years)) for back, data in years.items()]
     if any(seen.lag(name) == 0 for name in names):
         # The regulated year's own catch only says how much was gone when its survey was made.
         years[0] = year(0, stand_ins[-1])
     zeros = [_count(data.indices == 0) for data in years.values()]
-    reading = Reading(years, sum(assumed, ledger.catches_assumed), sum(zeros, ledger.zeros))
-    return reading, Ledger(stand_ins[1:], ledger.catches_assumed + assumed[0], ledger.zeros + zeros[0])
+    recent = RecentData(years, sum(assumed, open_years.catches_assumed), sum(zeros, open_years.zeros))
+    return recent, OpenYears(stand_ins[1:], open_years.catches_assumed + assumed[0], open_years.zeros + zeros[0])
