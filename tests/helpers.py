@@ -1,9 +1,12 @@
+import shutil
 from pathlib import Path
 
+import jax
 import numpy as np
 import tomli_w
 
 import shoal
+from shoal.models.freshness import fingerprint
 
 ROOT = Path(__file__).resolve().parents[1]
 TORRES = ROOT / "operating_models" / "torres_strait_lobster"
@@ -50,3 +53,20 @@ def value(results, metric, rule=0, scenario=0):
 
 def fixed(catch, **more):
     return {"kind": "constant_catch", "catch": catch, **more}
+
+
+def assert_same_model(one, other):
+    """In all that a run takes from a model."""
+    assert one.stock == other.stock
+    assert one.fit == other.fit and fingerprint(one) == fingerprint(other)
+    numbers = [(model.years, model.history, model.ensemble) for model in (one, other)]
+    jax.tree.map(np.testing.assert_array_equal, *numbers)
+
+
+def assert_saved_whole(model):
+    shoal.save_model(model, "saved")
+    loaded = shoal.load_model(shutil.move("saved", "moved"))
+    assert_same_model(model, loaded)
+    assert loaded.spec.format_version == model.spec.format_version
+    assert all(path.is_relative_to("moved") for path in loaded.files)
+    return loaded

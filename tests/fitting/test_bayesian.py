@@ -18,7 +18,7 @@ from shoal.fitting.delay_difference import MonthlyFit
 from shoal.fitting.sir import Importance
 from shoal.population.delay_difference import DelayDifference
 from shoal.tables.settings import flatten
-from tests.helpers import TORRES, fixed, run, write
+from tests.helpers import TORRES, assert_saved_whole, fixed, run, write
 
 MONTHS = simulated.prawn_months(1, years=10)
 
@@ -92,6 +92,23 @@ def test_conditioning_recovers_a_stock_and_a_poor_fit_replaces_nothing(cli):
     with pytest.raises(shoal.RunError, match="No draws were stored"):
         shoal.condition("model.toml", warmup=20, samples=20)
     assert Path("draws.nc").read_bytes() == good
+
+
+@pytest.mark.slow
+def test_a_model_in_memory_is_conditioned_without_files():
+    series = simulated.schaefer_series(2)
+    table = pd.DataFrame({"year": series.years, "catch": series.catch, **series.indices})
+    model = {
+        "kind": "production",
+        "draws_file": "draws.nc",
+        "history": {"catch_file": table},
+        "index": [{"name": "cpue", "file": table, "cv": 0.05}],
+        "parameters": {"r": 0.4},
+        "priors": {"K": {"distribution": "lognormal", "median": 13000, "cv": 0.4}},
+    }
+    fitted = shoal.condition(model, progress=False).operating_model
+    assert not list(Path().iterdir())
+    assert assert_saved_whole(fitted).medians["K"] == pytest.approx(10_000, rel=0.05)
 
 
 @pytest.mark.parametrize("adaptive", [False, True])
@@ -188,6 +205,8 @@ def test_the_two_age_model_recovers_known_parameters(cli):
     }.items():
         assert quantiles(fit, name)[0] < known < quantiles(fit, name)[2], name
     assert shoal.check("fit")["models"][0]["kind"] == "two_age"
+    assert "lobster's values are assumed for linf" in " ".join(fit["notes"])
+    assert_saved_whole(shoal.load_model("fit"))
 
 
 def test_the_integrated_model_runs_on_real_data(cli):

@@ -20,6 +20,7 @@ from shoal.fitting.fit import new_record, parameter_rows, series_row
 from shoal.fitting.priors import lognormal, read_priors, uniform
 from shoal.fitting.settings import read_settings
 from shoal.models.schema import Sampler
+from tests.helpers import assert_same_model, assert_saved_whole
 
 YEARS = np.arange(1980, 2020)
 FALLING = np.exp(np.linspace(0, -1, len(YEARS)))
@@ -174,9 +175,10 @@ def test_notes_and_warnings_reach_the_fits_files_and_its_model():
     series = simulated.schaefer_series(1)
     index = series.indices["cpue"] * np.exp(0.2 * np.sin(series.years / 1.5))
     series = series._replace(indices={"cpue": index, "survey": np.where(series.years < 1982, index, np.nan)})
-    shoal.fit_production(series, "fit", replicates=2, settings={"sampler": {"chains": 2}})
+    fit = shoal.fit_production(series, "fit", replicates=2, settings={"sampler": {"chains": 2}})
     record = json.loads(Path("fit/fit.json").read_bytes())
     assert '"survey" has fewer than 3 values' in " ".join(record["notes"])
     assert "does not use chains" in " ".join(record["notes"])
     assert "not random" in " ".join(record["warnings"])
     assert shoal.load_model("fit").fit["warnings"] == record["warnings"]
+    assert_same_model(assert_saved_whole(fit.operating_model), shoal.load_model("fit"))

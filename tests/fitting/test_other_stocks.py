@@ -23,7 +23,7 @@ from shoal.fitting.residuals import drift_chance
 from shoal.population.delay_difference import DelayDifference
 from shoal.population.production import Production
 from shoal.tables.series import Series
-from tests.helpers import fixed, run, write
+from tests.helpers import assert_same_model, assert_saved_whole, fixed, run, write
 
 #: A stock with r = 0.4 and K = 1,000 that ends at 0.62 of K. The last three values are far too low, with a CV of 1.5.
 POOR_LAST_YEARS = Path(__file__).with_name("poor_last_years.csv")
@@ -89,6 +89,7 @@ def test_a_monthly_fit_discounts_imprecise_years():
     assert weighted.converged and weighted.estimates["sigma"] < 0.06
     assert weighted.estimates["final_over_first"] == pytest.approx(clean.estimates["final_over_first"], abs=0.03)
     assert shoal.load_model("fit").sampling_variance["cpue"][-1] > 0.4
+    assert_same_model(assert_saved_whole(weighted.operating_model), shoal.load_model("fit"))
 
 
 def two_periods():

@@ -3,17 +3,17 @@
 import shutil
 from pathlib import Path
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
 
 import shoal
 from shoal.core.errors import collected_notes
+from shoal.experiments.scenarios import scenarios_of
 from shoal.models import stock_defaults
 from shoal.models.draws import StoredDraws
 from shoal.models.freshness import fingerprint
-from tests.helpers import ROOT, SCHAEFER, STOCKS, write
+from tests.helpers import ROOT, SCHAEFER, STOCKS, assert_same_model, assert_saved_whole, experiment, fixed, write
 
 YEARS = np.arange(2001, 2011)
 TABLE = pd.DataFrame({"year": YEARS, "catch": 100 / np.linspace(1.1, 1.7, 10), "cpue": np.linspace(3, 2, 10) ** 0.5})
@@ -30,24 +30,6 @@ def with_tables(table, draws):
     }
 
 
-def assert_same(one, other):
-    """In all that a run takes from a model."""
-    assert one.stock == other.stock
-    assert one.fit == other.fit and fingerprint(one) == fingerprint(other)
-    jax.tree.map(
-        np.testing.assert_array_equal, *((model.years, model.history, model.ensemble) for model in (one, other))
-    )
-
-
-def assert_saved_whole(model):
-    shoal.save_model(model, "saved")
-    loaded = shoal.load_model(shutil.move("saved", "moved"))
-    assert_same(model, loaded)
-    assert loaded.spec.format_version == model.spec.format_version
-    assert all(path.is_relative_to("moved") for path in loaded.files)
-    return loaded
-
-
 @pytest.mark.parametrize("name", [*STOCKS, *(ROOT / "tests/stored" / version / "model" for version in ("v1", "v2"))])
 def test_a_stored_model_is_saved_as_it_is(name):
     model = shoal.load_model(name)
@@ -60,7 +42,7 @@ def test_a_dictionary_is_the_same_as_its_files():
     from_files = shoal.load_model(write("model.toml", with_tables("data.csv", "draws.csv")))
     arrays = StoredDraws({name: DRAWS[name].to_numpy(float) for name in DRAWS}, {})
     for table, draws in [(TABLE, DRAWS), (TABLE.set_index("year"), arrays), (Path("data.csv"), DRAWS)]:
-        assert_same(shoal.load_model(with_tables(table, draws)), from_files)
+        assert_same_model(shoal.load_model(with_tables(table, draws)), from_files)
     model = shoal.load_model(with_tables(TABLE, DRAWS))
     np.testing.assert_array_equal(model.history.observed["cpue"], TABLE["cpue"])
     assert model.ensemble["r"][1] == 1 / 3
@@ -157,3 +139,30 @@ def test_a_two_age_stock_has_its_own_growth_and_seasons():
     spawners = np.log(0.014 * spawned) / 4e-4
     found = model.stock.population.equilibrium(model.medians, f, np.ones(1))
     assert np.array(found) == pytest.approx([caught * spawners / spawned, spawners], rel=1e-5)
+
+
+def test_a_run_of_a_model_in_memory_equals_that_of_its_file_and_can_be_repeated():
+    on_file = experiment(SCHAEFER, fixed(50))
+    expected = shoal.run(on_file, progress=False).metrics
+    Path("model.toml").unlink()
+    first = shoal.run(on_file | {"operating_model": shoal.load_model(SCHAEFER)}, "first", progress=False)
+    pd.testing.assert_frame_equal(first.metrics, expected)
+    first.close()
+    # The repeat is itself repeatable, wherever its folder goes.
+    shoal.run("first/run.json", "second", progress=False).close()
+    shutil.rmtree("first")
+    shutil.move("second", "elsewhere")
+    pd.testing.assert_frame_equal(shoal.run("elsewhere/run.json", progress=False).metrics, expected)
+    saved = next(Path("elsewhere/models").glob("*/model.toml"))
+    write(saved, SCHAEFER | {"name": "Changed"})
+    with pytest.raises(shoal.InputError, match="changed since"):
+        shoal.check("elsewhere/run.json")
+
+
+def test_scenarios_and_assessors_may_be_models_in_memory():
+    slow, known = (SCHAEFER | {"name": "Cod", "parameters": {"r": r, "K": 1000}} for r in (0.1, 0.2))
+    levels = [{"name": "slow", "operating_model": slow, "assessor": known}, {"name": "usual"}]
+    content = {"operating_model": SCHAEFER, "rule": [fixed(50)], "factor": [{"name": "growth", "level": levels}]}
+    scenarios = scenarios_of(shoal.load_experiment(content))
+    assert [(own.model.medians["r"], own.assessor.medians["r"]) for own in scenarios] == [(0.1, 0.2), (0.4, 0.4)]
+    assert levels[0]["operating_model"] is slow

@@ -7,6 +7,7 @@ from typing import Any
 from shoal.experiments.experiment import Experiment, experiment_from, read_experiment
 from shoal.experiments.schema import ExperimentSpec
 from shoal.models import catalogue
+from shoal.models.inputs import MODEL_FILE, read_inputs
 from shoal.results.record_schema import read_record
 from shoal.tables.files import named_file
 from shoal.tables.settings import validate
@@ -19,14 +20,16 @@ def _experiment_of_run(path: Path) -> Experiment:
     if record.get("catalogue_experiment"):
         folder = catalogue.locate("experiments", record["catalogue_experiment"]).parent
     spec = validate(ExperimentSpec, record["experiment"], path)
-    return Experiment(spec, str(path), folder if folder.is_dir() else path.parent, "repeat", record["inputs"])
+    models = {name: read_inputs(named_file(path.parent, name) / MODEL_FILE) for name in record.get("saved_models", ())}
+    return Experiment(spec, str(path), folder if folder.is_dir() else path.parent, "repeat", record["inputs"], models)
 
 
 def load_experiment(source: "str | Path | Mapping[str, Any] | Experiment") -> Experiment:
     """Read an experiment's settings. Its models and rules are checked later, by `check` or `run`.
 
     Args:
-        source: a file, a catalogue name, a run.json, or a dictionary with the keys of a file.
+        source: a file, a catalogue name, a run.json, or a dictionary with the keys of a file. In a dictionary, an
+            `operating_model` or an `assessor` may be a model itself, or a dictionary that `load_model` takes.
 
     >>> experiment = shoal.load_experiment({"operating_model": "nsw-rock-lobster", "rule": [{"kind": "no_fishing"}]})
     >>> experiment.changed(draws=200).spec.draws

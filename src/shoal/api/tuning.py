@@ -9,6 +9,7 @@ from shoal.api.running import Source
 from shoal.backend.devices import find_devices
 from shoal.core.errors import within
 from shoal.core.panels import Mark, Panel
+from shoal.experiments.held_models import save_models
 from shoal.experiments.saving import as_toml
 from shoal.report.page import write_report
 from shoal.running.plan import make_plan
@@ -42,6 +43,7 @@ def _write(tuned: Tuned, folder: Path) -> None:
     if met:
         experiment = tuned.experiment.with_rules(met, seed=tuned.results.record["experiment"]["seed"], tune={})
         (folder / "experiment.toml").write_text(as_toml(experiment), encoding="utf-8")
+        save_models(experiment.models, folder)
         (folder / "rules").mkdir()
         for number, table in enumerate(experiment.spec.rule, 1):
             path = folder / "rules" / f"{file_stem(table['name']) or 'rule'}.toml"

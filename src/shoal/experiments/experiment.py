@@ -9,9 +9,11 @@ from typing import Any
 from shoal.core import limits
 from shoal.core.errors import InputError
 from shoal.experiments import grids
+from shoal.experiments.held_models import name_the_models
 from shoal.experiments.rule_settings import RuleEntry
 from shoal.experiments.schema import ExperimentSpec
 from shoal.models import catalogue
+from shoal.models.inputs import ModelInputs
 from shoal.tables.files import legible
 from shoal.tables.settings import check_version, flatten, read_toml, validate
 
@@ -30,6 +32,8 @@ class Experiment:
     label: str
     #: When a run is repeated from its run.json, the digests that its inputs must still have.
     expected_inputs: Mapping[str, str] = field(default_factory=dict)
+    #: The models that were given as values, by the names that stand for them in `spec`.
+    models: Mapping[str, ModelInputs] = field(default_factory=dict, repr=False)
 
     @property
     def title(self) -> str:
@@ -43,7 +47,8 @@ class Experiment:
     def changed(self, **settings: Any) -> "Experiment":
         """The same experiment with other top-level settings. None leaves one as it is."""
         content = self.content() | {key: value for key, value in settings.items() if value is not None}
-        return replace(self, spec=validate(ExperimentSpec, content, self.where))
+        content, models = name_the_models(content, self.folder)
+        return replace(self, spec=validate(ExperimentSpec, content, self.where), models={**self.models, **models})
 
     def with_rules(self, entries: list[RuleEntry], **settings: Any) -> "Experiment":
         """The same experiment with these rules in place of its own."""
@@ -113,7 +118,9 @@ def _takes_list(place: grids.Place) -> bool:
 def experiment_from(content: Mapping[str, Any]) -> Experiment:
     """From a dictionary with the keys of a file. Its paths are relative to the working folder."""
     check_version("experiment", content)
-    return Experiment(validate(ExperimentSpec, dict(content), "experiment"), "experiment", Path(), "experiment")
+    settings, models = name_the_models(content, Path())
+    spec = validate(ExperimentSpec, settings, "experiment")
+    return Experiment(spec, "experiment", Path(), "experiment", models=models)
 
 
 def read_experiment(path: Path) -> Experiment:

@@ -25,6 +25,9 @@ def as_toml(experiment: Experiment) -> str:
             for key in ("operating_model", "assessor", "file", "preset")
             if isinstance(value.get(key), str)
         }
+        for key in ("operating_model", "assessor"):
+            if key in named and value[key] in experiment.models:
+                named[key] = experiment.models[value[key]].path.parent
         table = {key: with_full_paths(item) for key, item in value.items()}
         for key, path in named.items():
             if path.exists():

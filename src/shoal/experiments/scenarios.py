@@ -95,7 +95,7 @@ def _model(
     """The model under the experiment's own management settings and parameter values."""
     if name is None:
         raise InputError(experiment.where, 'the key "operating_model" is needed.')
-    model = load_model(name, experiment.folder, where, structure=structure)
+    model = load_model(experiment.models.get(name, name), experiment.folder, where, structure=structure)
     given = experiment.spec.model_dump(include=set(Management.model_fields), exclude_none=True)
     management = model.spec.management.model_copy(update=given)
     if management.limit > management.target:

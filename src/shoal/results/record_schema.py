@@ -68,6 +68,8 @@ class _Record(_Part):
     versions: dict[str, str]
     experiment_folder: str = "."
     catalogue_experiment: str = ""
+    #: The folders beside run.json of the models that the experiment held as values.
+    saved_models: list[Annotated[str, Field(pattern=r"^models/[^/\\.]+$")]] = []
     checksums: dict[str, str] = {}
 
 

@@ -46,9 +46,11 @@ def _other_settings(record: dict[str, Any], entry: RuleEntry, scenarios: list[Sc
 
 
 def _changed_files(record: dict[str, Any], entry: RuleEntry, scenario: Scenario) -> list[str]:
-    files = [*scenario.assessor.files, *([entry.file] if entry.given.get("kind") == "python" else [])]
+    contents = dict(scenario.assessor.inputs.contents)
+    if entry.given.get("kind") == "python":
+        contents[entry.file] = entry.file.read_bytes()
     digests = record["inputs"].values()
-    return [path.name for path in files if hashlib.sha256(path.read_bytes()).hexdigest() not in digests]
+    return [path.name for path, content in contents.items() if hashlib.sha256(content).hexdigest() not in digests]
 
 
 def as_recorded(path: Path, entry: RuleEntry, scenario: Scenario, scenarios: list[Scenario]) -> RuleEntry:

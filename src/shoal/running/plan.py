@@ -111,14 +111,17 @@ class Plan:
     @functools.cached_property
     def inputs(self) -> dict[str, str]:
         """The SHA-256 of each file that the experiment names, by its folder and name."""
-        paths = [path for scenario_plan in self.scenario_plans for path in scenario_plan.scenario.model.files]
-        paths += [rule.file for rule in self.rules if rule.given.get("kind") == "python"]
-        paths += [named_file(self.experiment.folder, metric.file) for metric in self.experiment.spec.metric]
+        contents: dict[Path, bytes] = {}
+        for scenario_plan in self.scenario_plans:
+            contents |= scenario_plan.scenario.model.inputs.contents
+        code = [rule.file for rule in self.rules if rule.given.get("kind") == "python"]
+        code += [named_file(self.experiment.folder, metric.file) for metric in self.experiment.spec.metric]
+        contents |= {path: path.read_bytes() for path in code}
         digests: dict[str, str] = {}
-        for path in dict.fromkeys(path.resolve() for path in paths):
+        for path, content in {path.resolve(): content for path, content in contents.items()}.items():
             beside = path.parent == self.experiment.folder.resolve()
             name = legible(path.name if beside else f"{path.parent.name}/{path.name}")
-            digests[name if name not in digests else f"{name} ({len(digests)})"] = _digest(path)
+            digests[name if name not in digests else f"{name} ({len(digests)})"] = hashlib.sha256(content).hexdigest()
         return digests
 
     def engines(self, devices: Devices, block: int | None = None) -> list[Engine]:
@@ -131,11 +134,6 @@ class Plan:
             layout = layout_for(devices, block, spec.draws, rules, self.keep, scenario_plan.refits, memory)
             engines.append(Engine(scenario_plan.engine_inputs(spec.years, spec.seed), devices, layout))
         return engines
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _streams_without_noise(scenarios: list[Scenario]) -> frozenset[str]:

@@ -10,6 +10,7 @@ from shoal.backend.cluster import Cluster
 from shoal.backend.engine import Block
 from shoal.backend.scheduler import BlockRange
 from shoal.core.errors import InputError, RunError, note
+from shoal.experiments.held_models import save_models
 from shoal.models import catalogue
 from shoal.results.record_schema import checksums
 from shoal.results.stored import StoredResults
@@ -65,6 +66,9 @@ def _assemble(
             raise
         _record_backends(results.record, checkpoints.backends())
         results.record.update(_origin(runner.plan, checkpoints.out))
+        if models := runner.plan.experiment.models:
+            save_models(models, draft)
+            results.record["saved_models"] = list(models)
         results.record["checksums"] = checksums(results.record, draft / "results.nc")
         write_csv(results.metrics, draft / "metrics.csv")
         write_json(results.record, draft / MARKER)
