@@ -12,6 +12,7 @@ from scipy import optimize
 
 import shoal
 from shoal.field_data.per_recruit import Life
+from shoal.field_data.stock_defaults import PAINTED_LOBSTER_LIFE
 from tests.field_data.test_abundance import saved
 from tests.helpers import TORRES, write
 
@@ -143,7 +144,8 @@ def test_a_catch_curve_recovers_z_and_counts_its_exclusions():
 
 
 def test_per_recruit(cli):
-    rows, life = pd.DataFrame(cli("estimate", "per-recruit", "--out", "out")["size_limits"]), Life()
+    rows = pd.DataFrame(cli("estimate", "per-recruit", "--out", "out")["size_limits"])
+    life = Life(**PAINTED_LOBSTER_LIFE)
     assert (round(rows["fmax"][0], 2), round(rows["yield_at_fmax"][0], 3)) == (0.41, 0.361)
     assert rows["age_at_limit"][1:].round(2).tolist() == [2.80, 3.42, 4.17]
     assert rows["f01"][1:].tolist() == pytest.approx([0.279, 0.317, 0.361], abs=6e-4)

@@ -121,7 +121,7 @@ def test_the_page_is_served_on_ipv6(refusal):
             server.kill()
 
 
-def test_the_rooms_choices_rerun_the_loop_and_are_saved(page):
+def test_a_workshops_choices_rerun_the_loop_and_are_saved(page):
     rule = {"kind": "assessment", "harvest_rate": 0.3, "preliminary": {"quantile": 0.125}, "name": "</script>"}
     study = write(
         "study.toml",

@@ -9,6 +9,7 @@ import shoal
 from shoal.cli.estimate_output import shown_estimate
 from shoal.cli.output import Data, Overwrite, Shown, command, numbers
 from shoal.core.errors import InputError
+from shoal.field_data.stock_defaults import TORRES_STRAIT_SETTLED_MONTH
 
 app = typer.Typer(help="Turn field records into the inputs of a model.", no_args_is_help=True)
 
@@ -104,7 +105,9 @@ def length_mixture(
 def growth(
     data: Data,
     first_age: FirstAge = 1,
-    settled_month: Annotated[int, typer.Option(help="From this month the youngest mode is a year younger.")] = 10,
+    settled_month: Annotated[
+        int, typer.Option(help="From this month the youngest mode is a year younger.")
+    ] = TORRES_STRAIT_SETTLED_MONTH,
     out: Out = None,
     overwrite: Overwrite = False,
     reading: Any = None,
@@ -121,6 +124,18 @@ def length_weight(data: Data, out: Out = None, overwrite: Overwrite = False, rea
     return shown_estimate(shoal.estimate_length_weight(data, reading=reading), out, overwrite)
 
 
+def _fixed_shares(given: list[str] | None) -> dict[int, float] | None:
+    """By month, from repeated MONTH=SHARE options. None leaves the default, and "none" fixes no month."""
+    if not given:
+        return None
+    if given == ["none"]:
+        return {}
+    shares = numbers("--fixed-share", given)
+    if not all(month.isdecimal() for month in shares):
+        raise InputError("--fixed-share", "give a month's number and a share, as in 10=1.")
+    return {int(month): share for month, share in shares.items()}
+
+
 @command(app, "catch-at-age")
 def catch_at_age(
     data: Data,
@@ -135,6 +150,9 @@ def catch_at_age(
     k: Rate = None,
     weight_scale: float | None = None,
     weight_power: float | None = None,
+    fixed_share: Annotated[
+        list[str] | None, typer.Option(help="MONTH=SHARE of age 1, where lengths do not decide it; or none.")
+    ] = None,
     day_offset: Annotated[
         float, typer.Option(help="Days after mid-month at which lengths are taken.", min=-180, max=180)
     ] = 0.0,
@@ -151,7 +169,8 @@ def catch_at_age(
         mixtures=mixtures,
         composition=composition,
         annual=annual,
-        size_limits={int(year): v for year, v in limits.items()},
+        size_limits={int(year): limit for year, limit in limits.items()},
+        fixed_shares=_fixed_shares(fixed_share),
         pattern_fleet=pattern_fleet,
         day_offset=day_offset,
         reading=reading,
@@ -245,4 +264,4 @@ def per_recruit(
         maturity_length=maturity_length,
         release_mortality=release_mortality,
     )
-    return shown_estimate(shoal.estimate_per_recruit(**_given(size_limits=size_limit or None), **life), out, overwrite)
+    return shown_estimate(shoal.estimate_per_recruit(size_limits=size_limit or None, **life), out, overwrite)

@@ -24,19 +24,27 @@ class Captures(NamedTuple):
     histories: np.ndarray | None = None
 
 
+def last_occasions(seen: np.ndarray) -> np.ndarray:
+    """The last occasion on which each animal was caught, from histories of shape (animals, occasions)."""
+    return np.asarray(seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1))
+
+
 def _from_histories(found: Histories, path: Path) -> Captures:
     seen, labels = found.seen, found.labels
     times = [time_of(label) for label in labels]
     if None not in times and times != sorted(times):  # type: ignore[type-var]
         note(path, "the occasions are put in order of time.")
         order = np.argsort(np.array(times))
-        seen, labels = seen[:, order], [labels[i] for i in order]
+        seen = seen[:, order]
+        labels = [labels[i] for i in order]
+    # The captures come sorted by animal and then by occasion, so two in a row of one animal are a recapture.
     animal, occasion = np.nonzero(seen)
-    recaptures, again = np.zeros((len(labels), len(labels))), animal[1:] == animal[:-1]
-    np.add.at(recaptures, (occasion[:-1][again], occasion[1:][again]), 1)
-    last = seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1) if labels else np.zeros(len(seen), int)
+    is_recapture = animal[1:] == animal[:-1]
+    recaptures = np.zeros((len(labels), len(labels)))
+    np.add.at(recaptures, (occasion[:-1][is_recapture], occasion[1:][is_recapture]), 1)
+    last = last_occasions(seen) if labels else np.zeros(len(seen), int)
     lost = np.bincount(last[found.lost & seen.any(axis=1)], minlength=len(labels))
-    caught = seen.sum(axis=0) * 1.0
+    caught = seen.sum(axis=0).astype(float)
     return Captures(labels, caught, caught - lost, recaptures, seen)
 
 
@@ -46,22 +54,28 @@ def _from_last_captures(table: Table, totals: Table) -> Captures:
     totals.unique("occasion", labels)
     keys = [time_of(label) or label for label in labels]
     order = np.argsort(keys) if all(isinstance(key, float) for key in keys) else np.arange(len(keys))
-    place, ends = {keys[row]: position for position, row in enumerate(order)}, []
-    for role in ("last_captured", "recaptured"):
-        ends.append(np.array([place.get(time_of(label) or label, -1) for label in table.text(role)]))
-        table.refuse(ends[-1] < 0, role, f"is not an occasion of {totals.path.name}")
-    table.refuse(ends[1] <= ends[0], "recaptured", "is not after the last capture")
+    positions = {keys[row]: position for position, row in enumerate(order)}
+
+    def occasions(role: str) -> np.ndarray:
+        found = np.array([positions.get(time_of(label) or label, -1) for label in table.text(role)])
+        table.refuse(found < 0, role, f"is not an occasion of {totals.path.name}")
+        return found
+
+    last_captured = occasions("last_captured")
+    recaptured = occasions("recaptured")
+    table.refuse(recaptured <= last_captured, "recaptured", "is not after the last capture")
     table.unique("pair of occasions", table.text("last_captured"), table.text("recaptured"))
     recaptures = np.zeros((len(labels), len(labels)))
-    recaptures[ends[0], ends[1]] = table.numbers("count", low=0)
+    recaptures[last_captured, recaptured] = table.numbers("count", low=0)
     caught = totals.numbers("caught", low=0)
     if not totals.has("released"):
         totals.note('there is no "released" column, so every animal that was caught is taken to have been released.')
     released = totals.numbers("released", low=0) if totals.has("released") else caught
-    marked, later = (recaptures.sum(axis=axis)[np.argsort(order)] for axis in (0, 1))
-    totals.refuse(
-        (marked > caught) | (later > released), "caught", f"is fewer than the recaptures that {table.path.name} lists"
-    )
+    file_order = np.argsort(order)
+    marked = recaptures.sum(axis=0)[file_order]
+    seen_again = recaptures.sum(axis=1)[file_order]
+    too_few = (marked > caught) | (seen_again > released)
+    totals.refuse(too_few, "caught", f"is fewer than the recaptures that {table.path.name} lists")
     if totals.has("marked"):
         totals.refuse(
             totals.numbers("marked") != marked,
@@ -72,9 +86,7 @@ def _from_last_captures(table: Table, totals: Table) -> Captures:
 
 
 def read_captures(data: str | Path, censuses: str | Path | None, reading: Reading | None) -> Captures:
-    """Histories (an id, then a 0/1 column an occasion), or last_captured, recaptured and count with a file of
-    totals.
-    """
+    """Read capture histories or, with a file of each occasion's totals, a table of last captures."""
     table = read_records(Path(data), reading, alone=censuses is None)
     if censuses is None and table.has("last_captured"):
         raise InputError(

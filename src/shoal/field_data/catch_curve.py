@@ -14,6 +14,9 @@ from shoal.field_data.length_classes import class_ends, middles, read_length_tab
 from shoal.tables.reading import Reading
 from shoal.tables.table import Table
 
+#: A class with fewer animals is left out, unless the user gives a range or another count.
+_USUAL_MIN_COUNT = 5
+
 
 def _classes(table: Table, width: float | None) -> tuple[np.ndarray, np.ndarray, float]:
     """Mid-class lengths in order, their counts, and the class width."""
@@ -30,7 +33,7 @@ def _classes(table: Table, width: float | None) -> tuple[np.ndarray, np.ndarray,
             raise InputError(table.path, f"the classes are not all {width:g} wide. A catch curve needs equal classes.")
         if counts is None:
             lengths, times = np.unique(lengths, return_counts=True)
-            return lengths, times * 1.0, width
+            return lengths, times.astype(float), width
     if counts is not None:
         table.unique("length", lengths)
         if len(lengths) < 3:
@@ -50,7 +53,7 @@ def _classes(table: Table, width: float | None) -> tuple[np.ndarray, np.ndarray,
             'there is no "count" column. Name it with --column count=NAME or, for single animals, give --class-width.',
         )
     lengths, times = np.unique((np.floor(lengths / width) + 0.5) * width, return_counts=True)
-    return lengths, times * 1.0, width
+    return lengths, times.astype(float), width
 
 
 def estimate_catch_curve(
@@ -64,37 +67,68 @@ def estimate_catch_curve(
     class_width: float | None = None,
     reading: Reading | None = None,
 ) -> Estimation:
-    """Z is minus the slope of log(count / time spent in the class) against relative age, -log(1 - L / Linf) / K.
+    """Total mortality Z from a length-converted catch curve.
 
-    Classes that reach Linf are left out, and by default those with fewer than 5 animals. A range given in full
-    replaces that default.
+    A class from L1 to L2 has the relative age t(L) = -log(1 - L / Linf) / K at its middle, and an animal spends
+    t(L2) - t(L1) years in it. Z is minus the slope of log(count / those years) against relative age. Classes that
+    reach Linf are left out.
+
+    Args:
+        data: A table of length classes and their counts, or of single animals' lengths.
+        linf: The asymptotic length, in the table's unit.
+        k: Von Bertalanffy's K, a year.
+        from_length: The first mid-class length to use.
+        to_length: The last.
+        min_count: Classes with fewer animals are left out. The default is 5, or 0 if both ends are given.
+        class_width: The width of the classes. Single animals' lengths need it.
+        reading: Options that settle what the file leaves open.
+
+    Returns:
+        "z" and "z_se" in `values`, and a row for each class in `table`.
+
+    Reference:
+        Frisch and Hobbs, Demography, fishery yield and potential management strategies of painted spiny lobster
+        (Panulirus versicolor) at Northwest Island, Great Barrier Reef, Australia.
+
+    Example:
+        With Z = 2 K, the counts fall in a straight line to zero at Linf.
+
+        >>> import pandas as pd
+        >>> import shoal
+        >>> classes = pd.DataFrame({"length": [45, 55, 65, 75], "count": [550, 450, 350, 250]})
+        >>> classes.to_csv("classes.csv", index=False)
+        >>> print(f"{shoal.estimate_catch_curve('classes.csv', linf=100, k=0.3).values['z']:.1f}")
+        0.6
     """
     above_zero({"linf": linf, "k": k, "class-width": class_width})
     lengths, counts, width = _classes(read_length_table(data, reading), class_width)
-    least = min_count if min_count is not None else 0 if from_length is not None and to_length is not None else 5
+    if min_count is None:
+        has_range = from_length is not None and to_length is not None
+        min_count = 0 if has_range else _USUAL_MIN_COUNT
     reasons = {
         "outside the range": (lengths < (from_length or 0)) | (lengths > (np.inf if to_length is None else to_length)),
         "reaches Linf": lengths + width / 2 >= linf,
         "empty": counts == 0,
-        f"fewer than {least:g} animals": counts < least,
+        f"fewer than {min_count:g} animals": counts < min_count,
     }
     excluded = np.select(list(reasons.values()), list(reasons), "")
-    dropped, used = (
-        {reason: int(np.sum(excluded == reason)) for reason in reasons if reason in excluded},
-        excluded == "",
-    )
+    dropped = {reason: int(np.sum(excluded == reason)) for reason in reasons if reason in excluded}
+    used = excluded == ""
     if used.sum() < 3:
         counted = ", ".join(f"{count} {reason}" for reason, count in dropped.items())
         raise InputError(
             data, f"only {used.sum()} classes are left ({counted}), and the line needs 3. Check --linf and its unit."
         )
+
+    def relative_age(length: np.ndarray) -> np.ndarray:
+        return -np.log1p(-length / linf) / k
+
     with np.errstate(divide="ignore", invalid="ignore"):
-        lower, age, upper = (-np.log1p(-(lengths + side * width / 2) / linf) / k for side in (-1, 0, 1))
-        height = np.log(counts / (upper - lower))
-    line, notes = (
-        stats.linregress(age[used], height[used]),
-        [f"Classes left out, {reason}: {count}." for reason, count in dropped.items()],
-    )
+        age = relative_age(lengths)
+        years_in_class = relative_age(lengths + width / 2) - relative_age(lengths - width / 2)
+        height = np.log(counts / years_in_class)
+    line = stats.linregress(age[used], height[used])
+    notes = [f"Classes left out, {reason}: {count}." for reason, count in dropped.items()]
     if from_length is None and np.argmax(height[used]) > 0:
         notes.append(
             f"The curve peaks at {lengths[used][np.argmax(height[used])]:g}. "
@@ -116,7 +150,7 @@ def estimate_catch_curve(
         "Relative age (years)",
         "log(count / years in class)",
         marks,
-        False,
+        from_zero=False,
     )
     values = {
         "z": -line.slope,

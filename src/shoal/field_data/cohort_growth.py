@@ -1,6 +1,4 @@
-"""Growth from successive length samples, each a mixture of two ages a year apart (the Torres Strait report's
-appendix 3.3).
-"""
+"""Growth from successive length samples, each a mixture of two ages a year apart."""
 
 from typing import Any, NamedTuple
 
@@ -20,47 +18,63 @@ _STARTING_RATES = (0.1, 0.4, 1.5)
 
 
 class GrowthFit(NamedTuple):
-    """One hypothesis. `estimates` has the columns sex, cohort, parameter, estimate and se."""
+    """One growth model's fit. `estimates` has the columns sex, cohort, parameter, estimate and se."""
 
     aic: float
-    size: int
+    parameter_count: int
     determined: bool
     estimates: pd.DataFrame
     #: The ages and lengths to plot.
     points: tuple[np.ndarray, np.ndarray]
 
 
+#: Which of a parameter's values each record takes, and the (sex, cohort) that each value belongs to.
+Groups = tuple[np.ndarray, pd.MultiIndex]
+
+
+def parameter_groups(sex: Any, cohort: Any, varying: str | None) -> dict[str, Groups]:
+    """The groups of Linf, K and t0. Each has a value for each sex, and the `varying` one also for each cohort.
+
+    A value that holds for all cohorts has the cohort 0.
+    """
+    groups = {}
+    for name in ("linf", "k", "t0"):
+        own_cohort = cohort if name == varying else np.zeros(len(cohort), int)
+        groups[name] = pd.MultiIndex.from_arrays([sex, own_cohort]).factorize(sort=True)
+    return groups
+
+
 def _two_modes(classes: Classes) -> np.ndarray:
     """For each sample: the younger share, both means and the pooled SD, by two-means clustering."""
     middle, count = classes.middle, classes.count
+    # The length that divides the two ages starts halfway along the sample's range, less its outliers.
     cut = np.array(
         [
-            np.quantile(m, [0.03, 0.97], weights=c, method="inverted_cdf").mean()
-            for m, c in zip(middle, count, strict=True)
+            np.quantile(own_lengths, [0.03, 0.97], weights=own_counts, method="inverted_cdf").mean()
+            for own_lengths, own_counts in zip(middle, count, strict=True)
         ]
     )
     for _ in range(10):
-        sides = np.stack([count * (middle <= cut[:, None]), count * (middle > cut[:, None])]) + 1e-9
+        is_younger = middle <= cut[:, None]
+        sides = np.stack([np.where(is_younger, count, 0), np.where(is_younger, 0, count)]) + 1e-9
         means = np.sum(sides * middle, axis=-1) / sides.sum(axis=-1)
         cut = means.mean(axis=0)
     sd = np.sqrt(np.sum(sides * (middle - means[..., None]) ** 2, axis=(0, 2)) / count.sum(axis=1))
-    return np.stack([np.clip(sides[0].sum(axis=1) / count.sum(axis=1), 0.02, 0.98), *means, sd + 1e-3 * cut])
+    younger_share = np.clip(sides[0].sum(axis=1) / count.sum(axis=1), 0.02, 0.98)
+    return np.stack([younger_share, *means, sd + 1e-3 * cut])
 
 
 def fit_samples(frame: pd.DataFrame, by_sex: bool, varying: str | None) -> GrowthFit:
-    """`varying` is "t0" or "k" if that differs between cohorts. `frame` gives each length's `younger` age."""
+    """Fit the two modes of every sample at once, with their means on growth curves.
+
+    `frame` gives the `younger` age of each length's sample. `varying` is "t0" or "k" if that differs between
+    cohorts. A point of the search holds log Linf, log K, t0, each sample's logit share, and its two log SDs.
+    """
     samples, classes = lengths.by_sample(frame if by_sex else frame.assign(sex=""), ["year", "day", "younger", "sex"])
     whole_years = samples["younger"].to_numpy()[:, None] + np.arange(2)
-    ages, cohort = (
-        whole_years + samples["day"].to_numpy()[:, None] / 365,
-        samples["year"].to_numpy()[:, None] - whole_years,
-    )
-    sex = np.repeat(samples["sex"].to_numpy(), 2)
-    # For each parameter: which of its values each sample's two ages take, and the (sex, cohort) of each value.
-    groups = {
-        name: pd.MultiIndex.from_arrays([sex, cohort.reshape(-1) * (name == varying)]).factorize(sort=True)
-        for name in ("linf", "k", "t0")
-    }
+    ages = whole_years + samples["day"].to_numpy()[:, None] / 365
+    cohort = samples["year"].to_numpy()[:, None] - whole_years
+    groups = parameter_groups(np.repeat(samples["sex"].to_numpy(), 2), cohort.reshape(-1), varying)
     share, young, old, sd = _two_modes(classes)
 
     def start(rate: float) -> list[np.ndarray]:
@@ -80,22 +94,22 @@ def fit_samples(frame: pd.DataFrame, by_sex: bool, varying: str | None) -> Growt
 
     def means(point: Array) -> Array:
         values = curve(point)
-        return von_bertalanffy(
-            jnp.asarray(ages), *(values[name][codes].reshape(-1, 2) for name, (codes, _) in groups.items())
-        )
+        linf, rate, t0 = (values[name][codes].reshape(-1, 2) for name, (codes, _) in groups.items())
+        return von_bertalanffy(jnp.asarray(ages), linf, rate, t0)
 
     def deviance(point: Array) -> Array:
         *_, logits, spreads = jnp.split(point, cuts)
         sds = jnp.maximum(jnp.exp(spreads).reshape(-1, 2), 0.1 * np.median(sd))
-        return lengths.deviance(classes, jax.nn.sigmoid(logits[:, None] * np.array([1, -1])), means(point), sds)
+        shares = jax.nn.sigmoid(logits[:, None] * np.array([1, -1]))  # p and 1 - p
+        return lengths.deviance(classes, shares, means(point), sds)
 
     best = Maximiser(deviance)(np.array([np.concatenate(parts) for parts in starts]))
-    values, errors = curve(jnp.asarray(best.point)), best.errors(curve)
-    rows: list[Any] = [
-        (own_sex, own_cohort or None, name, float(values[name][i]), errors[name][i])
-        for name, (_, keys) in groups.items()
-        for i, (own_sex, own_cohort) in enumerate(keys)
-    ]
+    values = curve(jnp.asarray(best.point))
+    errors = best.errors(curve)
+    rows = []
+    for name, (_, keys) in groups.items():
+        for i, (own_sex, own_cohort) in enumerate(keys):
+            rows.append((own_sex, own_cohort or None, name, float(values[name][i]), errors[name][i]))
     estimates = pd.DataFrame(rows, columns=["sex", "cohort", "parameter", "estimate", "se"])
     return GrowthFit(
         best.aic,

@@ -22,7 +22,8 @@ from shoal.tables.years import say_season_label
 
 METHODS = ("lognormal", "gamma", "two-part", "regression", "ratio")
 _USUAL_FACTORS = ("vessel", "area", "stratum")
-_RECORD = ["year", "catch", "effort", "vessel"]
+#: The methods that take no factors.
+_WITHOUT_FACTORS = ("ratio", "regression")
 
 
 def _factor(table: Table, given: str) -> np.ndarray:
@@ -60,12 +61,54 @@ def _say_pooled(table: Table) -> None:
 
 
 def _vessels(records: pd.DataFrame) -> pd.DataFrame:
+    """For each vessel, the number of years that it fished ("size") and its "median" yearly catch."""
     return records.groupby(["vessel", "year"])["catch"].sum().groupby("vessel").agg(["size", "median"])
+
+
+def _records(table: Table, factors: Sequence[str], by_vessel: bool) -> tuple[pd.DataFrame, list[str], str]:
+    """Every row's year, catch, effort, vessel and factors; the names of the factors' columns; and the catch's unit.
+
+    A factor's column starts with a space, which keeps a factor such as "vessel" apart from the first four.
+    """
+    levels = {}
+    for name in dict.fromkeys(factors):
+        if name.lower() not in ("year", "none"):
+            levels[f" {name}"] = _factor(table, name)
+    catch, unit = catch_of(table)
+    effort = table.numbers("effort", missing=True, low=0)
+    years = table.years()
+    say_season_label(table, 0)
+    vessel = _factor(table, "vessel") if by_vessel else 0
+    records = pd.DataFrame({"year": years, "catch": catch, "effort": effort, "vessel": vessel, **levels})
+    _say_pooled(table)
+    return records, list(levels), unit
+
+
+def _drop_unusable(excluded: Exclusions, records: pd.DataFrame, factors: list[str], method: str) -> None:
+    catch = records["catch"].to_numpy()
+    effort = records["effort"].to_numpy()
+    excluded.drop(np.isnan(catch), "no catch recorded")
+    excluded.drop(np.isnan(effort), "no effort recorded")
+    excluded.drop(effort == 0, "zero effort")
+    for name in ("vessel", *factors):
+        excluded.drop(records[name].to_numpy() < 0, f"no {name.strip()}")
+    if method in ("lognormal", "gamma"):
+        excluded.drop(catch == 0, "zero catch (--method two-part keeps them)")
+
+
+def _drop_minor_vessels(excluded: Exclusions, records: pd.DataFrame, min_years: int, min_median_catch: float) -> None:
+    vessels = _vessels(records[excluded.kept])
+    years_fished = records["vessel"].map(vessels["size"]).to_numpy()
+    median_catch = records["vessel"].map(vessels["median"]).to_numpy()
+    excluded.drop(years_fished < min_years, f"vessel fished fewer than {min_years} years")
+    excluded.drop(median_catch < min_median_catch, f"vessel's median yearly catch below {min_median_catch:g}")
 
 
 def _sensitivity(where: object, records: pd.DataFrame, factors: list[str], method: str) -> pd.DataFrame:
     """The index from ever stricter subsets of vessels, against that from all."""
-    vessels, whole, rows = _vessels(records), year_effects(where, records, factors, method, []), []
+    vessels = _vessels(records)
+    whole = year_effects(where, records, factors, method, [])
+    rows = []
     catches = [0.0, *vessels["median"].quantile([0.25, 0.5, 0.75])]
     for years, catch in itertools.product([n for n in (1, 2, 4, 6, 8) if n <= vessels["size"].max()], catches):
         chosen = vessels.index[(vessels["size"] >= years) & (vessels["median"] >= catch)]
@@ -90,7 +133,8 @@ def _sensitivity(where: object, records: pd.DataFrame, factors: list[str], metho
 
 def _panels(result: pd.DataFrame, nominal: pd.DataFrame, model: glm.Glm | None) -> list[Panel]:
     own = result.dropna(subset="index")
-    low, high = (own["index"] * np.exp(z * own["cv"]) for z in (-1.96, 1.96))
+    low = own["index"] * np.exp(-1.96 * own["cv"])
+    high = own["index"] * np.exp(1.96 * own["cv"])
     marks = [
         Mark("line", own["year"], own["index"], low, high, label="index, 95% interval"),
         Mark("points", nominal.index, nominal["index"], label="catch / effort", colour=10),
@@ -98,16 +142,15 @@ def _panels(result: pd.DataFrame, nominal: pd.DataFrame, model: glm.Glm | None) 
     panels = [Panel("Index of abundance", "Year", "Relative to its mean", marks)]
     if model is not None:
         chances = (np.arange(200) + 0.5) / 200
-        points = Mark(
-            "points", stats.norm.ppf(chances), np.quantile(model.residuals / (model.residuals.std() or 1), chances)
-        )
+        standardised = model.residuals / (model.residuals.std() or 1)
+        points = Mark("points", stats.norm.ppf(chances), np.quantile(standardised, chances))
         panels.append(
             Panel(
                 "Residuals against a normal",
                 "Normal quantile",
                 "Standardised residual",
                 [points, Mark("line", [-3, 3], [-3, 3], colour=None)],
-                False,
+                from_zero=False,
             )
         )
     return panels
@@ -123,55 +166,63 @@ def estimate_cpue(
     sensitivity: bool = False,
     reading: Reading | None = None,
 ) -> Estimation:
-    """A yearly index from records of catch and effort.
+    """A yearly index of abundance from records of catch C and effort E. Its geometric mean is 1.
 
-    By default the factors are vessel, month and area, where present.
+    The index is exp(year effect) in one of these models:
+
+        lognormal   log(C / E) = year + factors + normal error
+        gamma       log(mean of C / E) = year + factors, with gamma errors
+        two-part    the chance of a catch (logistic) x its rate (lognormal), each on year + factors
+        regression  log C = year + b log E, on each vessel's yearly totals
+        ratio       each year's sum of C / its sum of E
+
+    Args:
+        data: A logbook, with year or date, catch, effort and any factors.
+        method: One of the five above.
+        factors: The columns to allow for. "depth:25" makes classes 25 wide. The default is vessel, month and
+            area, where present.
+        min_years: Vessels that fished in fewer years are left out.
+        min_median_catch: Vessels with a lower median yearly catch are left out.
+        sensitivity: Whether to refit on ever stricter subsets of vessels, for `tables["sensitivity"]`.
+        reading: Options that settle what the file leaves open.
+
+    Returns:
+        Each year's catch, index and errors in `table`.
+
+    Reference:
+        For the regression and the ratio, Plagányi et al., Refined stock assessment and TAC estimation for the
+        Torres Strait rock lobster (TRL) fishery.
+
+    Example:
+        >>> import pandas as pd
+        >>> import shoal
+        >>> trips = pd.DataFrame({"year": [2001, 2001, 2002, 2002], "catch": [30, 50, 8, 12], "effort": 2})
+        >>> trips.to_csv("logbook.csv", index=False)
+        >>> shoal.estimate_cpue("logbook.csv", method="ratio").table["index"].round(3).tolist()
+        [2.0, 0.5]
     """
     choose("--method", "method", method, METHODS)
     table = read_table(data, reading, honoured=[name.partition(":")[0] for name in factors or ()])
-    excluded, by_vessel = (
-        Exclusions(table),
-        method == "regression" or sensitivity or min_years > 1 or min_median_catch > 0,
-    )
-    if method in ("ratio", "regression") and factors:
+    if method in _WITHOUT_FACTORS and factors:
         raise InputError("--factor", f"the {method} method takes no factors.")
-    if factors is None and method not in ("ratio", "regression"):
-        factors = _usual_factors(table)
-    levels = {
-        f" {name}": _factor(table, name)
-        for name in dict.fromkeys(factors or ())
-        if name.lower() not in ("year", "none")
-    }
-    catch, unit = catch_of(table)
-    effort = table.numbers("effort", missing=True, low=0)
-    years = table.years()
-    say_season_label(table, 0)
-    everything = pd.DataFrame(
-        dict(zip(_RECORD, (years, catch, effort, _factor(table, "vessel") if by_vessel else 0), strict=True)) | levels
-    )
-    _say_pooled(table)
-    for bad, reason in (
-        (np.isnan(catch), "no catch recorded"),
-        (np.isnan(effort), "no effort recorded"),
-        (effort == 0, "zero effort"),
-    ):
-        excluded.drop(bad, reason)
-    for name in ("vessel", *levels):
-        excluded.drop(everything[name].to_numpy() < 0, f"no {name.strip()}")
-    excluded.drop((catch == 0) & (method in ("lognormal", "gamma")), "zero catch (--method two-part keeps them)")
-    usable, vessels = excluded.kept.copy(), _vessels(everything[excluded.kept])
-    excluded.drop(
-        everything["vessel"].map(vessels["size"]).to_numpy() < min_years, f"vessel fished fewer than {min_years} years"
-    )
-    excluded.drop(
-        everything["vessel"].map(vessels["median"]).to_numpy() < min_median_catch,
-        f"vessel's median yearly catch below {min_median_catch:g}",
-    )
-    excluded.drop(~np.isin(years, years[excluded.kept & (catch > 0)]), "in a year with no catch at all")
-    records, notes = everything[excluded.kept], excluded.notes
+    if factors is None:
+        factors = [] if method in _WITHOUT_FACTORS else _usual_factors(table)
+    by_vessel = method == "regression" or sensitivity or min_years > 1 or min_median_catch > 0
+    everything, factor_columns, unit = _records(table, factors, by_vessel)
+
+    excluded = Exclusions(table)
+    _drop_unusable(excluded, everything, factor_columns, method)
+    usable = excluded.kept.copy()
+    _drop_minor_vessels(excluded, everything, min_years, min_median_catch)
+    years = everything["year"].to_numpy()
+    years_with_catch = years[excluded.kept & (everything["catch"].to_numpy() > 0)]
+    excluded.drop(~np.isin(years, years_with_catch), "in a year with no catch at all")
+    records = everything[excluded.kept]
+    notes = excluded.notes
     if records["year"].nunique() < 2:
         raise InputError(data, "an index needs records from at least two years.")
-    effects = year_effects(data, records, list(levels), method, notes)
+
+    effects = year_effects(data, records, factor_columns, method, notes)
     counted = records.groupby("year").size()
     if method == "ratio" and (counted == 1).any():
         notes.append(f"One record gives no variance, so the errors leave out {spans(counted.index[counted == 1])}.")
@@ -188,7 +239,7 @@ def estimate_cpue(
         notes.append(f"No usable record, so no index: {spans(empty)}.")
     values = {
         "method": method,
-        "factors": [name.strip() for name in levels],
+        "factors": [name.strip() for name in factor_columns],
         "records": len(records),
         "dropped": excluded.counts,
     }
@@ -197,17 +248,9 @@ def estimate_cpue(
             "effort_exponent": effects.model.coefficients[-1],
             "effort_exponent_se": effects.model.covariance[-1, -1] ** 0.5,
         }
-    tables = (
-        {"sensitivity": _sensitivity(data, everything[usable & np.isin(years, effects.years)], list(levels), method)}
-        if sensitivity
-        else {}
-    )
-    return Estimation(
-        "cpue",
-        result,
-        _panels(result, as_index(ratio_effects(records)), effects.model),
-        values,
-        tables,
-        list(dict.fromkeys(notes)),
-        "years",
-    )
+    tables = {}
+    if sensitivity:
+        all_vessels = everything[usable & np.isin(years, effects.years)]
+        tables["sensitivity"] = _sensitivity(data, all_vessels, factor_columns, method)
+    panels = _panels(result, as_index(ratio_effects(records)), effects.model)
+    return Estimation("cpue", result, panels, values, tables, notes=list(dict.fromkeys(notes)), rows="years")

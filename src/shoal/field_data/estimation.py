@@ -15,7 +15,7 @@ from shoal.tables.table import Table
 
 @dataclass(frozen=True, eq=False)
 class Estimation:
-    """`table` is the main result; `values` and `tables` are the rest of it."""
+    """What an estimator found: its main `table`, single `values`, further `tables`, a plot's `panels`, and `notes`."""
 
     name: str
     table: pd.DataFrame
@@ -35,13 +35,15 @@ class Exclusions:
     """Each record that is left out is counted once, under the first reason that applies."""
 
     def __init__(self, table: Table) -> None:
-        self.table, self.kept = table, np.ones(len(table), bool)
+        self.table = table
+        self.kept = np.ones(len(table), bool)
         self.counts: dict[str, int] = {}
         self.notes: list[str] = []
 
     def drop(self, bad: np.ndarray, reason: str) -> None:
-        """Leave out the marked rows. None left is an error."""
-        if (new := bad & self.kept).any():
+        """Leave out the marked rows. It is an error if no row is left."""
+        new = bad & self.kept
+        if new.any():
             self.counts[reason] = int(new.sum())
             self.notes.append(f"Left out, {reason}: {new.sum():,} (the first is row {self.table.row_numbers[new][0]}).")
             self.kept &= ~bad
@@ -56,6 +58,6 @@ def above_zero(given: Mapping[str, float | None]) -> None:
             raise InputError(f"--{option}", f"it must be above 0, not {value:g}.")
 
 
-def around(values: Any, errors: Any) -> tuple[Any, Any]:
-    """A 95% interval."""
+def interval_95(values: Any, errors: Any) -> tuple[Any, Any]:
+    """The lower and upper ends of a normal 95% interval."""
     return values - 1.96 * errors, values + 1.96 * errors

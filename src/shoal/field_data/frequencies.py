@@ -11,6 +11,7 @@ from shoal.tables.table import Table
 
 #: With `--column count=none`, each row is one animal.
 NO_COUNT = "none"
+#: The words of a header that name a sex, a number of animals, a percentage, or the sample that a row is from.
 _SEXES = re.compile(r"(fe)?males?|femelles?|machos?|hembras?|m|f|u|unsexed|unknown|indet\w*|juveniles?|immatures?")
 _ANIMALS = re.compile(r"animals|individu(al)?s|individuos|ejemplares|specimens|fish|lobsters|crabs|measured|total")
 _SHARES = re.compile(r"%|per ?cent|pct|pourcent|porcent", re.IGNORECASE)
@@ -111,6 +112,7 @@ def counting(table: Table, columns: list[int]) -> list[int]:
     found = {column: np.nan_to_num(rough_numbers(table, column)) for column in whole}
     running = [i for i in whole if any(np.array_equal(found[i], found[j].cumsum()) for j in whole if j != i)]
     whole = [column for column in whole if column not in running]
+    # A total equals the sum of the other columns, so it is half of the sum of them all.
     together = sum(found[column] for column in whole)
     totals = [column for column in whole if len(whole) > 2 and np.array_equal(2 * found[column], together)]
     if totals or len(whole) == 1:
@@ -154,7 +156,8 @@ def _length_count_columns(table: Table, lengths: np.ndarray, in_classes: bool) -
         if not _numbers_the_animals(table, count, lengths):
             return table.parts("count")
         table.note(f"{table.quoted([count])} numbers the animals, so it is not taken as a count.")
-    if not (columns := [column for column in possible_counts(table) if column != count]):
+    columns = [column for column in possible_counts(table) if column != count]
+    if not columns:
         return []
     steps = _steps(lengths, samples_of(table, [*columns, *table.parts("length")] if table.has("length") else columns))
     once_each = len(steps) >= len(table) / 2 and bool(steps.all())
@@ -165,7 +168,8 @@ def _length_count_columns(table: Table, lengths: np.ndarray, in_classes: bool) -
         raise ask_about(table, whole)
     # Most counts are small and so repeat, which tells them from the number or a measurement of each animal.
     named = [i for i in whole if names_animals(table, i) and np.nanmin(rough_numbers(table, i)) <= 2]
-    if named := [column for column in named if 2 < len(table.cells(column)) < len(table)]:
+    named = [column for column in named if 2 < len(table.cells(column)) < len(table)]
+    if named:
         raise ask_about(table, named)
     return []
 

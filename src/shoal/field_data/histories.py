@@ -16,6 +16,7 @@ from shoal.tables import seasons, values
 from shoal.tables.reading import Reading
 from shoal.tables.table import Table, read_table
 
+#: The cells of an occasion's column.
 _MARKS = {"0", "1", "0.0", "1.0"}
 #: What is recorded about an animal, and may be coded as 0 and 1.
 _TRAITS = {
@@ -35,6 +36,10 @@ _TRAITS = {
     "released",
     "treatment",
 }
+#: A year after a few letters at most, as in "y2001" or "Year 2001".
+_YEAR_LABEL = re.compile(r"[A-Za-z_ ]{0,5}?((?:19|20)\d\d)")
+_MONTH_NAME = re.compile(r"jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec", re.IGNORECASE)
+#: The roles of columns that are never occasions.
 _NO_OCCASION = ("id", "sex", "age", "length", "weight", "species", "stock", "area", "stratum", "site", "other")
 
 
@@ -49,10 +54,11 @@ class Histories(NamedTuple):
 
 def time_of(label: str) -> float | None:
     """In years, if an occasion's label is a date or a year. A date counts to the nearest half month."""
-    year = re.fullmatch(r"[A-Za-z_ ]{0,5}?((?:19|20)\d\d)", label.strip())
-    if year and not re.match(r"(?i)jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec", label):
+    year = _YEAR_LABEL.fullmatch(label.strip())
+    if year and not _MONTH_NAME.match(label):
         return float(year[1])
-    if (first := seasons.season_start(label)) is not None and "/" in label:
+    first = seasons.season_start(label)
+    if first is not None and "/" in label:
         return float(first)
     with contextlib.suppress(ValueError):
         readings = set(values.dates(re.sub(r"^[XxYy](?=\d)", "", label)).values())
@@ -129,13 +135,17 @@ def _from_columns(table: Table, columns: list[int]) -> tuple[list[str], np.ndarr
 
 def _id_column(table: Table, count: int | None, strings: int | None) -> int | None:
     """The one that says so, or else a first column that is neither an occasion nor a trait."""
-    if named := [table.column("id")] if "id" in table.named else table.having("id"):
-        return named[0]
+    if "id" in table.named:
+        return table.column("id")
+    if called_id := table.having("id"):
+        return called_id[0]
     first = table.headers[0]
-    is_marks = set(table.cells(0)) <= _MARKS | {""} and first.name
-    is_trait = first.role in _NO_OCCASION or _TRAITS & set(first.words)
+    is_marks = set(table.cells(0)) <= _MARKS | {""} and first.name != ""
+    is_trait = first.role in _NO_OCCASION or bool(_TRAITS & set(first.words))
     is_count = frequencies.names_animals(table, 0) and len(table.cells(0)) < len(table)
-    return None if 0 in (count, strings) or is_marks or is_trait or is_count else 0
+    if 0 in (count, strings) or is_marks or is_trait or is_count:
+        return None
+    return 0
 
 
 def _numbers_the_animals(table: Table, column: int, seen: np.ndarray) -> bool:
@@ -219,13 +229,15 @@ def _repeated(table: Table, labels: list[str], seen: np.ndarray, counts: list[in
 
 def histories_of(table: Table) -> Histories:
     """Each history may have an id or frequencies. As in MARK, a negative frequency is of animals not released."""
-    is_settled, counts = "count" in table.named, []
+    is_settled = "count" in table.named
+    counts = []
     if is_settled and not frequencies.is_one_a_row(table):
         counts = table.parts("count")
     strings = _string_column(table)
     count = next(iter(counts), None) if is_settled else table.find("count")
     animal = _id_column(table, count, strings)
-    count = None if count == animal else count
+    if count == animal:
+        count = None
     if strings is None:
         labels, seen = _from_columns(table, _occasions(table, {animal, count, *counts}))
     else:
@@ -238,9 +250,9 @@ def histories_of(table: Table) -> Histories:
     if not counts and animal is not None:
         table.account.use(animal, "id")
         table.unique("animal", table.text(animal))
-    if unused := [
-        header.text for i, header in enumerate(table.headers) if i not in (*table.account.uses, animal, *counts)
-    ]:
+    used = (*table.account.uses, animal, *counts)
+    unused = [header.text for column, header in enumerate(table.headers) if column not in used]
+    if unused:
         table.note(f"not occasions, so not used: {', '.join(unused)}.")
     if not counts:
         return Histories(labels, seen, np.zeros(len(seen), bool))

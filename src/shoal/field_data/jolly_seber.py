@@ -11,46 +11,62 @@ from scipy import stats
 
 from shoal.core.errors import InputError
 from shoal.core.panels import Mark, Panel
-from shoal.field_data.captures import Captures, read_captures
-from shoal.field_data.estimation import Estimation, around
+from shoal.field_data.captures import Captures, last_occasions, read_captures
+from shoal.field_data.estimation import Estimation, interval_95
 from shoal.field_data.histories import time_of
 from shoal.tables.reading import Reading
 
 
 def _next(values: np.ndarray) -> np.ndarray:
+    """Each occasion's value at the next occasion. The last has none."""
     return np.append(values[1:], np.nan)
 
 
 def _estimates(captures: Captures, corrected: bool, as_jolly: bool) -> dict[str, np.ndarray]:
-    """n are caught, m of them marked; R are released, r of them seen again; z are missed but seen before and after.
+    """The counts, the estimates and their errors, by the equations in `estimate_jolly_seber`.
 
-    M = m + R z / r marked animals are at large, N = n M / m, survival is M' / (M - m + R), and B = N' - survival (N
-    - n + R).
+    `marked` is M, `abundance` N, `arrivals` B and `released` R. The other letters are as they are there.
     """
-    n, released, table, extra = captures.caught, captures.released, captures.recaptures, float(corrected)
-    m, r, z = table.sum(axis=0), table.sum(axis=1), np.array([table[:i, i + 1 :].sum() for i in range(len(n))])
-    marked = m + (released + extra) * z / (r + extra)
-    marked[0], marked[-1] = 0, np.nan
-    size = np.where(np.arange(len(n)) > 0, (n + extra) * marked / (m + extra), np.nan)
-    after, inverse = marked - m + released, 1 / r - 1 / released
-    marked_variance = np.where(marked == m, 0, (marked - m) * after * inverse)
-    survival = _next(marked) / (released * z / r + released if as_jolly else after)
-    arrivals = _next(size) - survival * (size - n + released)
-    unmarked = (size - n) * (size - marked) / m
+    n = captures.caught
+    released = captures.released
+    m = captures.recaptures.sum(axis=0)
+    r = captures.recaptures.sum(axis=1)
+    z = np.array([captures.recaptures[:i, i + 1 :].sum() for i in range(len(n))])
+    correction = 1.0 if corrected else 0.0
+
+    marked = m + (released + correction) * z / (r + correction)
+    marked[0] = 0
+    marked[-1] = np.nan
+    abundance = (n + correction) * marked / (m + correction)
+    abundance[0] = np.nan
+    marked_after = marked - m + released
+    uncorrected_after = released * z / r + released
+    survival = _next(marked) / (uncorrected_after if as_jolly else marked_after)
+    arrivals = _next(abundance) - survival * (abundance - n + released)
+
+    # Terms that several variances share.
+    recapture_term = 1 / r - 1 / released
+    unmarked_term = (abundance - n) * (abundance - marked) / m
+    marked_variance = np.where(marked == m, 0, (marked - m) * marked_after * recapture_term)
+    next_marked_cv2 = _next(marked_variance / marked**2)
+    after_cv2 = marked_variance / marked_after**2
     # The last term of survival's variance is the chance in the deaths themselves.
     variances = {
         "marked": marked_variance,
-        "abundance": size * (size - n) * after / marked * inverse + unmarked,
-        "survival": survival**2 * (_next(marked_variance / marked**2) + marked_variance / after**2)
-        + survival * (1 - survival) / after,
-        "arrivals": arrivals**2 * _next(marked_variance / marked**2)
-        + marked_variance / after**2 * (survival * released * (size - marked) / marked) ** 2
-        + (size - n) * (_next(size) - arrivals) * (size - marked) * (1 - survival) / (size * after)
-        + _next(unmarked)
-        + survival**2 * unmarked,
+        "abundance": abundance * (abundance - n) * marked_after / marked * recapture_term + unmarked_term,
+        "survival": survival**2 * (next_marked_cv2 + after_cv2) + survival * (1 - survival) / marked_after,
+        "arrivals": arrivals**2 * next_marked_cv2
+        + after_cv2 * (survival * released * (abundance - marked) / marked) ** 2
+        + (abundance - n)
+        * (_next(abundance) - arrivals)
+        * (abundance - marked)
+        * (1 - survival)
+        / (abundance * marked_after)
+        + _next(unmarked_term)
+        + survival**2 * unmarked_term,
     }
     found = {"caught": n, "recaptured": m, "released": released, "seen_again": r, "missed": z}
-    for name, values in {"marked": marked, "abundance": size, "survival": survival, "arrivals": arrivals}.items():
+    for name, values in {"marked": marked, "abundance": abundance, "survival": survival, "arrivals": arrivals}.items():
         found |= {name: values, f"{name}_se": np.sqrt(variances[name])}
     return found
 
@@ -60,18 +76,20 @@ def leslie_test(histories: np.ndarray, labels: Sequence[str]) -> dict[str, Any] 
 
     The span is the one that holds most evidence. A small p says that catchability is unequal.
     """
-    first, last, best = (
-        histories.argmax(axis=1),
-        histories.shape[1] - 1 - histories[:, ::-1].argmax(axis=1),
-        np.zeros((0, 0)),
-    )
+    first = histories.argmax(axis=1)
+    last = last_occasions(histories)
+    best = np.zeros((0, 0))
     for start, end in itertools.combinations(range(histories.shape[1]), 2):
         between = histories[(first <= start) & (last >= end) & histories.any(axis=1), start + 1 : end]
         if len(between) * (between.shape[1] - 1) > len(best) * (best.shape[1] - 1):
             best, span = between, (labels[start], labels[end])
-    if len(best) < 5 or not (expected := np.sum(best.mean(axis=0) * (1 - best.mean(axis=0)))):
+    if len(best) < 5:
         return None
-    statistic = len(best) * best.sum(axis=1).var() / expected
+    chances = best.mean(axis=0)
+    expected_variance = np.sum(chances * (1 - chances))
+    if expected_variance == 0:
+        return None
+    statistic = len(best) * best.sum(axis=1).var() / expected_variance
     return {
         "from": span[0],
         "to": span[1],
@@ -96,6 +114,12 @@ def _flags(row: Any) -> str:
     return "; ".join(flag for flag, raised in found.items() if raised)
 
 
+def _panel(frame: pd.DataFrame, name: str, title: str, *levels: Mark) -> Panel:
+    occasions = np.arange(len(frame)) + 1
+    points = Mark("points", occasions, frame[name], *interval_95(frame[name], frame[f"{name}_se"]))
+    return Panel(f"{title}, with 95% intervals", "Occasion", "", [points, *levels])
+
+
 def estimate_jolly_seber(
     data: str | Path,
     *,
@@ -105,14 +129,43 @@ def estimate_jolly_seber(
     as_jolly: bool = False,
     reading: Reading | None = None,
 ) -> Estimation:
-    """Abundance at each occasion, and survival, Z and arrivals from it to the next.
+    """Jolly-Seber estimates: abundance at each occasion, and survival, Z and arrivals from it to the next.
+
+    On an occasion n animals are caught, m of them marked. R are released, and r of those are seen again. z are
+    missed, but seen both before and after. With a prime for the next occasion:
+
+        marked animals at large   M = m + (R + 1) z / (r + 1)
+        abundance                 N = (n + 1) M / (m + 1)
+        survival                  S = M' / (M - m + R), and Z = -log(S) / interval
+        arrivals                  B = N' - S (N - n + R)
 
     Impossible values are flagged, never clipped.
 
-    `times` are in years. By default they come from the occasions' labels, or else are one apart.
-    `as_jolly` leaves the correction out of survival's divisor, as the program JOLLY does.
+    Args:
+        data: Capture histories, MARK's input file, or a table of last_captured, recaptured and count.
+        censuses: For that last kind, each occasion's date, caught and perhaps released.
+        times: Each occasion's time in years. By default they come from the labels, or else are one apart.
+        corrected: Whether to add the 1s above, which are Seber's correction for small samples.
+        as_jolly: Whether to leave the correction out of survival's divisor, as the program JOLLY does.
+        reading: Options that settle what the files leave open.
+
+    Returns:
+        A row for each occasion in `table`, and Leslie's test of equal catchability in `values["leslie"]`.
+
+    Reference:
+        Frisch and Hobbs, Demography, fishery yield and potential management strategies of painted spiny lobster
+        (Panulirus versicolor) at Northwest Island, Great Barrier Reef, Australia.
+
+    Example:
+        >>> import pandas as pd
+        >>> import shoal
+        >>> tags = pd.DataFrame({"history": ["111", "110", "101", "011", "010"], "frequency": [5, 5, 4, 5, 5]})
+        >>> tags.to_csv("tags.csv", index=False)
+        >>> print(shoal.estimate_jolly_seber("tags.csv", corrected=False).table["abundance"][1])
+        36.0
     """
-    captures, notes = read_captures(data, censuses, reading), []
+    captures = read_captures(data, censuses, reading)
+    notes = []
     moments = np.array(times if times else [time_of(label) for label in captures.labels], float)
     if not times and (np.isnan(moments).any() or np.any(np.diff(moments) <= 0)):
         moments = np.arange(len(captures.labels), dtype=float)
@@ -129,10 +182,8 @@ def estimate_jolly_seber(
                 **_estimates(captures, corrected, as_jolly),
             }
         )
-        frame["z"], frame["z_se"] = (
-            -np.log(frame["survival"]) / frame["interval"],
-            frame["survival_se"] / frame["survival"] / frame["interval"],
-        )
+        frame["z"] = -np.log(frame["survival"]) / frame["interval"]
+        frame["z_se"] = frame["survival_se"] / frame["survival"] / frame["interval"]
     frame = frame.replace([np.inf, -np.inf], np.nan)
     frame["flags"] = [_flags(row) for row in frame.itertuples()]
     notes += [f"{row.occasion}: {row.flags}." for row in frame.itertuples() if row.flags]
@@ -141,18 +192,9 @@ def estimate_jolly_seber(
         notes.append("Leslie's test needs capture histories, with five animals known to be alive across two occasions.")
     elif leslie["animals"] < 20:
         notes.append(f"Leslie's test rests on {leslie['animals']} animals, fewer than the 20 that it calls for.")
-    order = np.arange(len(frame)) + 1
     panels = [
-        Panel(
-            f"{title}, with 95% intervals",
-            "Occasion",
-            "",
-            [Mark("points", order, frame[name], *around(frame[name], frame[f"{name}_se"])), *more],
-        )
-        for name, title, more in (
-            ("abundance", "Abundance", []),
-            ("survival", "Survival to the next occasion", [Mark("level", 0, 1, colour=None)]),
-        )
+        _panel(frame, "abundance", "Abundance"),
+        _panel(frame, "survival", "Survival to the next occasion", Mark("level", 0, 1, colour=None)),
     ]
     values = {
         "corrected": corrected,

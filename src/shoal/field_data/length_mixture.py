@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,70 +25,89 @@ SPREADS = ("common", "separate", "cv")
 _MOST_PLOTTED = 24
 
 
+class Curve(NamedTuple):
+    """The growth curve on which a mixture's means lie, and the age of its first component."""
+
+    linf: float
+    k: float
+    first_age: int
+
+
 @dataclass(frozen=True)
 class Mixture:
-    """A point holds the logits of the shares, then t0 or the means (log first, log gaps), then the log spreads."""
+    """The form of a normal mixture.
+
+    A point of the search holds the logits of the shares, then what places the means, then the log spreads. On a
+    curve, t0 places the means. Without one, the logs of the first mean and of the gaps do, which keeps them in order.
+    """
 
     components: int
     spread: str
-    #: (Linf, K, the first component's age) if the means are tied to a curve.
-    curve: tuple[float, float, int] | None
+    curve: Curve | None
     #: No component is narrower than this: one that shrank onto a single length would have no limit to its likelihood.
     least_sd: float
 
     def unpack(self, point: Array, day: Any) -> dict[str, Array]:
         """Shares, means and SDs."""
         count = self.components
-        logits, place, spread = jnp.split(point, [count - 1, count - 1 + (1 if self.curve else count)])
-        means = jnp.cumsum(jnp.exp(place))
-        if self.curve:
-            means = von_bertalanffy(
-                self.curve[2] + jnp.arange(count) + day / 365, self.curve[0], self.curve[1], place[0]
-            )
-        sds = jnp.exp(spread) * (means if self.spread == "cv" else jnp.ones(count))
-        found = {
-            "proportion": jax.nn.softmax(jnp.append(0.0, logits)),
-            "mean": means,
-            "sd": jnp.maximum(sds, self.least_sd),
-        }
-        return found | ({"t0_days": 365 * place[0]} if self.curve else {})
+        logits = point[: count - 1]
+        if self.curve is None:
+            means = jnp.cumsum(jnp.exp(point[count - 1 : 2 * count - 1]))
+            spreads = jnp.exp(point[2 * count - 1 :])
+            found = {}
+        else:
+            t0 = point[count - 1]
+            ages = self.curve.first_age + jnp.arange(count) + day / 365
+            means = von_bertalanffy(ages, self.curve.linf, self.curve.k, t0)
+            spreads = jnp.exp(point[count:])
+            found = {"t0_days": 365 * t0}
+        sds = spreads * means if self.spread == "cv" else jnp.broadcast_to(spreads, count)
+        shares = jax.nn.softmax(jnp.append(0.0, logits))
+        return {"proportion": shares, "mean": means, "sd": jnp.maximum(sds, self.least_sd), **found}
 
     def deviance(self, point: Array, classes: Classes, day: Any) -> Array:
-        """Of one sample."""
+        """-2 log likelihood of one sample, taken on this day of the year."""
         found = self.unpack(point, day)
         return lengths.deviance(classes, found["proportion"], found["mean"], found["sd"])
 
     def starts(self, classes: Classes, day: float, count: int) -> np.ndarray:
-        """Means at random quantiles of the sample, and at random places in its range."""
-        rng, middle, points = np.random.default_rng(1), classes.middle[classes.count > 0], []
+        """Points to start from. In turn, their means are at quantiles of the sample and at places in its range.
+
+        In the first two these are evenly spaced, and in the rest they are random.
+        """
+        rng = np.random.default_rng(1)
+        middle = classes.middle[classes.count > 0]
+        animals = classes.count[classes.count > 0]
+        points = []
         for start in range(count):
-            chances = (
-                np.sort(rng.uniform(0.02, 0.98, self.components))
-                if start > 1
-                else (np.arange(self.components) + 0.5) / self.components
-            )
-            means = np.quantile(middle, chances, weights=classes.count[classes.count > 0], method="inverted_cdf")
-            means = (
-                middle.min() + np.ptp(middle) * chances
-                if start % 2
-                else means + 1e-3 * np.ptp(middle) * np.arange(self.components)
-            )
-            place, sd = np.log(np.diff(means, prepend=0)), np.ptp(middle) / (4 * self.components)
-            if self.curve:
-                linf, rate, age = self.curve
-                place = np.array([age + day / 365 + np.log1p(-min(means[0] / linf, 0.99)) / rate])
-            spread = np.full(
-                self.components if self.spread == "separate" else 1, sd / (means.mean() if self.spread == "cv" else 1)
-            )
-            points.append(np.concatenate([np.zeros(self.components - 1), place, np.log(spread)]))
+            if start < 2:
+                fractions = (np.arange(self.components) + 0.5) / self.components
+            else:
+                fractions = np.sort(rng.uniform(0.02, 0.98, self.components))
+            if start % 2 == 0:
+                quantiles = np.quantile(middle, fractions, weights=animals, method="inverted_cdf")
+                means = quantiles + 1e-3 * np.ptp(middle) * np.arange(self.components)  # no two may be equal
+            else:
+                means = middle.min() + np.ptp(middle) * fractions
+            points.append(self._point(means, np.ptp(middle) / (4 * self.components), day))
         return np.array(points)
+
+    def _point(self, means: np.ndarray, sd: float, day: float) -> np.ndarray:
+        """The point with equal shares, these means and this SD. On a curve, only the first mean is matched."""
+        if self.curve is None:
+            place = np.log(np.diff(means, prepend=0))
+        else:
+            linf, rate, age = self.curve
+            place = np.array([age + day / 365 + np.log1p(-min(means[0] / linf, 0.99)) / rate])
+        spread = sd / means.mean() if self.spread == "cv" else sd
+        spreads = np.full(self.components if self.spread == "separate" else 1, spread)
+        return np.concatenate([np.zeros(self.components - 1), place, np.log(spreads)])
 
 
 def _row(mixture: Mixture, best: Optimum, classes: Classes, day: float, first_age: int) -> dict[str, Any]:
-    found, errors = (
-        jax.device_get(mixture.unpack(jnp.asarray(best.point), day)),
-        best.errors(lambda point: mixture.unpack(point, day)),
-    )
+    """One survey's estimates and errors. Grouped lengths also get the deviance from a perfect fit."""
+    found = jax.device_get(mixture.unpack(jnp.asarray(best.point), day))
+    errors = best.errors(lambda point: mixture.unpack(point, day))
     row: dict[str, Any] = {}
     for name in sorted(found, key=["proportion", "mean", "sd", "t0_days"].index):
         labels = [name] if name == "t0_days" else [f"{name}_age{first_age + i}" for i in range(mixture.components)]
@@ -110,9 +129,36 @@ def estimate_length_mixture(
     starts: int = 20,
     reading: Reading | None = None,
 ) -> Estimation:
-    """Fit each survey's lengths. With `linf` and `k` the means lie on that curve, and each survey has its own t0.
+    """The age groups in each survey's lengths, as a normal mixture fitted by maximum likelihood.
 
-    Given several numbers of components, the one with the lowest total AIC is kept.
+    The density of lengths is the sum over ages a of p_a Normal(mean_a, sd_a). With `linf` and `k`,
+    mean_a = Linf (1 - exp(-K (a + day / 365 - t0))), and each survey has its own t0.
+
+    Args:
+        data: A table of lengths, or of length classes and counts. A date or a year tells the surveys apart.
+        components: The number of age groups. Of several numbers, the one with the lowest total AIC is kept.
+        spread: "common" for one SD, "separate" for one in each group, or "cv" for an SD in proportion to the mean.
+        linf: The asymptotic length, in the table's unit.
+        k: Von Bertalanffy's K, a year.
+        first_age: The age of the youngest group.
+        starts: The number of points from which each survey's search starts.
+        reading: Options that settle what the file leaves open.
+
+    Returns:
+        Each survey's shares, means, SDs and errors in `table`, and the AIC of each number in `tables["models"]`.
+
+    Reference:
+        Plagányi et al., Refined stock assessment and TAC estimation for the Torres Strait rock lobster (TRL)
+        fishery, appendix 3.1.
+
+    Example:
+        >>> import pandas as pd
+        >>> import shoal
+        >>> lengths = [50, 55, 60, 65, 70, 90, 95, 100, 105, 110]
+        >>> sample = pd.DataFrame({"length": lengths, "count": [2, 8, 12, 8, 2] * 2})
+        >>> sample.to_csv("lengths.csv", index=False)
+        >>> shoal.estimate_length_mixture("lengths.csv", starts=1).values["means"].round().tolist()
+        [60.0, 100.0]
     """
     counts = sorted({components} if isinstance(components, int) else set(components))
     above_zero({"linf": linf, "k": k, "starts": starts, "components": min(counts, default=0)})
@@ -136,10 +182,11 @@ def estimate_length_mixture(
         if np.count_nonzero(classes.count) < 3 * counts[-1] + 1:
             raise InputError(data, f"{title}: there are too few different lengths for {counts[-1]} components.")
     least = float(np.diff(np.unique(stacked.middle)).min() / 2 + np.ptp(stacked.middle) / 500)
+    curve = None if linf is None or k is None else Curve(linf, k, first_age)
     with jax.enable_x64(True):
         fits = {}
         for count in counts:
-            mixture = Mixture(count, spread, None if linf is None or k is None else (linf, k, first_age), least)
+            mixture = Mixture(count, spread, curve, least)
             maximise = Maximiser(mixture.deviance)
             fits[mixture] = [
                 maximise(mixture.starts(own, day, starts), own, float(day))
@@ -152,7 +199,11 @@ def estimate_length_mixture(
         rows = pd.DataFrame(
             [_row(mixture, *given, first_age) for given in zip(fits[mixture], each, samples["day"], strict=True)]
         )
-    when = {"date": titles} if dated else {"year": samples["year"]} if table.has("year") else {}
+    when: dict[str, Any] = {}
+    if dated:
+        when["date"] = titles
+    elif table.has("year"):
+        when["year"] = samples["year"]
     result = pd.concat([pd.DataFrame(when | {"n_measured": samples["n_measured"]}), rows], axis=1)
     ages = range(first_age, first_age + mixture.components)
     parts = {name: rows[[f"{name}_age{age}" for age in ages]].to_numpy() for name in ("proportion", "mean", "sd")}
@@ -170,5 +221,6 @@ def estimate_length_mixture(
     if len(each) > _MOST_PLOTTED:
         notes.append(f"The plot shows the first {_MOST_PLOTTED} of the {len(each)} surveys.")
     values = {"components": mixture.components, "dropped": excluded.counts}
-    values |= {f"{name}s": own[0] for name, own in parts.items()} if len(each) == 1 else {}
+    if len(each) == 1:
+        values |= {f"{name}s": own[0] for name, own in parts.items()}
     return Estimation("length_mixture", result, panels, values, {"models": aic}, notes, "surveys")

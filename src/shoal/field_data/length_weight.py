@@ -25,10 +25,10 @@ def _refuse_total_weights(table: Table, length: np.ndarray, weight: np.ndarray, 
         rows = kept & (counts > 0)
         if not is_whole(table, column) or len(set(length[rows])) < 4:
             continue
-        scatter = []
-        for logs in (np.log(weight[rows]), np.log(weight[rows] / counts[rows])):
-            scatter.append(stats.linregress(np.log(length[rows]), logs).stderr)
-        if scatter[1] < scatter[0] / 2:
+        log_length = np.log(length[rows])
+        error_as_given = stats.linregress(log_length, np.log(weight[rows])).stderr
+        error_if_divided = stats.linregress(log_length, np.log(weight[rows] / counts[rows])).stderr
+        if error_if_divided < error_as_given / 2:
             raise InputError(
                 table.path,
                 f"each weight seems to be that of all the animals in {table.quoted([column])}. "
@@ -39,7 +39,25 @@ def _refuse_total_weights(table: Table, length: np.ndarray, weight: np.ndarray, 
 
 
 def estimate_length_weight(data: str | Path, *, reading: Reading | None = None) -> Estimation:
-    """weight = a length^b, by least squares on logarithms. `a` gives the median weight, and `a_for_mean` the mean."""
+    """The relation weight = a length^b, by least squares on logarithms.
+
+    `a` gives the median weight. `a_for_mean` = a exp(s^2 / 2) gives the mean, where s is the residuals' SD.
+
+    Args:
+        data: A table of each animal's length and weight. `a` is for their units.
+        reading: Options that settle what the file leaves open.
+
+    Returns:
+        "a", "b", their standard errors and "a_for_mean", in `values` and in `table`.
+
+    Example:
+        >>> import pandas as pd
+        >>> import shoal
+        >>> pd.DataFrame({"length": [10, 20, 40], "weight": [10, 80, 640]}).to_csv("weights.csv", index=False)
+        >>> found = shoal.estimate_length_weight("weights.csv").values
+        >>> print(f"a {found['a']:.3f}, b {found['b']:.1f}")
+        a 0.010, b 3.0
+    """
     table = read_length_table(data, reading)
     excluded = Exclusions(table)
     length = middles(table, class_ends(table), zeros=True)
@@ -59,9 +77,10 @@ def estimate_length_weight(data: str | Path, *, reading: Reading | None = None) 
             "A model that uses it must have the same [units]."
         )
     line = stats.linregress(np.log(length), np.log(weight))
-    a, grid = np.exp(line.intercept), np.linspace(length.min(), length.max(), 100)
-    gaps = np.log(weight / (a * length**line.slope))
-    variance = gaps @ gaps / (len(gaps) - 2)
+    a = np.exp(line.intercept)
+    grid = np.linspace(length.min(), length.max(), 100)
+    residuals = np.log(weight / (a * length**line.slope))
+    variance = residuals @ residuals / (len(residuals) - 2)
     values = {
         "a": a,
         "a_se": a * line.intercept_stderr,
@@ -69,7 +88,7 @@ def estimate_length_weight(data: str | Path, *, reading: Reading | None = None) 
         "b_se": line.stderr,
         "a_for_mean": a * np.exp(variance / 2),
         "r_squared": line.rvalue**2,
-        "n": len(gaps),
+        "n": len(residuals),
     }
     panels = [
         Panel(
@@ -79,7 +98,11 @@ def estimate_length_weight(data: str | Path, *, reading: Reading | None = None) 
             [Mark("points", length, weight, colour=None), Mark("line", grid, a * grid**line.slope)],
         ),
         Panel(
-            "Residuals", "Length", "Log scale", [Mark("points", length, gaps), Mark("level", 0, 0, colour=None)], False
+            "Residuals",
+            "Length",
+            "Log scale",
+            [Mark("points", length, residuals), Mark("level", 0, 0, colour=None)],
+            from_zero=False,
         ),
     ]
     return Estimation(

@@ -17,7 +17,10 @@ from shoal.field_data.frequencies import length_counts
 from shoal.field_data.length_classes import class_ends, has_open_ends, middles
 from shoal.tables.table import Table
 
+#: The day of the year that an undated sample is given.
 MID_YEAR = 182
+#: Stands for the infinite end of an open class, at which a gradient would be NaN.
+_OPEN_END = 1e9
 _SEXES = {"f": "female", "m": "male", "u": "", "unknown": "", "?": "", "-": ""}
 
 
@@ -31,7 +34,8 @@ class Classes(NamedTuple):
     @property
     def middle(self) -> Any:
         """Each class's length; for an open class, its one end."""
-        return np.where(self.low < -1e8, self.high, np.where(self.high > 1e8, self.low, (self.low + self.high) / 2))
+        closed = (self.low + self.high) / 2
+        return np.select([self.low <= -_OPEN_END, self.high >= _OPEN_END], [self.high, self.low], closed)
 
 
 def sexes(table: Table) -> np.ndarray:
@@ -45,13 +49,24 @@ def read_lengths(table: Table, excluded: Exclusions) -> pd.DataFrame:
 
     "upper_bound" alone gives classes with open ends. "length" with a count gives mid-classes.
     """
-    dated, ends = table.has_months() and table.has_years(), class_ends(table)
-    low, high = ends or (middles(table, None),) * 2
+    dated = table.has_months() and table.has_years()
+    ends = class_ends(table)
+    if ends is None:
+        low = high = middles(table, None)
+    else:
+        low, high = ends
     counts = length_counts(table, high, in_classes=ends is not None)
-    dates = table.dates() if dated else []
+    year: Any = 0
+    day: Any = MID_YEAR
+    if dated:
+        dates = table.dates()
+        year = [date.year for date in dates]
+        day = [date.timetuple().tm_yday for date in dates]
+    elif table.has("year"):
+        year = table.years()
     frame = pd.DataFrame(index=range(len(table))).assign(
-        year=[date.year for date in dates] if dated else table.years() if table.has("year") else 0,
-        day=[date.timetuple().tm_yday for date in dates] if dated else MID_YEAR,
+        year=year,
+        day=day,
         sex=sexes(table),
         low=low,
         high=high,
@@ -64,9 +79,9 @@ def read_lengths(table: Table, excluded: Exclusions) -> pd.DataFrame:
         raise InputError(table.path, "there are too few different lengths.")
     if has_open_ends(table):
         place = np.searchsorted(edges, frame["high"])
-        return frame.assign(low=np.append(-1e9, edges)[place], high=np.append(edges[:-1], 1e9)[place])
+        return frame.assign(low=np.append(-_OPEN_END, edges)[place], high=np.append(edges[:-1], _OPEN_END)[place])
     if ends is not None:
-        return frame.assign(low=np.maximum(frame["low"], -1e9), high=np.minimum(frame["high"], 1e9))
+        return frame.assign(low=np.maximum(frame["low"], -_OPEN_END), high=np.minimum(frame["high"], _OPEN_END))
     half = 0 if counts is None else np.diff(edges).min() / 2
     return frame.assign(low=frame["high"] - half, high=frame["high"] + half)
 
@@ -76,13 +91,14 @@ def by_sample(frame: pd.DataFrame, keys: list[str]) -> tuple[pd.DataFrame, Class
     counts = frame.groupby([*keys, "low", "high"])["count"].sum().reset_index()
     groups = counts.groupby(keys)
     arrays = np.zeros((3, groups.ngroups, groups.size().max()))
+    # Shorter samples are padded with no animals in a real class, so that every term of the likelihood is finite.
     arrays[:2] = counts[["low", "high"]].to_numpy()[len(counts) // 2][:, None, None]
     arrays[:, groups.ngroup(), groups.cumcount()] = counts[["low", "high", "count"]].to_numpy().T
     return groups["count"].sum().reset_index(name="n_measured"), Classes(*arrays)
 
 
 def date_of(year: int, day: int) -> str:
-    """For output."""
+    """A day of a year, as 2001-06-25."""
     return (datetime.date(year, 1, 1) + datetime.timedelta(int(day) - 1)).isoformat()
 
 
@@ -102,8 +118,10 @@ def deviance(classes: Classes, shares: Array, means: Array, sds: Array) -> Array
 
 def mixture_panel(title: str, classes: Classes, shares: np.ndarray, means: np.ndarray, sds: np.ndarray) -> Panel:
     """One sample's histogram under its mixture."""
-    lengths, counts = classes.middle[classes.count > 0], classes.count[classes.count > 0]
+    lengths = classes.middle[classes.count > 0]
+    counts = classes.count[classes.count > 0]
     step = float(np.median(np.diff(lengths))) if len(lengths) > 1 else 1.0
+    # At most about 35 bars, each a whole number of steps wide, with their edges between the lengths.
     width = step * max(np.ceil(np.ptp(lengths) / step / 35), 1)
     first = np.median(lengths) - step / 2 - width * np.ceil(np.ptp(lengths) / width + 1)
     heights, edges = np.histogram(lengths, np.arange(first, lengths.max() + 2 * width, width), weights=counts)

@@ -15,7 +15,10 @@ from shoal.tables.layout import Layout
 from shoal.tables.reading import Reading
 from shoal.tables.table import Table, from_layout
 
+#: /* A comment */, which runs to the end of the file if it is never closed.
 _COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
+#: A history and one or more numbers, as in "10110 3 1;".
+_RECORD = re.compile(r"\s*[01]{3,}([ \t]+-?[\d.]+)+[ \t]*[;\r\n]")
 
 
 def is_mark_file(path: Path) -> bool:
@@ -25,7 +28,7 @@ def is_mark_file(path: Path) -> bool:
     if not path.is_file():
         return False
     start = read_bytes(path)[:100_000].replace(b"\0", b"").decode("ascii", errors="ignore")
-    return bool(re.match(r"\s*[01]{3,}([ \t]+-?[\d.]+)+[ \t]*[;\r\n]", _COMMENT.sub(" ", start)))
+    return bool(_RECORD.match(_COMMENT.sub(" ", start)))
 
 
 def _groups(table: Table) -> list[int]:
@@ -60,6 +63,7 @@ def _groups(table: Table) -> list[int]:
 
 def read_mark_file(path: Path, reading: Reading | None, alone: bool) -> Table:
     """The columns are "ch", "column 2" and so on. Those of the groups are named as the count."""
+    # A comment leaves its line ends behind, so that messages give the right row.
     text = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), read_text(path))
     lines = enumerate(text.split("\n"), 1)
     records = [(number, record.split()) for number, line in lines for record in line.split(";") if record.strip()]

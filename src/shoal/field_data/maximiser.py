@@ -41,24 +41,26 @@ class Maximiser:
     """
 
     def __init__(self, objective: Callable[..., Array]) -> None:
-        self._both, self._curvature = jax.jit(jax.value_and_grad(objective)), jax.jit(jax.hessian(objective))
+        self._value_and_slope = jax.jit(jax.value_and_grad(objective))
+        self._curvature = jax.jit(jax.hessian(objective))
 
     def __call__(self, starts: np.ndarray, *data: Any) -> Optimum:
-        def both(point: np.ndarray) -> tuple[float, np.ndarray]:
-            value, slope = jax.device_get(self._both(point, *data))
-            return (float(value), slope) if np.isfinite(value + slope.sum()) else (_NO_NUMBER, np.zeros_like(slope))
+        def value_and_slope(point: np.ndarray) -> tuple[float, np.ndarray]:
+            value, slope = jax.device_get(self._value_and_slope(point, *data))
+            if not np.isfinite(value + slope.sum()):
+                return _NO_NUMBER, np.zeros_like(slope)
+            return float(value), slope
 
-        rough = min(
-            (optimize.minimize(both, start, jac=True, method="L-BFGS-B") for start in starts),
-            key=lambda found: found.fun,
-        )
-        best = optimize.minimize(both, rough.x, jac=True, method="BFGS", options={"gtol": 1e-6})
+        searches = [optimize.minimize(value_and_slope, start, jac=True, method="L-BFGS-B") for start in starts]
+        rough = min(searches, key=lambda found: found.fun)
+        best = optimize.minimize(value_and_slope, rough.x, jac=True, method="BFGS", options={"gtol": 1e-6})
         information = np.asarray(self._curvature(best.x, *data)) / 2
         if best.fun >= _NO_NUMBER or not np.isfinite(information).all():
             return Optimum(best.x, float(best.fun), np.full(information.shape, np.nan), False)
         values, vectors = np.linalg.eigh(information)
         # A flat direction gets a huge error, and makes the optimum undetermined.
         covariance = vectors / np.maximum(values, 1e-9) @ vectors.T
-        return Optimum(
-            best.x, float(best.fun), covariance, bool(values[0] > 1e-3 and best.jac @ covariance @ best.jac < 0.04)
-        )
+        is_curved = values[0] > 1e-3
+        # A further Newton step would move the point by less than a tenth of a standard error.
+        is_at_peak = best.jac @ covariance @ best.jac < 0.04
+        return Optimum(best.x, float(best.fun), covariance, bool(is_curved and is_at_peak))

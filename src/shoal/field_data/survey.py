@@ -7,11 +7,15 @@ import pandas as pd
 
 from shoal.core.errors import InputError, choose, spans
 from shoal.core.panels import Mark, Panel
-from shoal.field_data.estimation import Estimation, Exclusions, above_zero, around
+from shoal.field_data.estimation import Estimation, Exclusions, above_zero, interval_95
 from shoal.field_data.transects import read_sites, stratum_sizes
 from shoal.tables.choosing import share_names
 from shoal.tables.reading import Reading
 from shoal.tables.table import read_table
+
+_SQUARE_METRES_IN_A_HECTARE = 1e4
+#: The suffix of the columns that count all ages together. Those of one age end in "_age1" and so on.
+_ALL_AGES = ""
 
 
 def _strata(sites: pd.DataFrame, count: str, sizes: dict[str, float]) -> pd.DataFrame:
@@ -20,15 +24,66 @@ def _strata(sites: pd.DataFrame, count: str, sizes: dict[str, float]) -> pd.Data
     strata = groups.agg(sites=("area", "size"), searched=("area", "sum"), counted=(count, "sum"))
     strata["size"] = [sizes[name.casefold()] for _, name in strata.index]
     strata["density"] = strata["counted"] / strata["searched"]
-    gaps = (sites[count] - groups[count].transform("sum") / groups["area"].transform("sum") * sites["area"]) / groups[
-        "area"
-    ].transform("mean")
-    squares, freedom = (gaps**2).groupby([sites["year"], sites["stratum"]]).sum(), strata["sites"] - 1
+    density = groups[count].transform("sum") / groups["area"].transform("sum")
+    residuals = (sites[count] - density * sites["area"]) / groups["area"].transform("mean")
+    squares = (residuals**2).groupby([sites["year"], sites["stratum"]]).sum()
+    freedom = strata["sites"] - 1
+    # A stratum with one site takes the pooled variance of that year's other strata.
     pooled = squares.groupby("year").transform("sum") / freedom.groupby("year").transform("sum")
-    variance = (
-        (squares / freedom).where(freedom > 0, pooled) / strata["sites"] * (1 - strata["searched"] / strata["size"])
-    )
-    return strata.assign(variance=variance).reset_index()
+    between_sites = (squares / freedom).where(freedom > 0, pooled)
+    unsearched_share = 1 - strata["searched"] / strata["size"]
+    return strata.assign(variance=between_sites / strata["sites"] * unsearched_share).reset_index()
+
+
+def _abundance(strata: pd.DataFrame) -> pd.Series:
+    """Each year's animals in all strata."""
+    return (strata["density"] * strata["size"]).groupby(strata["year"]).sum()
+
+
+def _covered_sites(
+    where: object, sites: pd.DataFrame, sizes: dict[str, float], coverage: str, notes: list[str]
+) -> pd.DataFrame:
+    """The sites that count under this coverage. Strata that were not always sampled are named in `notes`."""
+    years_sampled = sites.groupby("stratum")["year"].nunique()
+    if never := sorted(set(sizes) - set(map(str.casefold, years_sampled.index))):
+        notes.append(f"Never sampled, so not part of the estimate: {', '.join(never)}.")
+    patchy = years_sampled.index[years_sampled < sites["year"].nunique()].tolist()
+    if not patchy:
+        return sites
+    if coverage == "common":
+        treatment = "left out of all years"
+        sites = sites[~sites["stratum"].isin(patchy)]
+    else:
+        treatment = "counted only where sampled, so the years cover different ground"
+    notes.append(f"Without a site in some years, and {treatment}: {', '.join(patchy)}.")
+    if sites.empty:
+        raise InputError(where, "no stratum was sampled in every year. Use --coverage sampled.")
+    return sites
+
+
+def _check_strata(where: object, strata: pd.DataFrame, notes: list[str]) -> None:
+    for row in strata.itertuples():
+        place = f"{row.stratum} in {row.year}" if row.year else row.stratum
+        if row.searched > row.size:
+            raise InputError(where, f"{place}: more was searched than the stratum holds. Check the units.")
+        if np.isnan(row.variance):
+            raise InputError(where, f"{place}: no stratum has two sites, so there is no variance.")
+        if row.sites == 1:
+            notes.append(f"{place} has one site, and takes the pooled variance of the other strata.")
+
+
+def _panels(result: pd.DataFrame, strata: pd.DataFrame, suffixes: list[str], per: float, label: str) -> list[Panel]:
+    marks = []
+    for position, suffix in enumerate(suffixes):
+        density = result[f"density{suffix}"]
+        low, high = interval_95(density, result[f"density_se{suffix}"])
+        side_by_side = result["year"] + 0.1 * position
+        marks.append(Mark("points", side_by_side, density, low, high, label=suffix[1:] or "all", colour=position))
+    spread = Mark("points", strata["density"] * per, np.sqrt(strata["variance"] * strata["sites"]) * per)
+    return [
+        Panel("Density, with 95% intervals", "Year", label, marks),
+        Panel("Spread between sites in each stratum", label, "SD", [spread]),
+    ]
 
 
 def estimate_survey(
@@ -40,9 +95,32 @@ def estimate_survey(
     coverage: str = "common",
     reading: Reading | None = None,
 ) -> Estimation:
-    """Density (a hectare, or a sampling unit), abundance and index, by year and age class.
+    """Density, abundance and an index from stratified transects, by year and age class.
 
-    With `coverage="common"` only strata that were sampled in every year count; with "sampled", each year's own.
+    A stratum's n sites count y animals on areas a. Its density is D = sum(y) / sum(a), with the variance
+    (1 - f) var(y - D a) / (n mean(a)^2), where f is the share of the stratum that was searched. Abundance is the sum
+    over strata of D times their size. The index is the density over the mean density of all ages and years.
+
+    Args:
+        data: A table of stratum and count (or count_age1 and so on), and perhaps year, length and width.
+        strata: A table of each stratum's area or number of cells, if `data` has no such column.
+        length: The length of every transect, in metres.
+        width: Its width, in metres.
+        coverage: With "common", only the strata that were sampled in every year count. With "sampled", each
+            year's own do.
+        reading: Options that settle what the files leave open.
+
+    Returns:
+        A row for each year in `table`, and for each year and stratum in `tables["strata"]`. Density is by the
+        hectare, or by the sampling unit if transects have no area.
+
+    Example:
+        >>> import pandas as pd
+        >>> import shoal
+        >>> sites = pd.DataFrame({"stratum": ["reef", "reef", "sand", "sand"], "count": [4, 6, 0, 2], "cells": 100})
+        >>> sites.to_csv("transects.csv", index=False)
+        >>> shoal.estimate_survey("transects.csv").table["abundance"].tolist()
+        [600.0]
     """
     above_zero({"length": length, "width": width})
     choose("--coverage", "coverage", coverage, ("common", "sampled"))
@@ -50,84 +128,40 @@ def estimate_survey(
     areas = table if strata is None else read_table(strata, reading, alone=False)
     excluded = Exclusions(table)
     share_names(table, areas)
-    sites, counts, with_areas = read_sites(table, length, width, excluded)
-    sizes, notes = stratum_sizes(areas, with_areas), excluded.notes
-    table.refuse(
-        np.array([name.casefold() not in sizes for name in table.text("stratum")]),
-        "stratum",
-        f"is not a stratum of {strata}",
-    )
-    years = sites.groupby("stratum")["year"].nunique()
-    if never := sorted(set(sizes) - set(map(str.casefold, years.index))):
-        notes.append(f"Never sampled, so not part of the estimate: {', '.join(never)}.")
-    if patchy := years.index[years < sites["year"].nunique()].tolist():
-        fate = (
-            "left out of all years"
-            if coverage == "common"
-            else "counted only where sampled, so the years cover different ground"
-        )
-        notes.append(f"Without a site in some years, and {fate}: {', '.join(patchy)}.")
-        sites = sites[~sites["stratum"].isin(patchy) | (coverage != "common")]
-        if sites.empty:
-            raise InputError(data, "no stratum was sampled in every year. Use --coverage sampled.")
-    columns: dict[str, pd.Series] = {}
-    detail, per = _strata(sites, "", sizes), 1e4 if with_areas else 1
-    for row in detail.itertuples():
-        place = row.stratum + (f" in {row.year}" if row.year else "")
-        if row.searched > row.size or np.isnan(row.variance):
-            cause = (
-                "more was searched than the stratum holds. Check the units"
-                if row.searched > row.size
-                else "no stratum has two sites, so there is no variance"
-            )
-            raise InputError(data, f"{place}: {cause}.")
-        if row.sites == 1:
-            notes.append(f"{place} has one site, and takes the pooled variance of the other strata.")
+    sites, suffixes, with_areas = read_sites(table, length, width, excluded)
+    sizes = stratum_sizes(areas, with_areas)
+    is_unknown = np.array([name.casefold() not in sizes for name in table.text("stratum")])
+    table.refuse(is_unknown, "stratum", f"is not a stratum of {strata}")
+    notes = excluded.notes
+    sites = _covered_sites(data, sites, sizes, coverage, notes)
+    detail = _strata(sites, _ALL_AGES, sizes)
+    _check_strata(data, detail, notes)
+
+    per = _SQUARE_METRES_IN_A_HECTARE if with_areas else 1
     area = detail.groupby("year")["size"].sum()
-    unit = float(((detail["density"] * detail["size"]).groupby(detail["year"]).sum() / area).mean()) or 1
-    for suffix in counts:
+    mean_density = float((_abundance(detail) / area).mean()) or 1
+    columns: dict[str, pd.Series] = {}
+    for suffix in suffixes:
         own = _strata(sites, suffix, sizes)
-        total = (own["density"] * own["size"]).groupby(own["year"]).sum()
+        total = _abundance(own)
         error = np.sqrt((own["variance"] * own["size"] ** 2).groupby(own["year"]).sum())
-        if len(empty := total.index[total == 0]):
+        if (total == 0).any():
             counted = f"Nothing of {suffix[1:]}" if suffix else "Nothing"
-            notes.append(f"{counted} was counted in {spans(empty)}, so there is no CV.")
-        found = {
-            "index": total / area / unit,
-            "cv": error / total,
-            "density": per * total / area,
-            "density_se": per * error / area,
-        }
+            notes.append(f"{counted} was counted in {spans(total.index[total == 0])}, so there is no CV.")
         columns |= {
-            name + suffix: values for name, values in (found | {"abundance": total, "abundance_se": error}).items()
+            f"index{suffix}": total / area / mean_density,
+            f"cv{suffix}": error / total,
+            f"density{suffix}": per * total / area,
+            f"density_se{suffix}": per * error / area,
+            f"abundance{suffix}": total,
+            f"abundance_se{suffix}": error,
         }
     result = pd.DataFrame(columns).assign(sites=detail.groupby("year")["sites"].sum()).reset_index()
-    marks = [
-        Mark(
-            "points",
-            result["year"] + 0.1 * i,
-            result[f"density{s}"],
-            *around(result[f"density{s}"], result[f"density_se{s}"]),
-            s[1:] or "all",
-            i,
-        )
-        for i, s in enumerate(counts)
-    ]
+
     label = "Animals a hectare" if with_areas else "Animals a sampling unit"
-    spread = [Mark("points", detail["density"] * per, np.sqrt(detail["variance"] * detail["sites"]) * per)]
-    panels = [
-        Panel("Density, with 95% intervals", "Year", label, marks),
-        Panel("Spread between sites in each stratum", label, "SD", spread),
-    ]
-    detail = detail.assign(density=detail["density"] * per, density_se=np.sqrt(detail["variance"]) * per).drop(
-        columns="variance"
-    )
+    panels = _panels(result, detail, suffixes, per, label)
+    detail = detail.assign(density=detail["density"] * per, density_se=np.sqrt(detail["variance"]) * per)
+    values = {"dropped": excluded.counts, "density_unit": label.lower()}
     return Estimation(
-        "survey",
-        result,
-        panels,
-        {"dropped": excluded.counts, "density_unit": label.lower()},
-        {"strata": detail},
-        notes,
-        "years",
+        "survey", result, panels, values, {"strata": detail.drop(columns="variance")}, notes, rows="years"
     )

@@ -23,7 +23,8 @@ class Effects(NamedTuple):
 def _fitted(
     where: object, terms: dict[str, np.ndarray], response: np.ndarray, family: glm.Family, notes: list[str]
 ) -> Effects:
-    model, years = glm.design(terms), np.unique(terms["year"])
+    model = glm.design(terms)
+    years = np.unique(terms["year"])
     if model.matrix.shape[1] > min(limits.LEVELS, len(response) - 1):
         most = max(model.columns, key=lambda name: model.columns[name].stop - model.columns[name].start)
         raise InputError(
@@ -31,14 +32,17 @@ def _fitted(
             f"the factors have too many levels ({model.matrix.shape[1]:,}) for the records or "
             f'the limit of {limits.LEVELS:,}. Leave out "{most}", or class it, as in {most}:25.',
         )
-    if "year" in (tangled := glm.confounded(model)):
+    confounded = glm.confounded(model)
+    if "year" in confounded:
         raise InputError(
             where,
-            f"year is confounded with {' and '.join(tangled[1:])}: "
+            f"year is confounded with {' and '.join(confounded[1:])}: "
             "some years share no level with the rest. Leave that factor out.",
         )
-    if tangled:
-        notes.append(f"Confounded, so their own effects cannot be told apart (the years' can): {', '.join(tangled)}.")
+    if confounded:
+        notes.append(
+            f"Confounded, so their own effects cannot be told apart (the years' can): {', '.join(confounded)}."
+        )
     fitted = glm.fit(model, response, family)
     if not fitted.converged:
         notes.append(f"The {family} model did not converge. Treat its index with caution.")
@@ -76,7 +80,8 @@ def _two_part(years: np.ndarray, matrix: sparse.csr_array, sizes: glm.Glm, chanc
 def ratio_effects(records: pd.DataFrame) -> Effects:
     """Each year's total catch over its total effort."""
     groups = records.groupby("year")
-    totals, count = groups[["catch", "effort"]].sum(), groups.size()
+    totals = groups[["catch", "effort"]].sum()
+    count = groups.size()
     rate = totals["catch"] / totals["effort"]
     squares = ((records["catch"] - records["year"].map(rate) * records["effort"]) ** 2).groupby(records["year"]).sum()
     return Effects(
@@ -99,7 +104,8 @@ def year_effects(where: object, records: pd.DataFrame, factors: list[str], metho
         return _fitted(where, terms, np.log(totals["catch"].to_numpy()), "normal", notes)
     terms = {name.strip(): records[name].to_numpy() for name in ("year", *factors)}
     rate = (records["catch"] / records["effort"]).to_numpy()
-    caught, positive = {name: values[rate > 0] for name, values in terms.items()}, rate[rate > 0]
+    caught = {name: values[rate > 0] for name, values in terms.items()}
+    positive = rate[rate > 0]
     if method == "gamma":
         sizes = _fitted(where, caught, positive, "gamma", notes)
     else:
@@ -109,7 +115,7 @@ def year_effects(where: object, records: pd.DataFrame, factors: list[str], metho
     if rate[usable].all():
         return sizes
     terms = {name: values[usable] for name, values in terms.items()}
-    chances = _fitted(where, terms, (rate[usable] > 0) * 1.0, "binomial", notes)
+    chances = _fitted(where, terms, (rate[usable] > 0).astype(float), "binomial", notes)
     assert sizes.model is not None and chances.model is not None
     return _two_part(sizes.years, glm.design(terms).matrix, sizes.model, chances.model)
 
@@ -117,10 +123,15 @@ def year_effects(where: object, records: pd.DataFrame, factors: list[str], metho
 def as_index(effects: Effects) -> pd.DataFrame:
     """The index has a geometric mean of 1, so that every year has an error. `log_effect` is against the first year."""
     count = len(effects.years)
-    columns: dict[str, np.ndarray] = {}
-    for names, base in ((("index", "cv"), np.full(count, 1 / count)), (("log_effect", "log_se"), np.eye(count)[0])):
+
+    def against(base: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each year's log index less the weighted mean that `base` gives, and its standard error."""
         contrast = np.eye(count) - base
-        errors = np.sqrt(np.maximum(np.diag(contrast @ effects.covariance @ contrast.T), 0))
-        columns |= dict(zip(names, (contrast @ effects.logs, errors), strict=True))
-    frame = pd.DataFrame(columns, pd.Index(effects.years, name="year"))
-    return frame.assign(index=np.exp(frame["index"]), se=np.exp(frame["index"]) * frame["cv"])
+        variances = np.diag(contrast @ effects.covariance @ contrast.T)
+        return contrast @ effects.logs, np.sqrt(np.maximum(variances, 0))
+
+    log_index, cv = against(np.full(count, 1 / count))
+    log_effect, log_se = against(np.eye(count)[0])
+    index = np.exp(log_index)
+    columns = {"index": index, "cv": cv, "log_effect": log_effect, "log_se": log_se, "se": index * cv}
+    return pd.DataFrame(columns, pd.Index(effects.years, name="year"))
