@@ -50,18 +50,19 @@ class Mixture:
     def unpack(self, point: Array, day: Any) -> dict[str, Array]:
         """Shares, means and SDs."""
         count = self.components
-        logits = point[: count - 1]
+        placing_count = count if self.curve is None else 1
+        logits, placing, log_spreads = jnp.split(point, [count - 1, count - 1 + placing_count])
         if self.curve is None:
-            means = jnp.cumsum(jnp.exp(point[count - 1 : 2 * count - 1]))
-            spreads = jnp.exp(point[2 * count - 1 :])
+            means = jnp.cumsum(jnp.exp(placing))
             found = {}
         else:
-            t0 = point[count - 1]
+            t0 = placing[0]
             ages = self.curve.first_age + jnp.arange(count) + day / 365
             means = von_bertalanffy(ages, self.curve.linf, self.curve.k, t0)
-            spreads = jnp.exp(point[count:])
             found = {"t0_days": 365 * t0}
-        sds = spreads * means if self.spread == "cv" else jnp.broadcast_to(spreads, count)
+        # A spread is a CV or an SD. A single one is shared by all components.
+        scale = means if self.spread == "cv" else jnp.ones(count)
+        sds = jnp.exp(log_spreads) * scale
         shares = jax.nn.softmax(jnp.append(0.0, logits))
         return {"proportion": shares, "mean": means, "sd": jnp.maximum(sds, self.least_sd), **found}
 

@@ -27,49 +27,58 @@ _EXCEL_ROWS = 1_048_575
 _EXCEL_LETTERS = 32_767
 
 
-def tables(results: StoredResults) -> dict[str, pd.DataFrame]:
-    """Every summary, by the name of its sheet and file."""
-    record, metric = results.record, compare.yield_metric(results)
+def _about(results: StoredResults, baseline: str | None) -> pd.DataFrame:
+    """The first sheet: what was run, how many draws lie behind each table, and the run's warnings and notes."""
+    record = results.record
     facts = {"name": record["name"], "notice": " ".join(["Simulated.", *results.notices]), "created": record["created"]}
     facts |= {key: record["experiment"][key] for key in ("draws", "years", "seed")} | record["versions"]
-    baseline = None if len(results.rules) <= _MOST_COMPARED else results.rules[0]
     if baseline is not None:
         facts["paired_differences"] = f'With over {_MOST_COMPARED} rules, each is compared only with "{baseline}".'
         note("paired_differences", facts["paired_differences"])
-    draws, kept = record["experiment"]["draws"], results.dataset.sizes["kept_draw"]
+    kept = results.dataset.sizes["kept_draw"]
     facts["draws in csv/trajectories.csv"] = kept
     facts["draws in slick/"] = min(SLICK_DRAWS, kept)
-    facts["draws behind drivers"] = min(draws, results.dataset.sizes["sampled_draw"])
+    facts["draws behind drivers"] = min(record["experiment"]["draws"], results.dataset.sizes["sampled_draw"])
     for kind in ("warning", "note"):
-        facts |= {f"{kind} {number}": text for number, text in enumerate(record.get(f"{kind}s", ()), 1)}
-    units = [model["units"] for model in record["models"]]
+        for number, text in enumerate(record.get(f"{kind}s", ()), 1):
+            facts[f"{kind} {number}"] = text
+    return pd.DataFrame(facts.items(), columns=["item", "value"])
+
+
+def _metric_definitions(record: dict[str, Any]) -> pd.DataFrame:
+    """Each metric's label and unit. Models with different units give "t or kg"."""
+    rows = []
+    for name, metric in record["metrics"].items():
+        units = [model["units"].get(metric["unit"], metric["unit"]) for model in record["models"]]
+        rows.append((name, metric["label"], " or ".join(dict.fromkeys(units))))
+    return pd.DataFrame(rows, columns=["metric", "label", "unit"])
+
+
+def tables(results: StoredResults) -> dict[str, pd.DataFrame]:
+    """Every summary, by the name of its sheet and file."""
+    record = results.record
+    yield_metric = compare.yield_metric(results)
+    baseline = None if len(results.rules) <= _MOST_COMPARED else results.rules[0]
+    decision_tables = {name: results.decision_table(name) for name in results.scenarios}
+    differences = [compare.paired_differences(results, metric, baseline) for metric in (yield_metric, "p_below_limit")]
+    drivers = []
+    for scenario in results.scenarios:
+        drivers += [compare.drivers(results, metric, scenario) for metric in (yield_metric, "mean_depletion")]
     return {
-        "about": pd.DataFrame(facts.items(), columns=["item", "value"]),
-        "decision_table": pd.concat(
-            {name: results.decision_table(name) for name in results.scenarios}, names=["scenario"]
-        ).reset_index(),
+        "about": _about(results, baseline),
+        "decision_table": pd.concat(decision_tables, names=["scenario"]).reset_index(),
         "metrics": results.metrics,
         "ranking": compare.ranking(results),
         "robustness": compare.robustness(results),
-        "paired_differences": pd.concat(
-            [compare.paired_differences(results, m, baseline) for m in (metric, "p_below_limit")]
-        ),
-        "drivers": pd.concat(
-            [compare.drivers(results, m, s) for s in results.scenarios for m in (metric, "mean_depletion")]
-        ),
+        "paired_differences": pd.concat(differences),
+        "drivers": pd.concat(drivers),
         "rules": pd.DataFrame(record["rules"])[["name", "description", "reference"]],
         "scenarios": pd.DataFrame(record["scenarios"])[["name", "description", "role", "weight", "limit", "target"]],
-        "metric_definitions": pd.DataFrame(
-            [
-                (name, m["label"], " or ".join(dict.fromkeys(u.get(m["unit"], m["unit"]) for u in units)))
-                for name, m in record["metrics"].items()
-            ],
-            columns=["metric", "label", "unit"],
-        ),
+        "metric_definitions": _metric_definitions(record),
     }
 
 
-def _fitted(name: str, frame: pd.DataFrame) -> list[list[Any]]:
+def _sheet_rows(name: str, frame: pd.DataFrame) -> list[list[Any]]:
     """The rows that a sheet can hold. Where anything is cut, the sheet says so, and so does a note."""
     whole = f"csv/{name}.csv has it all."
     if len(frame) <= _EXCEL_ROWS:
@@ -96,9 +105,12 @@ def _workbook(sheets: dict[str, pd.DataFrame], path: Path) -> None:
         for name, frame in sheets.items():
             sheet = book.add_worksheet(name)
             sheet.write_row(0, 0, frame.columns, bold)
-            for row, values in enumerate(_fitted(name, frame), 1):
+            for row, values in enumerate(_sheet_rows(name, frame), 1):
                 for column, value in enumerate(values):
-                    (sheet.write_string if isinstance(value, str) else sheet.write)(row, column, value)
+                    if isinstance(value, str):
+                        sheet.write_string(row, column, value)  # so that it is never taken for a formula
+                    else:
+                        sheet.write(row, column, value)
             sheet.freeze_panes(1, 0)
             sheet.autofit(400)
     path.write_bytes(content.getbuffer())

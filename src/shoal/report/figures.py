@@ -22,6 +22,7 @@ def _text(words: str) -> str:
 
 def _draw(axes: Axes, mark: Mark) -> None:
     colour = "#6b7a86" if mark.colour is None else PALETTE[mark.colour % len(PALETTE)]
+    # The space keeps a label that starts with "_" in the legend.
     style: dict[str, Any] = {"color": colour, "label": " " + _text(mark.label) if mark.label else None}
     x, y = np.asarray(mark.x, float), np.asarray(mark.y, float)
     bounds = None if mark.low is None else np.array([mark.low, mark.high], float)
@@ -31,9 +32,10 @@ def _draw(axes: Axes, mark: Mark) -> None:
         width = 0.9 * np.min(np.diff(np.unique(x))) if len(x) > 1 else 0.8
         axes.bar(x, y, width, bottom=mark.low, alpha=0.45 if mark.low is None else 0.9, **style)
     elif mark.kind == "boxes":
-        axes.plot([x, x], y[[0, 4]], color=colour)
-        axes.bar(x, y[3] - y[1], 0.6, bottom=y[1], **style)
-        axes.plot([x - 0.3, x + 0.3], y[[2, 2]], color="white", zorder=3)
+        lowest, lower_quartile, median, upper_quartile, highest = y
+        axes.plot([x, x], [lowest, highest], color=colour)
+        axes.bar(x, upper_quartile - lower_quartile, 0.6, bottom=lower_quartile, **style)
+        axes.plot([x - 0.3, x + 0.3], [median, median], color="white", zorder=3)
     elif mark.kind == "line":
         axes.plot(x, y, linewidth=1.8, **style)
         if bounds is not None:
@@ -46,7 +48,8 @@ def _draw(axes: Axes, mark: Mark) -> None:
 def figure(panels: Sequence[Panel], note: str = "") -> Figure:
     """A sheet of panels, with a note beneath."""
     columns = min(len(panels), 2 if len(panels) == 4 else 3)
-    rows, scale = math.ceil(len(panels) / columns), 1.7 if len(panels) == 1 else 1.0
+    rows = math.ceil(len(panels) / columns)
+    scale = 1.7 if len(panels) == 1 else 1.0
     sheet = Figure((4.4 * columns * scale, 3.2 * rows * scale), layout="constrained")
     for position, panel in enumerate(panels, 1):
         axes = sheet.add_subplot(rows, columns, position)
@@ -61,11 +64,12 @@ def figure(panels: Sequence[Panel], note: str = "") -> Figure:
         )
         if panel.from_zero and axes.dataLim.y0 >= 0:
             axes.set_ylim(0, 1.08 * axes.dataLim.y1 or 1)
-        if labels := sum(bool(mark.label) for mark in panel.marks):
-            place: dict[str, Any] = (
-                {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1 + labels // 30} if len(panels) == 1 else {}
-            )
-            axes.legend(fontsize=8, frameon=False, **place)
+        labels = [mark.label for mark in panel.marks if mark.label]
+        if labels and len(panels) == 1:
+            beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1 + len(labels) // 30}
+            axes.legend(fontsize=8, frameon=False, **beside)
+        elif labels:
+            axes.legend(fontsize=8, frameon=False)
     if note:
         sheet.supxlabel(textwrap.fill(_text(note), int(72 * columns * scale)), fontsize=8, color="#4d5d69")
     return sheet

@@ -24,10 +24,16 @@ PALETTE = (
     "#AA4499",
 )
 
-SINGLE_FUTURES, TAC_PAIRS = 3, 150
+#: The draws that a fan shows one by one.
+SINGLE_FUTURES = 3
+#: The points of each rule in the chart of preliminary against final TACs.
+TAC_PAIRS = 150
 #: Past this many scenarios x rules x years the page has no fans, so that it stays small enough to open.
 MOST_FAN_POINTS = 40_000
-_MOST_PAIRED_RULES, _MOST_DRAWS = 100, 20_000
+#: With more rules than this, the page has no errors of the differences between them.
+_MOST_PAIRED_RULES = 100
+#: The draws from which those errors and the chart of convergence are computed, at most.
+_MOST_DRAWS = 20_000
 
 
 def rounded(values: Any, digits: int = 4) -> Any:
@@ -59,7 +65,8 @@ def fans(results: StoredResults, scenario: int) -> dict[str, np.ndarray]:
         if variable.dims[0] == "scenario"
     }
     past = data["past_spawning_biomass"].values
-    known, first = np.isfinite(past).any(axis=1), int(data["first_year"].values)
+    known = np.isfinite(past).any(axis=1)
+    first = int(data["first_year"].values)
     return {
         "past_years": np.arange(first - known.sum(), first),
         "years": first + np.arange(results.dataset.sizes["year"]),
@@ -85,6 +92,7 @@ def _difference_errors(results: StoredResults, scenario: str | None) -> Any:
     """(rules, rules): the error of the paired difference in yield."""
     metric = compare.yield_metric(results)
     values = _counted(compare.per_draw(results, metric, scenario, _MOST_DRAWS))
+    # Only this share of the draws is read, so the errors are scaled down to those of all the draws.
     share = values.shape[1] / results.counted_draws()[results.weights(scenario) > 0].min()
     if results.record["metrics"][metric].get("summary") == "median":
         return rounded([results.summed_up(metric, values - own)[1] * share**0.5 for own in values], 2)
@@ -95,11 +103,9 @@ def _difference_errors(results: StoredResults, scenario: str | None) -> Any:
 
 
 def _convergence(results: StoredResults) -> dict[str, Any]:
-    counts = np.unique(
-        np.geomspace(min(20, results.dataset.sizes["draw"]), min(results.dataset.sizes["draw"], _MOST_DRAWS), 16)
-        .round()
-        .astype(int)
-    )
+    """The mean catch and the risk in the first scenario, from ever more of the draws."""
+    draws = results.dataset.sizes["draw"]
+    counts = np.unique(np.geomspace(min(20, draws), min(draws, _MOST_DRAWS), 16).round().astype(int))
     found = {"draws": counts.tolist()}
     for metric in ("mean_catch", "p_below_limit"):
         values = compare.per_draw(results, metric, results.scenarios[0], counts[-1])
@@ -107,20 +113,26 @@ def _convergence(results: StoredResults) -> dict[str, Any]:
     return found
 
 
-def _drivers(results: StoredResults) -> dict[str, Any]:
-    found = {}
-    for metric in ("mean_catch", "mean_depletion"):
-        frame = compare.drivers(results, metric, results.scenarios[0]).groupby("rule").head(3)
-        found[metric] = {
-            rule: plain(own[["parameter", "rank_correlation"]].round(2)) for rule, own in frame.groupby("rule")
-        }
-    return {metric: [own.get(rule, []) for rule in results.rules] for metric, own in found.items()}
+def _drivers(results: StoredResults, metric: str) -> list[Any]:
+    """For each rule, the three parameters that move a metric most in the first scenario."""
+    frame = compare.drivers(results, metric, results.scenarios[0]).groupby("rule").head(3)
+    by_rule = {rule: plain(own[["parameter", "rank_correlation"]].round(2)) for rule, own in frame.groupby("rule")}
+    return [by_rule.get(rule, []) for rule in results.rules]
+
+
+def _rounded_fans(results: StoredResults, scenario: int) -> dict[str, Any]:
+    return {name: rounded(values, 4 if "years" in name else 3) for name, values in fans(results, scenario).items()}
 
 
 def payload(results: StoredResults) -> dict[str, Any]:
-    """run.json, and beside it what is drawn."""
-    scenarios, rules = range(len(results.scenarios)), len(results.rules)
-    drawn = len(scenarios) * rules * results.dataset.sizes["year"] <= MOST_FAN_POINTS
+    """run.json, and beside it what is drawn. What would make the page too large is None."""
+    scenarios = range(len(results.scenarios))
+    all_fans = tac_pairs = difference_errors = None
+    if len(scenarios) * len(results.rules) * results.dataset.sizes["year"] <= MOST_FAN_POINTS:
+        all_fans = [_rounded_fans(results, scenario) for scenario in scenarios]
+        tac_pairs = [_tac_pairs(results, scenario) for scenario in scenarios]
+    if len(results.rules) <= _MOST_PAIRED_RULES:
+        difference_errors = [_difference_errors(results, name) for name in (None, *results.scenarios)]
     statistics = results.statistics
     return {
         "record": results.record,
@@ -131,17 +143,10 @@ def payload(results: StoredResults) -> dict[str, Any]:
         "means": rounded(statistics[..., 0], 7),
         "errors": rounded(statistics[..., 1], 2),
         "quantiles": rounded(statistics[..., 2:], 3),
-        "fans": [
-            {name: rounded(values, 4 if "years" in name else 3) for name, values in fans(results, s).items()}
-            for s in scenarios
-        ]
-        if drawn
-        else None,
-        "tac_pairs": [_tac_pairs(results, s) for s in scenarios] if drawn else None,
-        "difference_errors": [_difference_errors(results, name) for name in (None, *results.scenarios)]
-        if rules <= _MOST_PAIRED_RULES
-        else None,
+        "fans": all_fans,
+        "tac_pairs": tac_pairs,
+        "difference_errors": difference_errors,
         "dominated_by": compare.dominated_by(results, [compare.yield_metric(results), "p_below_limit"]),
         "convergence": _convergence(results),
-        "drivers": _drivers(results),
+        "drivers": {metric: _drivers(results, metric) for metric in ("mean_catch", "mean_depletion")},
     }

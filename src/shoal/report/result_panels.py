@@ -6,16 +6,19 @@ import numpy as np
 
 from shoal.core.panels import Mark, Panel
 from shoal.report.payload import fans
-from shoal.results.stored import StoredResults
+from shoal.results.stored import STATISTICS, StoredResults
 
 MOST_FANS = 24
+#: Positions among a metric's statistics.
+_VALUE, _Q05, _Q25, _MEDIAN, _Q75 = map(STATISTICS.index, ("value", "q05", "q25", "q50", "q75"))
 
 
 class Charts:
     """The charts of one scenario."""
 
     def __init__(self, results: StoredResults, scenario: int) -> None:
-        self.results, self.scenario = results, scenario
+        self.results = results
+        self.scenario = scenario
         self.about = results.record["scenarios"][scenario]
         self.units = results.record["models"][self.about["model"]]["units"]
         self.rules = np.flatnonzero(np.isfinite(results.values("mean_catch")[scenario])).tolist()
@@ -25,15 +28,19 @@ class Charts:
 
     def _title(self, metric: str) -> str:
         about = self.results.record["metrics"][metric]
-        return about["label"] + (f" ({self.units[about['unit']]})" if about["unit"] in self.units else "")
+        if about["unit"] in self.units:
+            return f"{about['label']} ({self.units[about['unit']]})"
+        return str(about["label"])
 
     def _name(self, rule: int) -> str:
         return f"{rule + 1}. {self.results.rules[rule]}"
 
     def _scatter(self, title: str, across: str, up: str, centre: int, more: list[Mark]) -> list[Panel]:
-        x, y = self._statistics(across), self._statistics(up)
+        """A point for each rule at the statistic `centre` of two metrics, with a bar between the quartiles of `up`."""
+        x = self._statistics(across)
+        y = self._statistics(up)
         marks = [Mark("points", [x[r, centre]], [y[r, centre]], label=self._name(r), colour=r) for r in self.rules]
-        marks += [Mark("line", x[r, [centre, centre]], y[r, [3, 5]], colour=r) for r in self.rules]
+        marks += [Mark("line", x[r, [centre, centre]], y[r, [_Q25, _Q75]], colour=r) for r in self.rules]
         return [
             Panel(
                 f"{title}: {self.about['name']} (bars hold half of the futures)",
@@ -45,18 +52,18 @@ class Charts:
 
     def tradeoff(self) -> list[Panel]:
         """Catch against stock."""
-        return self._scatter("Trade-off", "mean_depletion", "mean_catch", 0, [])
+        return self._scatter("Trade-off", "mean_depletion", "mean_catch", _VALUE, [])
 
     def kobe(self) -> list[Panel]:
         """Median fishing pressure against median stock, relative to MSY."""
-        top = max(1.5, float(np.nanmax(self._statistics("f_over_fmsy")[:, 5])))
+        top = max(1.5, float(np.nanmax(self._statistics("f_over_fmsy")[:, _Q75])))
         lines = [Mark("level", 0, 1, colour=None), Mark("line", [1, 1], [0, top], colour=None)]
-        return self._scatter("Kobe chart", "b_over_bmsy", "f_over_fmsy", 4, lines)
+        return self._scatter("Kobe chart", "b_over_bmsy", "f_over_fmsy", _MEDIAN, lines)
 
     def boxes(self) -> list[Panel]:
         """The spread of the average catch between futures."""
         marks = [
-            Mark("boxes", r + 1, self._statistics("mean_catch")[r, 2:], label=self._name(r), colour=r)
+            Mark("boxes", r + 1, self._statistics("mean_catch")[r, _Q05:], label=self._name(r), colour=r)
             for r in self.rules
         ]
         return [
@@ -69,14 +76,20 @@ class Charts:
         ]
 
     def _fans(self, variable: str, label: str, levels: list[Mark]) -> list[Panel]:
-        drawn, panels = fans(self.results, self.scenario), []
-        past, years = drawn[f"past_{variable}"], np.append(drawn["past_years"][-1], drawn["years"])
+        """A panel for each rule. A fan's first five rows are the quantiles 5%, 25%, 50%, 75% and 95%."""
+        drawn = fans(self.results, self.scenario)
+        past = drawn[f"past_{variable}"]
+        years = np.append(drawn["past_years"][-1], drawn["years"])  # the future starts from the last past year
         top = max(np.nanmax(drawn[variable][:, 4]), past[4].max())
+        panels = []
         for rule in self.rules[:MOST_FANS]:
-            rows = np.column_stack([past[:, -1], drawn[variable][rule]])
-            marks = [Mark("line", drawn["past_years"], past[2], past[0], past[4], colour=None)]
-            marks += [Mark("line", years, rows[2], rows[i], rows[4 - i], colour=rule) for i in (0, 1)]
-            one_scale = Mark("line", years[:1], [top])
+            q05, q25, median, q75, q95 = np.column_stack([past[:, -1], drawn[variable][rule]])[:5]
+            marks = [
+                Mark("line", drawn["past_years"], past[2], past[0], past[4], colour=None),
+                Mark("line", years, median, q05, q95, colour=rule),
+                Mark("line", years, median, q25, q75, colour=rule),
+            ]
+            one_scale = Mark("line", years[:1], [top])  # a line of one point is not seen, but sets the axis
             panels.append(Panel(self._name(rule), "Year", label, [*marks, *levels, one_scale]))
         return panels
 

@@ -1,4 +1,4 @@
-"""The settings that a room can move on the live page, and their bounds."""
+"""The settings that people can move on the live page, and their bounds."""
 
 import math
 from typing import Any, NamedTuple
@@ -7,16 +7,28 @@ import numpy as np
 
 from shoal.running.plan import ScenarioPlan
 
-#: A rule's settings that get a slider if it has them: the label, the highest value as (times its own, at least),
-#: and the step.
+
+class _Slider(NamedTuple):
+    """A slider runs from 0 to `times` the rule's own value, but at least to `least` and at most to `most`."""
+
+    label: str
+    times: float
+    least: float
+    #: None is a power of ten that gives the slider 100 steps or more.
+    step: float | None
+    most: float = math.inf
+
+
+#: The settings of a rule that get a slider, if the rule has them.
 _RULE_SLIDERS = {
-    "harvest_rate": ("Harvest rate", 2.0, 1.0, 0.01),
-    "catch": ("TAC", 3.0, 1.0, 0.0),
-    "effort": ("Effort, of recent", 3.0, 3.0, 0.05),
-    "multiplier": ("Multiplier", 2.0, 2.0, 0.01),
-    "gain": ("Gain", 3.0, 2.0, 0.05),
-    "bag_limit": ("Bag limit", 1.0, 20.0, 1.0),
+    "harvest_rate": _Slider("Harvest rate", times=2.0, least=1.0, step=0.01, most=5),
+    "catch": _Slider("TAC", times=3.0, least=1.0, step=None),
+    "effort": _Slider("Effort, of recent", times=3.0, least=3.0, step=0.05),
+    "multiplier": _Slider("Multiplier", times=2.0, least=2.0, step=0.01),
+    "gain": _Slider("Gain", times=3.0, least=2.0, step=0.05),
+    "bag_limit": _Slider("Bag limit", times=1.0, least=20.0, step=1.0),
 }
+#: The parameters of a scenario that get a slider: its label, and its lowest and highest values.
 _SCENARIO_SLIDERS = {
     "recruitment_multiplier": ("Recruitment, of usual", 0.3, 1.5),
     "productivity_multiplier": ("Productivity, of usual", 0.3, 1.5),
@@ -37,51 +49,51 @@ class Control(NamedTuple):
     value: float
 
 
+def _rule_sliders(settings: dict[str, Any], catch_unit: str) -> list[Control]:
+    controls = []
+    for name, slider in _RULE_SLIDERS.items():
+        value = settings.get(name)
+        if isinstance(value, float):
+            label = f"{slider.label} ({catch_unit})" if name == "catch" else slider.label
+            highest = min(max(slider.times * value, slider.least), slider.most)
+            step = slider.step or 10 ** math.floor(math.log10(highest / 100))
+            controls.append(Control(name, label, "rule", 0, highest, step, value))
+    return controls
+
+
+def _size_limit_slider(settings: dict[str, Any], typical: dict[str, float], length_unit: str) -> Control:
+    """It runs up to 85% of Linf or to the maximum size, but always reaches the rule's own limit."""
+    limit = typical["size_limit"] if settings["size_limit"] is None else settings["size_limit"]
+    highest = max(min(round(0.85 * typical["linf"]), settings["maximum_size"] or math.inf), limit)
+    step = 1 if highest > 20 else 0.1
+    return Control("size_limit", f"Size limit ({length_unit})", "rule", 0, highest, step, limit)
+
+
+def preliminary_quantile(settings: dict[str, Any]) -> float | None:
+    """The quantile at which a rule sets its preliminary TAC, if it has one."""
+    return (settings["preliminary"] or {}).get("quantile")
+
+
 def controls_of(scenario_plan: ScenarioPlan, settings: dict[str, Any]) -> list[Control]:
-    """Those that this rule and this scenario have."""
-    model, controls = scenario_plan.scenario.model, []
-    typical = {name: float(np.median(values)) for name, values in scenario_plan.scenario.parameters.ensemble().items()}
-    for name, (label, times, least, step) in _RULE_SLIDERS.items():
-        if isinstance(value := settings.get(name), float):
-            highest = min(max(times * value, least), 5 if name == "harvest_rate" else math.inf)
-            words = f"{label} ({model.spec.units.catch})" if name == "catch" else label
-            controls.append(
-                Control(name, words, "rule", 0, highest, step or 10 ** math.floor(math.log10(highest / 100)), value)
-            )
+    """The controls of a rule with these settings, in this scenario."""
+    scenario = scenario_plan.scenario
+    model = scenario.model
+    typical = {name: float(np.median(values)) for name, values in scenario.parameters.ensemble().items()}
+    controls = _rule_sliders(settings, model.spec.units.catch)
     if "size_limit" in model.stock.population.levers():
-        limit = typical["size_limit"] if settings["size_limit"] is None else settings["size_limit"]
-        highest = max(min(round(0.85 * typical["linf"]), settings["maximum_size"] or math.inf), limit)
+        controls.append(_size_limit_slider(settings, typical, model.spec.units.length))
+    quantile = preliminary_quantile(settings)
+    if quantile is not None:
+        low, high = min(0.025, quantile), max(0.75, quantile)
         controls.append(
-            Control(
-                "size_limit",
-                f"Size limit ({model.spec.units.length})",
-                "rule",
-                0,
-                highest,
-                1 if highest > 20 else 0.1,
-                limit,
-            )
-        )
-    if (quantile := (settings["preliminary"] or {}).get("quantile")) is not None:
-        controls.append(
-            Control(
-                "preliminary.quantile",
-                "Preliminary TAC's quantile",
-                "rule",
-                min(0.025, quantile),
-                max(0.75, quantile),
-                0.025,
-                quantile,
-            )
+            Control("preliminary.quantile", "Preliminary TAC's quantile", "rule", low, high, 0.025, quantile)
         )
     if model.stock.population.steps > 1:
         closed = model.stock.closed_months if settings["closed_months"] is None else settings["closed_months"]
-        controls += [
-            Control(f"closed_{month}", "", "months", 0, 1, 1, float(month in closed)) for month in range(1, 13)
-        ]
+        for month in range(1, 13):
+            controls.append(Control(f"closed_{month}", "", "months", 0, 1, 1, float(month in closed)))
     for name, (label, low, high) in _SCENARIO_SLIDERS.items():
-        if name in typical and not isinstance(scenario_plan.scenario.spec.set.get(name), dict):
-            controls.append(
-                Control(name, label, "scenario", min(low, typical[name]), max(high, typical[name]), 0.05, typical[name])
-            )
+        if name in typical and not isinstance(scenario.spec.set.get(name), dict):
+            value = typical[name]
+            controls.append(Control(name, label, "scenario", min(low, value), max(high, value), 0.05, value))
     return controls

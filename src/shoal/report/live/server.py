@@ -1,4 +1,4 @@
-"""The local page on which a room moves settings. It takes bounded numbers and nothing else."""
+"""The server of the live page, on which a workshop moves settings. It takes bounded numbers and nothing else."""
 
 import functools
 import json
@@ -29,7 +29,8 @@ class Workshop:
     """Runs what the page asks for, one run at a time. The page holds the choices, so the server holds none."""
 
     def __init__(self, what_if: WhatIf) -> None:
-        self.what_if, self._lock = what_if, threading.Lock()
+        self.what_if = what_if
+        self._lock = threading.Lock()
         self._cached = functools.lru_cache(512)(self._outcome)
 
     def _rule(self, own: Any, values: dict[str, float]) -> RuleEntry:
@@ -54,34 +55,39 @@ class Workshop:
         }
 
     def outcome(self, body: dict[str, Any]) -> dict[str, Any]:
-        """For {"settings": {...}}, the moving rule; with "rule": n, the experiment's rule n under the same scenario
-        settings.
+        """The results for a request.
+
+        {"settings": {...}} runs the rule that the controls move. With "rule": n, the experiment's rule n runs in its
+        place, under the same settings of the scenario.
         """
-        own, values = body.get("rule"), self.what_if.checked(body.get("settings", {}))
-        self._rule(own, values)
+        own = body.get("rule")
+        values = self.what_if.checked(body.get("settings", {}))
+        self._rule(own, values)  # refuses a bad "rule" before it becomes a key of the cache
         relevant = [c.name for c in self.what_if.controls if own is None or c.group == "scenario"]
         return self._cached(own, tuple((name, values[name]) for name in relevant))
 
     def saved(self, body: dict[str, Any]) -> str:
-        """For {"settings": {...}, "pinned": [{...}]}, an experiment with the experiment's rules, the pinned ones
-        and the moving one.
+        """An experiment file for the request {"settings": {...}, "pinned": [{...}]}.
+
+        It has the experiment's own rules, the pinned ones, and the one that the controls move.
         """
-        pinned, values = body.get("pinned", []), self.what_if.checked(body.get("settings", {}))
+        pinned = body.get("pinned", [])
+        values = self.what_if.checked(body.get("settings", {}))
         if not isinstance(pinned, list) or len(pinned) > MOST_PINNED:
             raise InputError("pinned", f"it must be a list of at most {MOST_PINNED} sets of settings.")
         rules = [
             self.what_if.rule(self.what_if.checked(own), f"Pinned {number}") for number, own in enumerate(pinned, 1)
-        ] + [self.what_if.rule(values)]
+        ]
+        rules.append(self.what_if.rule(values))
         earlier = [rule for rule in self.what_if.own_rules if rule.name not in {new.name for new in rules}]
         return as_toml(self.what_if.as_experiment([*earlier, *rules], values))
 
     def page(self) -> str:
-        """Running each rule once also compiles it."""
-        what_if, spec = self.what_if, self.what_if.experiment.spec
-        first, model = (
-            [self.outcome({"rule": own}) for own in (None, *range(len(what_if.own_rules)))],
-            what_if.scenario.model,
-        )
+        """The page's HTML. Each rule is run once on the way, so that it is compiled before anyone asks."""
+        what_if = self.what_if
+        spec = what_if.experiment.spec
+        model = what_if.scenario.model
+        first = [self.outcome({"rule": own}) for own in (None, *range(len(what_if.own_rules)))]
         data = {
             "palette": PALETTE,
             "controls": [control._asdict() for control in what_if.controls],
@@ -105,7 +111,8 @@ async def _body(request: Request, allowed: set[str]) -> dict[str, Any]:
         raise InputError("request", "it must be application/json.")
     content = b""
     async for chunk in request.stream():
-        if len(content := content + chunk) > _MOST_BYTES:
+        content += chunk
+        if len(content) > _MOST_BYTES:
             raise InputError("request", "it is too large.")
     try:
         body = json.loads(content)
@@ -124,11 +131,10 @@ def application(workshop: Workshop, hosts: set[str]) -> Starlette:
     async def guard(request: Request, onward: RequestResponseEndpoint) -> Response:
         host = request.headers.get("host", "").lower()
         foreign = request.headers.get("origin", f"http://{host}").lower() != f"http://{host}"
-        response = (
-            JSONResponse({"error": "Only this page may ask."}, 403)
-            if host not in served or foreign
-            else await onward(request)
-        )
+        if host not in served or foreign:
+            response: Response = JSONResponse({"error": "Only this page may ask."}, 403)
+        else:
+            response = await onward(request)
         response.headers.update(_HEADERS)
         return response
 

@@ -1,4 +1,4 @@
-"""One rule and one scenario with bounded settings that a room can move.
+"""One rule and one scenario, with bounded settings that people can move on the live page.
 
 Only numbers change, so nothing compiles again.
 """
@@ -13,7 +13,7 @@ from shoal.core.errors import InputError, choose
 from shoal.experiments import procedures
 from shoal.experiments.experiment import Experiment
 from shoal.experiments.rule_settings import RuleEntry
-from shoal.report.live.controls import controls_of
+from shoal.report.live.controls import controls_of, preliminary_quantile
 from shoal.results.stored import StoredResults
 from shoal.rules.model_based import ModelBased
 from shoal.running.plan import Plan, ScenarioPlan, make_plan
@@ -24,24 +24,21 @@ LIVE = "What if"
 MOST_PINNED = 12
 
 
-def _movable(plan: Plan, scenario_plan: ScenarioPlan) -> int:
-    """The rule with most to move: one that assesses and has a preliminary quantile, if there is one."""
+def _rule_to_move(scenario_plan: ScenarioPlan) -> int:
+    """The position of the rule that the controls move: the first of those that best meet the preferences."""
+    usual_size_limit = float(np.median(scenario_plan.scenario.model.ensemble.get("size_limit", 0)))
 
-    def appeal(position: int) -> tuple[bool, ...]:
-        rule, settings = procedures.innermost(scenario_plan.procedures[position].rule), scenario_plan.settings[position]
-        usual = settings["size_limit"] in (
-            None,
-            float(np.median(scenario_plan.scenario.model.ensemble.get("size_limit", 0))),
-        )
-        quantile = (settings["preliminary"] or {}).get("quantile") is not None
-        return (
-            not (rule.reference or rule.needs().heavy or rule.needs().truth),
-            isinstance(rule, ModelBased) and settings.get("harvest_rate") is not None,
-            quantile,
-            usual,
-        )
+    def preferences(position: int) -> tuple[bool, ...]:
+        """In order of importance."""
+        rule = procedures.innermost(scenario_plan.procedures[position].rule)
+        settings = scenario_plan.settings[position]
+        is_quick_and_real = not (rule.reference or rule.needs().heavy or rule.needs().truth)
+        has_harvest_rate = isinstance(rule, ModelBased) and settings.get("harvest_rate") is not None
+        has_quantile = preliminary_quantile(settings) is not None
+        keeps_size_limit = settings["size_limit"] in (None, usual_size_limit)
+        return is_quick_and_real, has_harvest_rate, has_quantile, keeps_size_limit
 
-    return max(scenario_plan.procedures, key=appeal)
+    return max(scenario_plan.procedures, key=preferences)
 
 
 class WhatIf:
@@ -51,16 +48,16 @@ class WhatIf:
         with precision_of(experiment.spec.precision):
             plan = make_plan(experiment)
         scenario_plan = plan.scenario_plans[0]
-        self.devices, self.experiment, self.scenario, position = (
-            devices,
-            experiment,
-            scenario_plan.scenario,
-            _movable(plan, scenario_plan),
-        )
-        self.base, self.controls = plan.rules[position], controls_of(scenario_plan, scenario_plan.settings[position])
+        position = _rule_to_move(scenario_plan)
+        self.devices = devices
+        self.experiment = experiment
+        self.scenario = scenario_plan.scenario
+        self.base = plan.rules[position]
+        self.controls = controls_of(scenario_plan, scenario_plan.settings[position])
         light = [i for i, procedure in scenario_plan.procedures.items() if not procedure.rule.needs().heavy]
         self.own_rules = [plan.rules[i] for i in light[:MOST_PINNED]]
-        self._trial, self._notes = scenario_plan, plan.notes
+        self._scenario_plan = scenario_plan
+        self._notes = plan.notes
 
     def checked(self, given: Any) -> dict[str, float]:
         """Every control's value. Anything but a number within the bounds of a known control is refused."""
@@ -69,9 +66,8 @@ class WhatIf:
             raise InputError("settings", "they must be an object of numbers.")
         for name, value in given.items():
             control = controls[choose("settings", "setting", name[:60], controls)]
-            inside = (
-                isinstance(value, int | float) and not isinstance(value, bool) and control.min <= value <= control.max
-            )
+            is_number = isinstance(value, int | float) and not isinstance(value, bool)
+            inside = is_number and control.min <= value <= control.max
             if not inside or (control.group == "months" and value not in (0, 1)):
                 raise InputError(name, f"it must be a number from {control.min:g} to {control.max:g}.")
         return {name: float(given.get(name, control.value)) for name, control in controls.items()}
@@ -96,19 +92,20 @@ class WhatIf:
         objectives = [
             o.model_dump(exclude_none=True)
             for o in self.experiment.spec.objective
-            if o.metric in ("max_p_below_limit", *self._trial.metrics)
+            if o.metric in ("max_p_below_limit", *self._scenario_plan.metrics)
         ]
         return self.experiment.with_rules(rules, scenario=[scenario], factor=[], objective=objectives)
 
     def run(self, rule: RuleEntry, values: dict[str, float]) -> StoredResults:
         """The real closed loop, for one rule under the scenario's settings."""
-        model, spec = self.scenario.model, self.experiment.spec
+        model = self.scenario.model
+        spec = self.experiment.spec
         with precision_of(spec.precision):
             procedure, settings, _ = procedures.build(rule, self.scenario.assessor, spec.years)
             scenario = dataclasses.replace(
                 self.scenario, parameters=model.parameters.with_values(self._changes(values), "settings")
             )
             scenario_plan = dataclasses.replace(
-                self._trial, scenario=scenario, procedures={0: procedure}, settings={0: settings}
+                self._scenario_plan, scenario=scenario, procedures={0: procedure}, settings={0: settings}
             )
             return run_in_memory(Plan(self.experiment, [rule], [scenario_plan], [], self._notes), self.devices)
