@@ -21,7 +21,6 @@ from shoal.rules.user import UserRule
 #: Public names whose docstrings have no example yet.
 WITHOUT_EXAMPLE = {
     "Regulations",
-    "condition",
     "doctor",
     "estimate_catch_at_age",
     "estimate_catch_curve",
@@ -32,13 +31,6 @@ WITHOUT_EXAMPLE = {
     "estimate_length_weight",
     "estimate_per_recruit",
     "estimate_survey",
-    "fit_delay_difference",
-    "fit_integrated",
-    "fit_production",
-    "fit_state_space",
-    "list_catalogue",
-    "load_model",
-    "new",
 }
 #: The examples of these compile a closed loop or a fit.
 SLOW = ("run", "tune", "serve", "export", "write_page", "load_results", "Results", "condition", "doctor", "new", "fit_")

@@ -61,8 +61,7 @@ def condition(
         The fit, whose `operating_model` has the new draws. A poor fit raises `RunError`, and replaces nothing.
 
     Example:
-        >>> import shoal
-        >>> fit = shoal.condition("torres-strait-lobster", "conditioned")  # doctest: +SKIP
+        >>> fit = shoal.condition("model.toml")  # doctest: +SKIP
     """
     with collected_notes() as loading_notes:
         loaded = load_model(model, with_draws=False)

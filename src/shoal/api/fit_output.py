@@ -18,7 +18,7 @@ Where: TypeAlias = str | Path | None
 
 @contextlib.contextmanager
 def fitting(out: Where, overwrite: bool) -> Iterator[None]:
-    """Refuse the folder before the work, which is done in float64 where the device has it."""
+    """Check that the folder is free before the work begins. The work is in float64 where the device has it."""
     if out is not None:
         check_free(Path(out), overwrite, MARKER)
     use_cache()
@@ -28,11 +28,11 @@ def fitting(out: Where, overwrite: bool) -> Iterator[None]:
 
 def announce(fit: Fit, notes: list[str]) -> None:
     """Tell the user what the record says, and add to the record the `notes` that were made along the way."""
-    made, record = plain(notes), fit.record
+    earlier, record = plain(notes), fit.record
     for sentence in (*record["notes"], *record["warnings"], *record["problems"]):
         note("", sentence)
     for one in (fit, *fit.others.values()):
-        one.record["notes"] = list(dict.fromkeys([*one.record.get("findings", ()), *made, *one.record["notes"]]))
+        one.record["notes"] = list(dict.fromkeys([*one.record.get("findings", ()), *earlier, *one.record["notes"]]))
 
 
 def _write(fit: Fit, folder: Path) -> None:
@@ -45,7 +45,7 @@ def _write(fit: Fit, folder: Path) -> None:
 
 
 def finish(fit: Fit, notes: list[str], out: Where, overwrite: bool, command: str) -> Fit:
-    """`command` is the word after `shoal fit` that would make this fit again."""
+    """Announce a fit, and write it if there is a folder. `command` is the word after `shoal fit` that repeats it."""
     announce(fit, notes)
     for one in (fit, *fit.others.values()):
         one.record["refresh"] = f"shoal fit {command} DATA --out DIR --overwrite"

@@ -54,7 +54,7 @@ def fit_production(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Fit:
-    """Fit a surplus production model to yearly catch and indices.
+    r"""Fit a surplus production model to yearly catch and indices.
 
     Next year's biomass is B + (r / p) B (1 - (B / K)^p) - catch, and each index is q B with lognormal error.
     The estimators "ml" and "lmse" are those of Chen and Montgomery (1999), Modeling the dynamics of eastern rock
@@ -82,9 +82,15 @@ def fit_production(
         The fit, with its `estimates`, `draws`, `record` and `operating_model`.
 
     Example:
-        >>> import shoal
-        >>> fit = shoal.fit_production("catch.csv", method="bayes")  # doctest: +SKIP
-        >>> shoal.save_model(fit.operating_model, "my-stock")  # doctest: +SKIP
+        >>> from pathlib import Path
+        >>> rows, biomass = ["year,catch,cpue"], 1000.0
+        >>> for year, catch in enumerate([50, 100, 150, 200, 200, 150, 100, 50, 40, 40, 60, 80], 2001):
+        ...     rows.append(f"{year},{catch},{biomass / 500:.3f}")  # simulated, with r = 0.4 and K = 1,000
+        ...     biomass += 0.4 * biomass * (1 - biomass / 1000) - catch
+        >>> _ = Path("catch.csv").write_text("\n".join(rows))
+        >>> fit = shoal.fit_production("catch.csv", initial="unfished", replicates=16)
+        >>> round(fit.estimates["msy"]), fit.operating_model.spec.kind
+        (100, 'production')
     """
     _check_one_source(data, index_files, reading)
     choose("--method", "method", method, ("ml", "lmse", "bayes"))
@@ -198,7 +204,6 @@ def fit_delay_difference(
         The fit, with its `estimates`, `draws`, `record` and `operating_model`.
 
     Example:
-        >>> import shoal
         >>> fit = shoal.fit_delay_difference("monthly.csv", parameters={"rho": 0.9})  # doctest: +SKIP
     """
     _check_one_source(data, index_files, reading)
@@ -267,7 +272,6 @@ def fit_state_space(
         The fit, with its `estimates`, `draws`, `record` and `operating_model`.
 
     Example:
-        >>> import shoal
         >>> fit = shoal.fit_state_space("at_age.csv", settings={"structure": {"linf": 150}})  # doctest: +SKIP
     """
     _check_one_source(data, index_file, reading)
@@ -313,7 +317,6 @@ def fit_integrated(
         The fit, with its `estimates` and `record`. It has no operating model: `condition` makes one.
 
     Example:
-        >>> import shoal
         >>> fit = shoal.fit_integrated("data.csv", model="torres-strait-lobster")  # doctest: +SKIP
     """
     with collected_notes() as notes:

@@ -20,7 +20,6 @@ def save_model(model: ModelSource, out: str | Path, overwrite: bool = False) -> 
         The path of model.toml.
 
     Example:
-        >>> import shoal
         >>> path = shoal.save_model({"kind": "production", "parameters": {"r": 0.4, "K": 1000}}, "my-stock")
         >>> shoal.load_model(path).name
         'my-stock'

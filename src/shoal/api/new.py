@@ -68,7 +68,6 @@ def new(
         The path of experiment.toml.
 
     Example:
-        >>> import shoal
         >>> shoal.new("first-study", model="nsw-rock-lobster").name
         'experiment.toml'
     """

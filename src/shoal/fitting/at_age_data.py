@@ -28,21 +28,24 @@ def read_at_age(path: str | Path, index_file: str | Path | None = None, reading:
     survey = table if index_file is None else read_yearly(index_file, reading, alone=False)
     share_names(table, survey)
     prefix = "catch" if table.has("catch_age1") or not table.has("number_age1") else "number"
-    (years, young), (own_years, old) = (
-        yearly_catch(table, table.numbers(f"{prefix}_age{age}", missing=True, low=0, unit="animals")) for age in (1, 2)
-    )
-    if len(lacking := np.setxor1d(years, own_years)):
+    years, young = yearly_catch(table, table.numbers(f"{prefix}_age1", missing=True, low=0, unit="animals"))
+    years_of_old, old = yearly_catch(table, table.numbers(f"{prefix}_age2", missing=True, low=0, unit="animals"))
+    lacking = np.setxor1d(years, years_of_old)
+    if len(lacking):
         raise InputError(path, f"only one of the two ages has a catch in {spans(lacking)}.")
     say_season_label(table, 0)
     catch = np.column_stack([young, old])
     by_row = [survey.numbers(f"index_age{age}", missing=True, low=0) for age in (1, 2)]
-    if len(outside := np.setdiff1d(survey.years()[np.isfinite(by_row).any(axis=0)], years)):
+    outside = np.setdiff1d(survey.years()[np.isfinite(by_row).any(axis=0)], years)
+    if len(outside):
         survey.note(f"the index is left out in {spans(outside)}, for which there is no catch.")
     index = np.column_stack([on_years(survey, own, years) for own in by_row])
-    if len(zeros := years[(index == 0).any(axis=1)]):
+    zeros = years[(index == 0).any(axis=1)]
+    if len(zeros):
         survey.note(f"an index is 0 in {spans(zeros)}. A logarithm cannot take that, so it counts as missing.")
     index = np.where(index > 0, index, np.nan)
-    if min(len(years), np.isfinite(index).sum() // 2 + 2) < FEWEST_YEARS or not np.any(catch):
+    surveyed_years = np.isfinite(index).sum() // 2
+    if len(years) < FEWEST_YEARS or surveyed_years < FEWEST_YEARS - 2 or not np.any(catch):
         raise InputError(
             path, f"there are too few years: a fit needs {FEWEST_YEARS} with catch, and most of them with an index."
         )

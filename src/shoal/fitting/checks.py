@@ -69,9 +69,10 @@ def index_warnings(series: Sequence[Row]) -> list[str]:
     tested = [row for row in series if row["residual_analysis"] and np.nanmax(np.abs(row["residuals"])) > _NEGLIGIBLE]
     for row in tested:
         found = row["residual_analysis"]
-        plain = stats.norm.isf(FALSE_ALARM / 2 / len(tested))
-        very_plain = stats.norm.isf(RARE_ALARM / 2 / len(tested))
-        if found["autocorrelation_z"] > plain or not -plain < found["runs_z"] < very_plain:
+        limit = stats.norm.isf(FALSE_ALARM / 2 / len(tested))
+        rare_limit = stats.norm.isf(RARE_ALARM / 2 / len(tested))
+        # Too many runs are held to the stricter limit, since a sound fit may alternate a little.
+        if found["autocorrelation_z"] > limit or not -limit < found["runs_z"] < rare_limit:
             warnings.append(
                 f'The residuals of "{row["name"]}" are not random (runs test z = {found["runs_z"]:.1f}, '
                 f"autocorrelation {found['autocorrelation']:.2f}). The model misses something, such as process "
@@ -134,7 +135,8 @@ def highest_start(estimates: Mapping[str, float | None]) -> float:
 
 def start_warnings(estimates: Mapping[str, float | None]) -> list[str]:
     """A high start explains an early fall in the index without fishing, which flatters the stock."""
-    if not (start := highest_start(estimates)) > HIGH_START:
+    start = highest_start(estimates)
+    if not start > HIGH_START:
         return []
     return [
         f"The fitted stock starts at {start:.2f} times its unfished size, well above it. That explains an early fall "

@@ -91,10 +91,11 @@ def fit_structure(
     # The most likely draw, and three others in case its peak is not the highest.
     criteria = problem.criteria(posterior.scores[[int(np.argmax(likelihoods)), 0, 1, 2]])
     warnings = [*posterior.warnings, *on_edge]
-    if (nearest := criteria["aic_by_search"][:4].max()) > criteria["aic"] + 2:
+    worst_peak = criteria["aic_by_search"][:4].max()
+    if worst_peak > criteria["aic"] + 2:
         warnings.append(
-            f"The likelihood has several peaks, with AIC from {criteria['aic']:.0f} to {nearest:.0f}, and the search "
-            "may have missed the highest. Do not choose a structure by AIC alone."
+            f"The likelihood has several peaks, with AIC from {criteria['aic']:.0f} to {worst_peak:.0f}, and the "
+            "search may have missed the highest. Do not choose a structure by AIC alone."
         )
     record = new_record(
         METHODS[method],

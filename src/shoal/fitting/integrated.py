@@ -1,5 +1,7 @@
 """The integrated assessment of the loop, run once on real data."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -54,7 +56,8 @@ def _typical(data: RealData, model: OperatingModel) -> Params:
 def _record(data: RealData, names: tuple[str, ...], years: np.ndarray) -> AssessmentData:
     """The data of `years`, the last of which has no catch yet."""
     catch, tac = (data.through(name, years[-1]) for name in (CATCH, TAC))
-    indices, reported = np.column_stack([data.through(name, years[-1]) for name in names]), np.isfinite(catch)
+    indices = np.column_stack([data.through(name, years[-1]) for name in names])
+    reported = np.isfinite(catch)
     if not reported[:-1].all():
         raise InputError(data.path, f"there is no catch for {spans(years[:-1][~reported[:-1]])}.")
     has_tac = np.isfinite(tac[-1])
@@ -64,7 +67,8 @@ def _record(data: RealData, names: tuple[str, ...], years: np.ndarray) -> Assess
     for name, values in zip(names, indices.T, strict=True):
         if (values == 0).any():
             note(data.path, f'"{name}" is left out in {spans(years[values == 0])}, because 0 has no logarithm.')
-        if len(later := np.flatnonzero(np.isfinite(data.series[name][len(years) :]))):
+        later = np.flatnonzero(np.isfinite(data.series[name][len(years) :]))
+        if len(later):
             note(data.path, f'"{name}" is left out in {spans(years[-1] + 1 + later)}, too long after the last catch.')
     catch = np.append(catch[:-1], tac[-1] if has_tac else catch[-2])
     return AssessmentData(jnp.asarray(catch), jnp.asarray(reported), jnp.asarray(indices))
@@ -78,13 +82,22 @@ def _best_fit(estimator: Integrated, record: AssessmentData) -> Solution:
 
 def _problems(best: Solution, trial: scale.FitToData, years: np.ndarray) -> list[str]:
     problems = [] if best.converged else ["The fit did not converge."]
-    if (impossible := np.asarray(trial.exploitation) > scale.COLLAPSE).any():
+    impossible = np.asarray(trial.exploitation) > scale.COLLAPSE
+    if impossible.any():
         problems.append(f"The fitted stock could not have given the catch of {spans(years[impossible])}.")
-    if scale.too_far(squares := jnp.sum(trial.residuals**2), trial.observations):
+    squares = jnp.sum(trial.residuals**2)
+    if scale.too_far(squares, trial.observations):
         problems.append(
             f"The indices miss the fit by {np.sqrt(squares / trial.observations):.1f} times their stated errors."
         )
     return problems
+
+
+def _curve(title: str, unit: str, years: np.ndarray, samples: np.ndarray) -> dict[str, Any]:
+    """`samples` is (samples, years), with the mode first."""
+    low, high = np.quantile(samples, [0.125, 0.875], axis=0)
+    line = {"x": years, "y": samples[0], "low": low, "high": high, "label": "75% interval"}
+    return {"title": title, "x_label": "Year", "y_label": unit, "lines": [line]}
 
 
 def fit_catch_at_age(data: RealData, seed: int) -> Fit:
@@ -107,47 +120,36 @@ def fit_catch_at_age(data: RealData, seed: int) -> Fit:
         return trial, outlook, estimator.residuals(point, trial)
 
     (trial, outlook, _), slopes = jax.device_get(jax.jit(lambda at: (fitted(at), jax.jacfwd(fitted)(at)))(best.point))
+    # Samples about the mode, of which the first is the mode itself. What is predicted follows them linearly.
     covariance = np.linalg.inv(slopes[2].T.astype(float) @ slopes[2])
     changes = np.random.default_rng(seed).multivariate_normal(np.zeros(len(covariance)), covariance, _SAMPLES)
     changes[0] = 0
     points, gaps = best.point + changes, trial.residuals + changes @ slopes[0].residuals.T
     outlook = outlook + np.einsum("ykp,sp->syk", slopes[1], changes)
     first, outlook = jax.vmap(estimator.first_year)(jnp.asarray(points)), np.exp(outlook)
+    size_name = "unfished_recruits" if "age" in model.stock.population.axes() else "unfished_biomass"
     values = {
         "initial_depletion": outlook[:, 0, 1],
         "next_biomass": outlook[:, -1, 0],
         "next_status": outlook[:, -1, 1],
-        "unfished_recruits" if "age" in model.stock.population.axes() else "unfished_biomass": np.exp(
-            first.unfished_recruits
-        ),
+        size_name: np.exp(first.unfished_recruits),
         "natural_mortality": np.mean(params["natural_mortality"]) * np.exp(first.mortality),
     }
     linked = np.asarray(biology.linked(record.indices, biology.yearly_sd))
     linked = linked - gaps.reshape(-1, *indices.shape) * np.asarray(biology.yearly_sd)
     series = []
     for i, (name, kind) in enumerate(zip(names, biology.kinds, strict=True)):
-        seen, odds = np.isfinite(linked[0, :, i]), np.exp(linked[..., i])
+        seen, is_proportion = np.isfinite(linked[0, :, i]), kind == "proportion"
+        predicted = np.exp(linked[..., i])
+        if is_proportion:
+            predicted = predicted / (1 + predicted)
+        variance = np.broadcast_to(biology.yearly_sd, indices.shape)[seen, i] ** 2
         series.append(
-            series_row(
-                name,
-                years[seen],
-                indices[seen, i],
-                (odds / (1 + odds * (kind == "proportion")))[:, seen],
-                kind == "proportion",
-                variance=np.broadcast_to(biology.yearly_sd, indices.shape)[seen, i] ** 2,
-            )
+            series_row(name, years[seen], indices[seen, i], predicted[:, seen], is_proportion, variance=variance)
         )
     curves = [
-        {
-            "title": title,
-            "x_label": "Year",
-            "y_label": unit,
-            "lines": [{"x": years, "y": outlook[0, :, i], "low": low, "high": high, "label": "75% interval"}],
-        }
-        for i, (title, unit) in enumerate(
-            [("Exploitable biomass", model.spec.units.catch), ("Spawning biomass before fishing", "Of unfished")]
-        )
-        for low, high in [np.quantile(outlook[..., i], [0.125, 0.875], axis=0)]
+        _curve("Exploitable biomass", model.spec.units.catch, years, outlook[..., 0]),
+        _curve("Spawning biomass before fishing", "Of unfished", years, outlook[..., 1]),
     ]
     summary = new_record(
         f"the integrated {biology.describe()} model",

@@ -45,7 +45,10 @@ def index_fit(observed: np.ndarray, predicted: Array, variance: Number, absolute
     gaps, weights = np.nan_to_num(observed) - predicted, present / (variance * jnp.ones(len(observed)))
     shift = 0.0 if absolute else level(gaps, weights)
     normal = -jnp.sum(weights * (gaps - shift) ** 2 + present * jnp.log(2 * np.pi * variance)) / 2
-    return normal - (0 if absolute else jnp.log(jnp.sum(weights) / (2 * np.pi)) / 2), predicted + shift
+    if absolute:
+        return normal, predicted
+    # The integral over log catchability is the peak times the width of a normal with this precision.
+    return normal - jnp.log(jnp.sum(weights) / (2 * np.pi)) / 2, predicted + shift
 
 
 def extra_variance(residuals: Array, known: np.ndarray, present: np.ndarray, guess: Array) -> Array:
@@ -73,4 +76,5 @@ def log_errors(scores: ByYear, sd: Scalar, autocorrelation: Number = 0.0) -> ByY
         now = autocorrelation * last + jnp.sqrt(1 - autocorrelation**2) * score
         return now, now
 
-    return sd * jnp.concatenate([scores[:1], lax.scan(onward, scores[0], scores[1:])[1]]) - sd**2 / 2
+    _, later = lax.scan(onward, scores[0], scores[1:])
+    return sd * jnp.concatenate([scores[:1], later]) - sd**2 / 2

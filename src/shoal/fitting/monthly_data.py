@@ -38,23 +38,28 @@ def _by_month(table: Table, found: np.ndarray) -> pd.DataFrame:
     """A row for each month, counted from the year 0, and a column for each fleet that has any value."""
     years, months = table.year_months()
     fleets = row_owners(table, 12 * years + months)
-    table.unique("year and month", years, months, *([fleets] if any(fleets) else []))
+    keys = [years, months, fleets] if any(fleets) else [years, months]
+    table.unique("year and month", *keys)
     frame = pd.DataFrame({"clock": 12 * years + months - 1, "fleet": fleets, "value": found})
     return frame.pivot(index="clock", columns="fleet", values="value").dropna(axis=1, how="all")
 
 
 def _index(table: Table, own_file: bool, clock: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The index and its CVs in these months."""
-    if (index := only_index(table, own_file)) is None:
+    index = only_index(table, own_file)
+    if index is None:
         advice = 'Call its column "cpue" or "index", name it with --column index=NAME, or give effort.'
         raise InputError(table.path, f"there is no index. {advice}")
     if zeros := np.count_nonzero(index.values == 0):
         table.note(f"the index is 0 in {zeros} months. A logarithm cannot take that, so those count as missing.")
     values, cvs = (_by_month(table, np.where(index.values > 0, own, np.nan)) for own in (index.values, index.cvs))
-    if values.shape[1] > 1 and not ((values.nunique(axis=1) <= 1).all() and (values.count(axis=1) > 1).any()):
+    # One index may be repeated on each fleet's row.
+    is_repeated = (values.nunique(axis=1) <= 1).all() and (values.count(axis=1) > 1).any()
+    if values.shape[1] > 1 and not is_repeated:
         what = f"{' and '.join(map(str, values))} each have an index, and the fit takes one."
         raise InputError(table.path, f"{what} Give that one in a file of its own, with --index.")
-    if own_file and (outside := len(np.setdiff1d(values.dropna(how="all").index, clock))):
+    outside = len(np.setdiff1d(values.dropna(how="all").index, clock))
+    if own_file and outside:
         table.note(f"the index is left out in {outside} months, for which there is no catch.")
     return np.asarray(values.max(axis=1).reindex(clock), float), np.asarray(cvs.max(axis=1).reindex(clock), float)
 
@@ -64,7 +69,8 @@ def _catch(table: Table) -> tuple[np.ndarray, np.ndarray, str]:
     by_row, unit = catch_of(table, missing=False)
     fleets = _by_month(table, by_row)
     clock = fleets.index.to_numpy()
-    if len(gaps := np.flatnonzero(np.diff(clock) > 1)):
+    gaps = np.flatnonzero(np.diff(clock) > 1)
+    if len(gaps):
         year, month = divmod(int(clock[gaps[0]]) + 1, 12)
         raise InputError(
             table.path,

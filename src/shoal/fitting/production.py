@@ -33,7 +33,7 @@ _NO_PROCESS_ERROR = (
 )
 
 
-def _table(values: np.ndarray) -> Any:
+def _as_tuples(values: np.ndarray) -> Any:
     """As tuples, which can be part of a compiled program's key."""
     return tuple(map(tuple, values.tolist()))
 
@@ -45,14 +45,15 @@ def loss_for(data: Prepared, population: Production, robust: bool, free_start: b
         robust,
         free_start,
         period=tuple(data.period.tolist()),
-        present=_table(np.isfinite(data.logs)),
+        present=_as_tuples(np.isfinite(data.logs)),
         restarts=tuple(stretch.start for stretch in data.stretches[1:]),
     )
-    if (known := data.known_variance).any():
+    known = data.known_variance
+    if known.any():
         if robust:
             # For a first fit, an index without CVs is as precise as is usual among the others.
             known = np.where(known > 0, known / np.median(known[known > 0]), 1)
-        loss = dataclasses.replace(loss, variance=_table(known))
+        loss = dataclasses.replace(loss, variance=_as_tuples(known))
     return loss, Observed(data.series.catch / data.scale, np.nan_to_num(data.logs))
 
 
@@ -75,7 +76,7 @@ def solve(
 
 
 def _on_a_bound(loss: ProductionLoss, points: np.ndarray) -> np.ndarray:
-    """For each parameter of each point."""
+    """Whether each parameter of each point lies within 1% of a bound of the search."""
     low, high = np.log([BOUNDS[name] for name in loss.names]).T
     return np.asarray(np.minimum(points - low, high - points) < 0.01)
 
@@ -90,7 +91,7 @@ def _refined(loss: ProductionLoss, observed: Observed, point: np.ndarray, seed: 
 
 
 def best_point(loss: ProductionLoss, observed: Observed, seed: int) -> tuple[np.ndarray, float, list[str]]:
-    """Many searches, of which the best two are refined and polished in full precision. Also what is wrong."""
+    """The best point, its loss, and the fit's problems. The best two of many searches are refined and polished."""
     points, losses = solve(loss, observed.catch, np.stack([observed.logs] * SEARCHES), seed)
     bounds, value = np.log([BOUNDS[name] for name in loss.names]), jax.jit(functools.partial(loss, observed))
     options = {"xatol": 1e-8, "fatol": 1e-11, "maxiter": 4000, "adaptive": True}
@@ -132,6 +133,7 @@ def resampled(
 def _extra_variance(loss: ProductionLoss, found: Prediction, known: np.ndarray) -> np.ndarray:
     """Each index's variance beyond its CVs. For the robust fit it is from the median, with the small-sample factor."""
     if loss.robust:
+        # Rousseeuw and Leroy's scale: 1.4826 times the median absolute value is the SD of a normal error.
         factor = 1.4826 * (1 + 5 / max(np.sum(loss.present) - len(loss.names), 1))
         whole = (factor * np.asarray(found.residuals)) ** 2
     else:
@@ -143,7 +145,7 @@ def _reweighted(loss: ProductionLoss, observed: Observed, known: np.ndarray, see
     """A median cannot estimate its own weights, so a first fit finds the variance to add to that of the CVs."""
     first = loss.predict(observed, best_point(loss, observed, seed)[0])
     variance = known + _extra_variance(loss, first, known)
-    return dataclasses.replace(loss, variance=_table(variance / np.median(variance)))
+    return dataclasses.replace(loss, variance=_as_tuples(variance / np.median(variance)))
 
 
 def _bootstrap_warnings(on_bound: np.ndarray, penalty: np.ndarray, drift: float) -> list[str]:
@@ -157,7 +159,8 @@ def _bootstrap_warnings(on_bound: np.ndarray, penalty: np.ndarray, drift: float)
         warnings.append(
             f"{on_bound.mean():.0%} of the bootstrap's fits sit on a bound, so the intervals rest partly on it."
         )
-    if (short := np.mean(penalty > _SUPPLIED)) > 0.01:
+    short = np.mean(penalty > _SUPPLIED)
+    if short > 0.01:
         warnings.append(f"{short:.0%} of the bootstrap's fits cannot supply the recorded catch.")
     return warnings
 
@@ -165,7 +168,7 @@ def _bootstrap_warnings(on_bound: np.ndarray, penalty: np.ndarray, drift: float)
 def fit_observation_error(
     data: Prepared, population: Production, method: str, free_start: bool, replicates: int, seed: int
 ) -> Fit:
-    """The draws are the bootstrap's."""
+    """Fit by `method`, "ml" or "lmse". The draws are the fits to a bootstrap of the residuals."""
     loss, observed = loss_for(data, population, method == "lmse", free_start)
     series, known, present = data.series, data.known_variance, np.array(loss.present)
     if loss.robust and known.any():
@@ -179,16 +182,19 @@ def fit_observation_error(
     points = np.vstack([point, solve(loss, observed.catch, stack, seed, point)[0]])
     logs = np.concatenate([observed.logs[None], stack])
     found = production_results.outputs(loss, data, observed.catch, points, logs)
-    boot = {name: own[1:] for name, own in found.values.items()}
+    bootstrap = {name: own[1:] for name, own in found.values.items()}
     on_bound = np.asarray(_on_a_bound(loss, points[1:]).any(axis=1))
     drift = drift_chance(series.years, np.nan_to_num(logs - found.fitted), sds, present)
     warnings = _bootstrap_warnings(on_bound, found.penalty[1:], drift)
 
-    draws: dict[str, np.ndarray] = {name: boot[name] for name in ("r", "K", "depletion", "shape") if name in boot}
+    draws: dict[str, np.ndarray] = {
+        name: bootstrap[name] for name in ("r", "K", "depletion", "shape") if name in bootstrap
+    }
     if data.period[data.stretches[-1]].min() < data.period.max():
         draws["past_r"] = found.rates[1:, data.stretches[-1]]
+    most = PARAMETERS["cv"].high
     for name, cv in zip(series.indices, np.sqrt(np.expm1(extra)), strict=True):
-        if cv > (most := PARAMETERS["cv"].high):
+        if cv > most:
             warnings.append(f'"{name}" is almost all noise. Its CV of {cv:.0f} is projected as {most:g}.')
         if name in data.continued:
             draws[f"{name}.cv"] = np.full(replicates, min(cv, most))
@@ -198,7 +204,7 @@ def fit_observation_error(
     outlying = {name: series.years[beyond[:, i]] for i, name in enumerate(series.indices)}
     record = new_record(
         METHODS[method],
-        parameter_rows(boot),
+        parameter_rows(bootstrap),
         rows,
         problems,
         warnings,
@@ -209,7 +215,7 @@ def fit_observation_error(
         diagnostics={"replicates": replicates, "replicates_on_a_bound": on_bound.sum(), "drift_p_value": drift},
         years=series.years,
         biomass=found.biomass[0],
-        curves=[production_points.risk_curve(boot, series.unit)],
+        curves=[production_points.risk_curve(bootstrap, series.unit)],
         findings=[f"Outlying years of {name}: {spans(years)}." for name, years in outlying.items() if len(years)],
         notes=[_NO_PROCESS_ERROR, *data.assumed.values()],
     )

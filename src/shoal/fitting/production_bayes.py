@@ -30,7 +30,8 @@ def default_priors(data: Prepared, population: Production, free_start: bool) -> 
     priors = {"r": lognormal(0.3, 0.8), "K": lognormal(10 * data.scale, 1.0), "process_sd": lognormal(0.06, 0.35)}
     estimated_starts = data.start_names if free_start else data.start_names[1:]
     priors |= {name: lognormal(0.7, 0.5) for name in estimated_starts}
-    priors |= {"shape": lognormal(1.0, 0.5)} if population.curve == "pella_tomlinson" else {}
+    if population.curve == "pella_tomlinson":
+        priors["shape"] = lognormal(1.0, 0.5)
     for name in data.series.indices:
         # Where the data give CVs, this is only the error beyond them, which may be next to none.
         priors[f"{name}.cv"] = lognormal(0.1, 1.0) if name in data.series.cvs else lognormal(0.15, 0.5)
@@ -73,27 +74,34 @@ def _evaluate(data: Prepared, population: Production, priors: Priors, scores: Ar
     series = data.series
     params = priors.values(scores)
     # The log of B/K at the end of each year.
-    later = params.pop("log_status")
+    log_status_at_end = params.pop("log_status")
     params = dict.fromkeys(data.start_names, jnp.ones(())) | params
+    # The last period's r is called "r".
     rates: Any = sum(params.get(f"r_period_{p + 1}", params["r"]) * (data.period == p) for p in np.unique(data.period))
     parts = []
     for name, stretch in zip(data.start_names, data.stretches, strict=True):
-        parts += [jnp.log(params[name])[None], later[stretch][:-1]]
-    status = jnp.concatenate(parts)
-    expected, missing = one_year(population, params, params["K"] * jnp.exp(status), rates, jnp.asarray(series.catch))
-    errors, sd = later + jnp.log(params["K"] / expected), params["process_sd"]
+        parts += [jnp.log(params[name])[None], log_status_at_end[stretch][:-1]]
+    log_status = jnp.concatenate(parts)
+    expected, missing = one_year(
+        population, params, params["K"] * jnp.exp(log_status), rates, jnp.asarray(series.catch)
+    )
+    errors, sd = log_status_at_end + jnp.log(params["K"] / expected), params["process_sd"]
     # The first term takes back the standard normal density that the sampler gives every score.
-    total = jnp.sum(later**2 / 2 - (errors / sd + sd / 2) ** 2 / 2 - jnp.log(sd))
+    total = jnp.sum(log_status_at_end**2 / 2 - (errors / sd + sd / 2) ** 2 / 2 - jnp.log(sd))
     total += likelihood.unsupplied(missing, series.catch)
     fitted = {}
     for (name, index), known in zip(series.indices.items(), data.known_variance.T, strict=True):
-        variance = jnp.log1p(params[f"{name}.cv"] ** 2) + (known if known.any() else 0)
+        variance = jnp.log1p(params[f"{name}.cv"] ** 2)
+        if known.any():
+            variance += known
         fitted[name] = jnp.zeros(len(index))
-        for own in (data.period == p for p in set(data.period[np.isfinite(index)])):
-            part, values = likelihood.index_fit(np.log(np.where(own, index, np.nan)), status, variance)
+        # Each period has its own catchability.
+        for period in set(data.period[np.isfinite(index)]):
+            in_period = data.period == period
+            part, values = likelihood.index_fit(np.log(np.where(in_period, index, np.nan)), log_status, variance)
             total += part
-            fitted[name] += own * jnp.exp(values)
-    derived = production_points.management_values(population, params, params["K"] * jnp.exp(later[-1]))
+            fitted[name] += in_period * jnp.exp(values)
+    derived = production_points.management_values(population, params, params["K"] * jnp.exp(log_status_at_end[-1]))
     return Draw(total, params, rates, errors, missing, derived, fitted)
 
 
@@ -116,12 +124,15 @@ def fit_bayes(
     sampler: Sampler,
     progress: bool,
 ) -> Fit:
-    """The yearly biomasses are sampled directly: errors that compound through a catch history make a far harder
-    surface.
+    """Fit under the default priors, with `changes` in the place of some.
+
+    The yearly biomasses are sampled directly, because errors that compound through a catch history are far harder
+    to sample.
     """
     series, defaults = data.series, default_priors(data, population, free_start)
     priors = _priors(data, population, defaults, changes)
     evaluate, named = functools.partial(_evaluate, data, population, priors), len(priors.scalars())
+    # The chains start at the priors' medians, with the stock at about two thirds of K throughout.
     start = np.concatenate([np.zeros(named), np.full(len(series.years), -0.4)])
     posterior = nuts.sample(lambda x: evaluate(x).log_likelihood, start, sampler, series.source, progress, named)
     draws = jax.device_get(jax.jit(jax.vmap(evaluate))(posterior.scores))

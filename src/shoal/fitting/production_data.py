@@ -76,6 +76,7 @@ def check_contrast(where: object, name: str, index: np.ndarray) -> None:
 
 
 def _corrected(series: Series, under_reported: Mapping[str, float]) -> np.ndarray:
+    """The whole catch: the reported catch over 1 less the share that went unreported."""
     catch, done = series.catch.astype(float), np.zeros(len(series.years), bool)
     for span, share in under_reported.items():
         where, chosen = f'under-reported "{span}"', np.zeros_like(done)
@@ -84,7 +85,8 @@ def _corrected(series: Series, under_reported: Mapping[str, float]) -> np.ndarra
         if not chosen.any() or not 0 <= share < 1:
             what = f"give years of the data ({spans(series.years)}) and a share from 0 to below 1, as in 1969-1979=0.5."
             raise InputError(where, what)
-        if (twice := chosen & done).any():
+        twice = chosen & done
+        if twice.any():
             raise InputError(where, f"another span also covers {spans(series.years[twice])}. Give each year one share.")
         catch[chosen] /= 1 - share
         done |= chosen
@@ -123,7 +125,8 @@ def _usable_indices(series: Series) -> Series:
             index = np.full(len(whole), np.nan)
             index[stretch] = np.where(whole[stretch] > 0, whole[stretch], np.nan)
             own = name if stretch == stretches[-1] else f"{name}_to_{series.years[stretch][-1]}"
-            if (count := np.isfinite(index).sum()) < FEWEST_VALUES:
+            count = np.isfinite(index).sum()
+            if count < FEWEST_VALUES:
                 if count or len(stretches) == 1:
                     note(where, f'"{own}" has fewer than {FEWEST_VALUES} values, and is left out.')
                 continue
@@ -131,19 +134,24 @@ def _usable_indices(series: Series) -> Series:
                 raise InputError(where, f'two indices would be called "{own}" in the fit. Rename one.')
             check_contrast(where, own, index)
             indices[own] = index
-            if given in series.cvs and (filled := filled_cvs(where, own, index, series.cvs[given])).any():
-                cvs[own] = filled
+            if given in series.cvs:
+                filled = filled_cvs(where, own, index, series.cvs[given])
+                if filled.any():
+                    cvs[own] = filled
     return series._replace(indices=indices, cvs=cvs)
 
 
 def _check_enough(series: Series, period: np.ndarray, count: int) -> None:
     """`count` is the number of periods. One that has a starting biomass of its own needs more years."""
-    seen = sum(np.isfinite(index) for index in series.indices.values()) + np.zeros(len(period))
+    seen = np.zeros(len(period), bool)
+    for index in series.indices.values():
+        seen |= np.isfinite(index)
     stretches = stretches_of(series.years)
     starting = {period[own.start] for own in stretches} if len(stretches) > 1 else set()
     for number in range(count):
         needed = 6 if count == 1 or number in starting else 4
-        if (found := np.count_nonzero(seen[period == number])) < needed:
+        found = np.count_nonzero(seen[period == number])
+        if found < needed:
             place = f" in period {number + 1}" if count > 1 else ""
             raise InputError(
                 series.source,
@@ -154,7 +162,8 @@ def _check_enough(series: Series, period: np.ndarray, count: int) -> None:
 def prepare(series: Series, breaks: Sequence[int] = (), under_reported: Mapping[str, float] | None = None) -> Prepared:
     """Check that the data can support a fit. A new period starts in each year of `breaks`."""
     where = series.source
-    if not (known := np.isfinite(series.catch)).all():
+    known = np.isfinite(series.catch)
+    if not known.all():
         series = series._replace(
             years=series.years[known],
             catch=series.catch[known],
@@ -176,7 +185,8 @@ def prepare(series: Series, breaks: Sequence[int] = (), under_reported: Mapping[
     series = _usable_indices(series)
     _check_enough(series, period, len(set(breaks)) + 1)
     catch, assumed = _corrected(series, under_reported or {}), {}
-    if (raised := catch > series.catch).any():
+    raised = catch > series.catch
+    if raised.any():
         assumed["catch"] = (
             f"The catches of {spans(series.years[raised])} include what went unreported, "
             "so MSY and any TAC are of the whole catch."

@@ -52,11 +52,15 @@ def one_year(population: Production, params: Params, biomass: Array, r: Array, c
 
 def median(values: Array) -> Scalar:
     """By counting ranks: a sort cannot be compiled into one vectorised kernel."""
-    ranks = lax.scan(lambda ranks, value: (ranks + (value <= values), None), jnp.zeros_like(values), values)[0]
-    middles = {(len(values) + 1) // 2, len(values) // 2 + 1}
-    return sum(jnp.min(jnp.where(ranks >= rank, values, jnp.inf)) for rank in middles) / jnp.asarray(
-        len(middles), float
-    )
+
+    def count(ranks: Array, value: Scalar) -> tuple[Array, None]:
+        return ranks + (value <= values), None
+
+    ranks = lax.scan(count, jnp.zeros_like(values), values)[0]
+    # An odd number of values has one middle rank, and an even number has two.
+    middle_ranks = {(len(values) + 1) // 2, len(values) // 2 + 1}
+    middles = [jnp.min(jnp.where(ranks >= rank, values, jnp.inf)) for rank in middle_ranks]
+    return sum(middles) / jnp.asarray(len(middles), float)
 
 
 def _median_where(values: Array, present: np.ndarray) -> Scalar:
@@ -108,9 +112,9 @@ class ProductionLoss:
     def unpack(self, point: Any) -> tuple[dict[str, Any], Any]:
         """The parameters, with the last period's r and the last start's depletion, and each year's r."""
         values = {name: jnp.exp(point[place]) for place, name in enumerate(self.names) if name != "offset"}
-        return {"depletion": jnp.ones(())} | values, sum(
-            jnp.exp(point[p]) * (np.array(self.period) == p) for p in set(self.period)
-        )
+        # A point starts with each period's r.
+        r_by_year = sum(jnp.exp(point[period]) * (np.array(self.period) == period) for period in set(self.period))
+        return {"depletion": jnp.ones(())} | values, r_by_year
 
     def _project(self, catch: EitherArray, point: Any) -> tuple[ByYear, Scalar]:
         """The biomass, and the catch that could not be taken."""
@@ -133,6 +137,7 @@ class ProductionLoss:
     def _residuals(self, gaps: Array, variance: Any, point: Any) -> Array:
         """The gaps between log index and log biomass, less each log catchability."""
         residuals = jnp.zeros_like(gaps)
+        # The robust fit has an offset for each group, at the end of the point.
         for place, mask in enumerate(self.groups, len(self.names) - len(self.groups)):
             weights = mask / variance
             level = jnp.sum(gaps * weights) / weights.sum() + (point[place] if self.robust else 0)

@@ -27,7 +27,7 @@ def _main_index(indices: dict[str, np.ndarray], years: np.ndarray, where: str) -
 def model_files(
     data: Prepared, curve: str, method: str, assumed: dict[str, str]
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    """The history is the years since the last gap.
+    """The keys of model.toml, and the table that they name. The history is the years since the last gap.
 
     The projection continues the last period, so each index keeps only its values of the last period that has any.
     """
@@ -41,7 +41,8 @@ def model_files(
     table = {"year": years, "catch": series.catch[kept], **indices}
     specs = [{"name": name, "file": "data.csv", "column": name} for name in indices]
     for spec in specs:
-        if (name := spec["name"]) in series.cvs:
+        name = spec["name"]
+        if name in series.cvs:
             spec["cv_column"] = f"{name}_cv"
             table[spec["cv_column"]] = np.where(np.isfinite(indices[name]), series.cvs[name][kept], np.nan)
     model = fitted_model(

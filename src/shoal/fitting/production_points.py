@@ -19,6 +19,7 @@ def management_values(population: Production, params: Params, next_biomass: Scal
     slope = jax.grad(lambda f: population.equilibrium(params, f, season)[0])
 
     def halve(step: Array, f: Scalar) -> Scalar:
+        """One step of bisection. The slope at the origin is K."""
         return f + jnp.where(slope(f) > 0.1 * params["K"], fmsy, -fmsy) * 0.5 ** (step + 2.0)
 
     return {

@@ -10,7 +10,8 @@ from shoal.fitting.fit import series_row
 from shoal.fitting.production_data import Prepared
 from shoal.fitting.production_loss import Observed, ProductionLoss
 
-_WEIGHTS = ("K", "msy", "bmsy", "next_biomass")
+#: The fit has these in units of the largest catch.
+_IN_CATCH_UNITS = ("K", "msy", "bmsy", "next_biomass")
 
 
 class Outputs(NamedTuple):
@@ -35,10 +36,9 @@ def outputs(loss: ProductionLoss, data: Prepared, catch: Any, points: np.ndarray
         return Outputs(values, rates, found.biomass, own - found.residuals, found.penalty)
 
     raw = jax.device_get(jax.jit(jax.vmap(one))(points, logs))
-    values = {
-        name: raw.values[name] * (data.scale if name in _WEIGHTS else 1)
-        for name in sorted(raw.values, key=lambda name: name not in ("r", "K"))
-    }
+    values = {}
+    for name in dict.fromkeys(["K", "r", *raw.values]):
+        values[name] = raw.values[name] * (data.scale if name in _IN_CATCH_UNITS else 1)
     biomass = raw.biomass * data.scale
     for name, stretch in zip(data.start_names, data.stretches, strict=True):
         values[name] = raw.biomass[:, stretch.start] / raw.values["K"]

@@ -21,8 +21,11 @@ def chain_start(
     """
     spread = np.where(np.arange(len(guess)) < searched, _APART, _JITTER)
     point = guess + spread * rng.standard_normal(len(guess))
-    for place in list(range(searched)) * _SWEEPS:
-        trials = point + np.outer(np.append(0, _MOVES), np.arange(len(point)) == place)
-        misfits = np.array([misfit(trial) for trial in trials])
-        point = trials[np.argmin(np.where(np.isfinite(misfits), misfits, np.inf))]
+    for _sweep in range(_SWEEPS):
+        for place in range(searched):
+            # The first candidate is the point itself.
+            candidates = np.tile(point, (1 + len(_MOVES), 1))
+            candidates[1:, place] += _MOVES
+            misfits = np.array([misfit(candidate) for candidate in candidates])
+            point = candidates[np.argmin(np.where(np.isfinite(misfits), misfits, np.inf))]
     return np.asarray(point)

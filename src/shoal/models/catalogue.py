@@ -14,7 +14,7 @@ _NOUNS = {"operating_models": "operating model", "experiments": "experiment", "h
 
 
 def root() -> Path:
-    """Inside the installed package, or at the top of a checkout."""
+    """The catalogue's folder: inside the installed package, or at the top of a checkout."""
     package = Path(__file__).resolve().parents[1]
     return package / "catalogue" if (package / "catalogue").is_dir() else package.parents[1]
 
@@ -43,7 +43,14 @@ def locate(shelf: Shelf, name: str | Path, beside: Path | None = None, where: ob
 
 
 def list_catalogue() -> dict[str, list[dict[str, str]]]:
-    """The name and title of everything on each shelf."""
+    """List what ships with shoal.
+
+    Returns the name and title of each of the "experiments", "operating_models" and "harvest_rules". A name can stand
+    wherever a file of that kind can.
+
+    >>> "torres-strait-lobster" in [model["name"] for model in shoal.list_catalogue()["operating_models"]]
+    True
+    """
     shelves: tuple[Shelf, ...] = ("experiments", "operating_models", "harvest_rules")
     return {
         shelf: [{"name": name, "title": read_toml(path).get("name", name)} for name, path in entries(shelf).items()]

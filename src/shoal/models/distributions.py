@@ -20,7 +20,7 @@ _KEYS = {
 
 
 class Distribution(Settings):
-    """`low` and `high` also truncate a normal or a lognormal."""
+    """A parameter's distribution. `low` and `high` are the ends of a uniform one, and truncate the others."""
 
     distribution: Literal["lognormal", "normal", "uniform", "loguniform"]
     median: Above0 | None = None
@@ -50,16 +50,20 @@ class Distribution(Settings):
     @property
     def normal(self) -> tuple[float, float] | None:
         """The mean and SD on its own scale, unless it is uniform."""
+        if self.median is not None and self.cv is not None:
+            return math.log(self.median), math.sqrt(math.log1p(self.cv**2))
         if self.median is not None:
-            return math.log(self.median), math.sqrt(math.log1p(self.cv**2)) if self.cv is not None else self.log_sd or 0
-        return None if self.mean is None else (self.mean, self.sd or 0)
+            return math.log(self.median), self.log_sd or 0
+        if self.mean is not None:
+            return self.mean, self.sd or 0
+        return None
 
     def bounds(self, low: float = -math.inf, high: float = math.inf) -> tuple[float, float]:
-        """On its own scale, within the range that the parameter allows."""
-        low, high = (
-            max(low, -math.inf if self.low is None else self.low),
-            min(high, math.inf if self.high is None else self.high),
-        )
+        """Its ends within the range that the parameter allows, as logarithms if it is logarithmic."""
+        if self.low is not None:
+            low = max(low, self.low)
+        if self.high is not None:
+            high = min(high, self.high)
         if self.logarithmic:
             return math.log(low) if low > 0 else -math.inf, math.log(high) if high > 0 else -math.inf
         return low, high
@@ -72,12 +76,11 @@ class Distribution(Settings):
         else:
             mean, sd = self.normal
             first, last = special.ndtr((np.array([bottom, top]) - mean) / max(sd, 1e-300))
-            value = np.clip(
-                mean + sd * special.ndtri(np.clip(first + chance * (last - first), 1e-16, 1 - 1e-16)), bottom, top
-            )
+            within_bounds = np.clip(first + chance * (last - first), 1e-16, 1 - 1e-16)
+            value = np.clip(mean + sd * special.ndtri(within_bounds), bottom, top)
         return np.clip(np.exp(value) if self.logarithmic else value, low, high)
 
     def in_words(self) -> str:
-        """For a table."""
+        """As a table shows it, such as "normal(mean 1, sd 0.1)"."""
         numbers = self.model_dump(exclude_none=True, exclude={"distribution"})
         return f"{self.distribution}({', '.join(f'{key} {value:g}' for key, value in numbers.items())})"

@@ -78,12 +78,14 @@ def carried_on(
     """The parameters that a real series implies for the projection, unless the model gives them itself."""
     where, implied = f'{path}, index "{spec.name}"', {}
     sampled_years = years[np.isfinite(observed)]
-    if len(known := variance[np.isfinite(observed) & (variance > 0)]):
+    known = variance[np.isfinite(observed) & (variance > 0)]
+    if len(known):
         recent = known[-RECENT_VALUES:].mean()
         cv = np.sqrt(recent if spec.measures == "proportion" else np.expm1(recent))
         implied[f"{spec.name}.sampling_cv"] = min(float(cv), 10.0)
     if spec.every is not None:
         return implied
+    interval = _usual_interval(sampled_years)
     if has_ended(observed, years):
         implied[f"{spec.name}.every"] = 0.0
         note(
@@ -91,7 +93,7 @@ def carried_on(
             f"the series ended in {sampled_years[-1]}, so it is not sampled in the projection. "
             "To take it up again, give it every = 1.",
         )
-    elif (interval := _usual_interval(sampled_years)) > 1:
+    elif interval > 1:
         note(
             where,
             f"its latest values lie {interval} years apart, but the projection samples it every year. "

@@ -198,7 +198,6 @@ def load_model(
 
     Example:
         >>> import pandas as pd
-        >>> import shoal
         >>> landings = pd.DataFrame({"year": [2021, 2022, 2023], "catch": [80, 95, 70]})
         >>> model = shoal.load_model(
         ...     {"kind": "production", "parameters": {"r": 0.4, "K": 1000}, "history": {"catch_file": landings}}

@@ -36,7 +36,8 @@ def _model_units(reading: Reading | None) -> Mapping[str, str]:
 def model_unit(name: str, reading: Reading | None) -> units.Unit | None:
     """None if the parameter is not an amount, or if the model's unit is not a known one."""
     known = {key: units.parse(words.key_of(unit)) for key, unit in _model_units(reading).items()}
-    if (catch := known.get("catch")) and (weight := known.get("weight")) and catch.kind == weight.kind:
+    catch, weight = known.get("catch"), known.get("weight")
+    if catch and weight and catch.kind == weight.kind:
         size = catch.size / weight.size
         known["numbers"] = units.Unit(f"{size:,.0f} animals", "count", size)
     return next((known.get(key) for key, pattern in _NAMES.items() if pattern.fullmatch(name)), None)
@@ -45,7 +46,10 @@ def model_unit(name: str, reading: Reading | None) -> units.Unit | None:
 def _is_own_time(unit: str, meaning: str) -> bool:
     """Whether a unit such as "per year" is the one that a parameter is declared in. Most are in years."""
     time = _TIME.fullmatch(unit)
-    return time is not None and time[1][0] == ("m" if "month" in meaning.partition(", by ")[0] else "y")
+    if time is None:
+        return False
+    is_monthly = "month" in meaning.partition(", by ")[0]
+    return time[1] == "month" if is_monthly else time[1] in ("year", "yr", "y")
 
 
 def is_unit(text: str) -> bool:

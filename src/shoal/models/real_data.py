@@ -46,7 +46,8 @@ class RealData:
             note(self.path, f"{why}, so earlier years are not used.")
             series = {name: values[start - self.first :] for name, values in self.series.items()}
             return dataclasses.replace(self, first=start, series=series)
-        if (lacking := self.first - start) == 0:
+        lacking = self.first - start
+        if lacking == 0:
             return self
         note(self.path, f"{why}. The catches before {self.first} are the model's, and those years have no index.")
         series = {name: np.concatenate([np.full(lacking, np.nan), values]) for name, values in self.series.items()}

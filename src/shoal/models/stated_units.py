@@ -14,6 +14,7 @@ from shoal.tables.stacked_headers import filled
 from shoal.tables.table import Table
 
 _NO_UNIT = ("", "-", "1")
+#: A name and what may be its unit, as in "K is in kg", "K (kg)" or "K: kg".
 _SAID = re.compile(r"([\w.]+)(?: (?:is|are))?(?: in | ?\(|: )(?=([^,;()]+))")
 
 
@@ -63,7 +64,8 @@ def _holds_units(table: Table, column: int) -> bool:
 def _owners(table: Table, column: int, names: Mapping[int, str]) -> list[int]:
     """The parameters whose units a column gives: those that its header names, or those that such units can measure."""
     subject = {word for word in table.headers[column].words if words.NOUNS.get(word) != "unit"} - words.JOINING
-    if named := [i for i in names if subject and subject <= {*table.headers[i].words, *names[i].lower().split("_")}]:
+    named = [i for i in names if subject <= {*table.headers[i].words, *names[i].lower().split("_")}]
+    if subject and named:
         return named
     stated = {headers.unit_in(cell) for cell in table.cells(column) if not values.is_missing(cell)}
     kinds = {unit.kind for unit in (units.parse(words.key_of(own)) for own in stated) if unit}
@@ -91,14 +93,16 @@ def units_by_row(table: Table, cells: Cells, names: Mapping[int, str]) -> dict[i
     """For those of the parameters' columns whose unit stands in another column or in a note, each row's unit."""
     found = {}
     for column, name in names.items():
-        is_settled = table.headers[column].unit or _given(table, column, name)
-        if not is_settled and (said := _said_beside(cells, table, column)):
+        if table.headers[column].unit or _given(table, column, name):
+            continue
+        if said := _said_beside(cells, table, column):
             found[column] = np.full(len(table), said, object)
     for column in range(len(table.headers)):
         if column in names or not _holds_units(table, column):
             continue
         own = table.probe(column, lambda cell: "" if values.is_missing(cell) else headers.unit_in(cell), object)
-        if len(stated := set(own) - {""}) == 1:
+        stated = set(own) - {""}
+        if len(stated) == 1:
             own = np.full(len(table), stated.pop(), object)
         table.refuse(own == "", column, "stands where a unit is needed")
         for owner in _owners(table, column, names):

@@ -64,7 +64,7 @@ def _note_season(model: OperatingModel) -> None:
 
 
 def note_unused_keys(model: OperatingModel) -> None:
-    """Those of the model file itself, whatever the experiment."""
+    """Name the keys of the model file itself that cannot act, whatever the experiment."""
     spec, history, where = model.spec, model.spec.history, f"{model.path}, [history]"
     keys = [key for key in ("years", "last_year") if key in history.model_fields_set]
     if keys and model.history.catch is not None:
@@ -100,7 +100,8 @@ def _why_unused(model: OperatingModel, name: str, given: set[str]) -> str:
     if setting == "share" and len(model.stock.fleets) == 1 and not model.parameters.is_zero(name):
         return "there is only one fleet"
     if setting == "scale" and np.isfinite(model.history.observed[owner]).any():
-        return "" if model.stock.named([owner])[0].absolute else "the real series gives the unit"
+        is_absolute = model.stock.named([owner])[0].absolute
+        return "" if is_absolute else "the real series gives the unit"
     if isinstance(population, UserModel):
         return ""
     if name == "depletion" and "initial_biomass" in given:
@@ -124,11 +125,13 @@ def _why_unused(model: OperatingModel, name: str, given: set[str]) -> str:
 
 
 def note_unused_parameters(model: OperatingModel, versions: list[Parameters], levers: set[str], years: int) -> None:
-    """Those that act in none of a model's scenarios. `levers` are the regulations that some rule may set."""
+    """Name the parameters that act in none of a model's scenarios. `levers` are the regulations that rules set."""
     reasons: dict[str, list[str]] = {}
     for parameters in versions:
-        # Nobody counts on the deaths at the wrong size where there are none.
-        given = parameters.given() - ({"wrong_size_mortality"} if parameters.is_zero("wrong_size_mortality") else set())
+        given = parameters.given()
+        # A mortality of 0 has no effect that anyone could be counting on.
+        if parameters.is_zero("wrong_size_mortality"):
+            given.discard("wrong_size_mortality")
         for name in sorted(given):
             reasons.setdefault(name, []).append(_why_unused(model, name, given | levers))
             _note_years(model, parameters, name, years)

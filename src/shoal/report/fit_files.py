@@ -14,11 +14,13 @@ from shoal.tables.writing import write_csv, write_json
 def estimates_table(record: dict[str, Any]) -> pd.DataFrame:
     """Each estimate with its 90% interval, and its value under each alternative."""
     intervals = {row["name"]: row["quantiles"] for row in record["parameters"]}
-    rows = [
-        {"name": name, "estimate": value, "q05": intervals.get(name, [None])[0], "q95": intervals.get(name, [None])[-1]}
-        | {other["name"]: other["estimates"].get(name) for other in record.get("sensitivity", ())}
-        for name, value in record["estimates"].items()
-    ]
+    rows = []
+    for name, value in record["estimates"].items():
+        quantiles = intervals.get(name, [None])
+        row = {"name": name, "estimate": value, "q05": quantiles[0], "q95": quantiles[-1]}
+        for alternative in record.get("sensitivity", ()):
+            row[alternative["name"]] = alternative["estimates"].get(name)
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
@@ -46,21 +48,17 @@ def _fit_panels(record: dict[str, Any]) -> list[Panel]:
         ]
         if own["residual_analysis"]:
             panels.append(_autocorrelation_panel(own["name"], own["residual_analysis"]))
-    curves = [
-        Panel(
-            own["title"],
-            own["x_label"],
-            own["y_label"],
-            [Mark(**{"kind": "line", "colour": i} | line) for i, line in enumerate(own["lines"])],
-        )
-        for own in record.get("curves", ())
-    ]
-    return panels + curves
+    for curve in record.get("curves", ()):
+        marks = [Mark(**({"kind": "line", "colour": i} | line)) for i, line in enumerate(curve["lines"])]
+        panels.append(Panel(curve["title"], curve["x_label"], curve["y_label"], marks))
+    return panels
 
 
 def _parameter_panels(record: dict[str, Any]) -> list[Panel]:
     panels = []
-    for row in (row for row in record["parameters"] if "histogram" in row):
+    for row in record["parameters"]:
+        if "histogram" not in row:
+            continue
         bins = row["histogram"]
         centres = np.convolve(bins["edges"], [0.5, 0.5], "valid")
         prior = [Mark("line", centres, bins["prior"], label="prior", colour=10)] if "prior" in bins else []
