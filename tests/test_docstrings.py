@@ -22,15 +22,6 @@ from shoal.rules.user import UserRule
 WITHOUT_EXAMPLE = {
     "Regulations",
     "doctor",
-    "estimate_catch_at_age",
-    "estimate_catch_curve",
-    "estimate_cpue",
-    "estimate_growth",
-    "estimate_jolly_seber",
-    "estimate_length_mixture",
-    "estimate_length_weight",
-    "estimate_per_recruit",
-    "estimate_survey",
 }
 #: The examples of these compile a closed loop or a fit.
 SLOW = ("run", "tune", "serve", "export", "write_page", "load_results", "Results", "condition", "doctor", "new", "fit_")

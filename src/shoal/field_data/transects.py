@@ -29,7 +29,7 @@ def _counts(table: Table) -> dict[str, np.ndarray]:
     if not table.has("age"):
         return {"": total}
     labels = np.array([label.rstrip("+") for label in table.text("age")])
-    return {"": total} | {f"_age{age}": total * (labels == age) for age in sorted(set(labels))}
+    return {"": total} | {f"_age{age}": np.where(labels == age, total, 0) for age in sorted(set(labels))}
 
 
 def stratum_sizes(table: Table, with_areas: bool) -> dict[str, float]:
