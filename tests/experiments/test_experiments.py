@@ -213,3 +213,14 @@ def test_no_setting_ends_in_a_traceback(where, anything):
         assert shoal.check(write("study.toml", changed("top", experiment(model, changed("rule", fixed(1))))))["rules"]
     except shoal.InputError as error:
         assert error.where
+
+
+def test_the_default_months_of_the_two_tacs_are_named_when_a_rule_rests_on_them():
+    def notes(rule, **settings):
+        return " ".join(shoal.check(experiment(SCHAEFER, rule, **settings))["notes"])
+
+    two_tacs = fixed(50, preliminary={"share": 0.5})
+    assert '"preliminary_month" is September and "final_month" is March' in notes(two_tacs)
+    assert 'by default "final_month" is March' in notes(two_tacs, preliminary_month=10)
+    assert "by default" not in notes(two_tacs, preliminary_month=10, final_month=4)
+    assert "by default" not in notes(fixed(50))

@@ -171,23 +171,23 @@ class Recorded(Wrapper):
 
 def simulated(study, years):
     """One draw of the loop, its first projected year, and a file of all that was observed in it."""
-    trial = make_plan(shoal.load_experiment(study)).scenario_plans[0]
-    model, procedure, observed = trial.scenario.model, trial.procedures[0], {}
+    scenario_plan = make_plan(shoal.load_experiment(study)).scenario_plans[0]
+    model, procedure, observed = scenario_plan.scenario.model, scenario_plan.procedures[0], {}
 
     def write(name, year, value):
         observed[name, int(year)] = float(value)
 
     procedure = dataclasses.replace(procedure, rule=Recorded(rule=procedure.rule, write=write))
-    own = {name: values[0] for name, values in trial.scenario.parameters.own(1, np.arange(1)).items()}
+    own = {name: values[0] for name, values in scenario_plan.scenario.parameters.own(1, np.arange(1)).items()}
 
     @jax.jit
     def one_draw(params, history):
         world = prepare(
-            trial.stock, years, procedure.rule.needs().series, params, history, jnp.uint32(1), jnp.uint32(0)
+            scenario_plan.stock, years, procedure.rule.needs().series, params, history, jnp.uint32(1), jnp.uint32(0)
         )
-        return world.series, project(trial.stock, procedure, params, world)
+        return world.series, project(scenario_plan.stock, procedure, params, world)
 
-    past, future = jax.device_get(one_draw(*floats((trial.scenario.parameters.shared() | own, model.history))))
+    past, future = jax.device_get(one_draw(*floats((scenario_plan.scenario.parameters.shared() | own, model.history))))
     jax.effects_barrier()
     columns = {name: np.full(len(model.years) + years, np.nan) for name in past}
     for name, values in past.items():

@@ -36,16 +36,16 @@ class Advice(NamedTuple):
     notice: str
 
     def lines(self) -> list[str]:
-        """For a person."""
+        """The advice as lines of text."""
         seen = [
             f"  {name}: " + ", ".join(f"{year} {value:.4g}" for year, value in values.items())
             for name, values in self.data.items()
         ]
         steps = [f"  {name.replace('_', ' ')}: {value:.6g}" for name, value in self.steps.items()]
         others = [f"{name.replace('_', ' ').capitalize()}: {value}" for name, value in self.regulations.items()]
-        answer = (
-            [] if self.tac is None else [f"{self.stage.capitalize()} TAC for {self.year}: {self.tac:.6g} {self.unit}"]
-        )
+        answer = []
+        if self.tac is not None:
+            answer.append(f"{self.stage.capitalize()} TAC for {self.year}: {self.tac:.6g} {self.unit}")
         flags = [f"EXCEPTIONAL CIRCUMSTANCES: {reason}" for reason in self.exceptional]
         return [
             f"{self.rule}. {self.description}",
@@ -85,10 +85,12 @@ def _first_tac(decisions: Decisions, settings: dict[str, Any], adoption_given: b
     procedure = decisions.procedure
     if procedure.last_tac is not None:
         return float(procedure.last_tac), 'the rule\'s "last_tac"'
-    share, years = 1.0, procedure.last_tac_years
+    share = 1.0
+    years = procedure.last_tac_years
     if settings["kind"] == "index_slope" and settings["start_share"] is not None and not adoption_given:
-        # So does DLMtool's Islope1 start when it knows of no earlier TAC.
-        share, years = settings["start_share"], settings["years"]
+        # This is how DLMtool's Islope1 starts when it knows of no earlier TAC.
+        share = settings["start_share"]
+        years = settings["years"]
     mean = float(dataclasses.replace(procedure, last_tac_years=years).first_tac(decisions.history()))
     if not np.isfinite(mean):
         raise InputError(decisions.data.path, "no recent catch is known at the first decision. Give --last-tac.")
@@ -98,13 +100,16 @@ def _first_tac(decisions: Decisions, settings: dict[str, Any], adoption_given: b
 
 def _decide(decisions: Decisions, settings: dict[str, Any], adoption_given: bool) -> Decision:
     """The last decision, with a note on each TAC that had to be assumed for it."""
-    data, adopted, year = decisions.data, decisions.adopted, decisions.year
+    data = decisions.data
+    adopted = decisions.adopted
+    year = decisions.year
     recorded = data.through(TAC, year - 1)
     tac = float(recorded[adopted - 1 - data.first])
     source = ""
     if np.isnan(tac):
         tac, source = _first_tac(decisions, settings, adoption_given)
     decision = decisions.last(tac)
+    # The assumed TAC is worth a note only if another value would change the advice.
     if source and any(decisions.last(other).tac != decision.tac for other in (tac / 2, 2 * tac + 1)):
         remedy = "--last-tac or a tac column" if adopted == year else "a tac column"
         note(data.path, f"the TAC of {adopted - 1} is taken to be {tac:.6g}, which is {source}. Give it by {remedy}.")
@@ -123,10 +128,13 @@ def apply_rule(
     adopted: int | None,
     last_tac: float | None,
 ) -> Advice:
-    """The rule starts on the years before `adopted`, and decides each year from then on, so that its memory is as
-    it would be. It is built on the study's model, whatever the data hold.
+    """The advice of a rule that is built on the experiment's model, whatever the data hold.
+
+    The rule starts on the years before `adopted` and decides each year from then on, so that its state is as it
+    would have been.
     """
-    model, adoption_given = data.model, adopted is not None
+    model = data.model
+    adoption_given = adopted is not None
     settings = settle(entry, model)
     if preliminary and settings["preliminary"] is None:
         raise InputError(
@@ -152,7 +160,8 @@ def apply_rule(
     with user_code.explained():
         decision = _decide(decisions, settings, adoption_given)
     checks.note_data(decisions, decision)
-    if not adoption_given and (fixed := dict.fromkeys(procedure.rule.fixed_at_adoption())):
+    fixed = dict.fromkeys(procedure.rule.fixed_at_adoption())
+    if fixed and not adoption_given:
         note(
             entry.where,
             f"{year} is taken as the rule's first year, which fixes {' and '.join(fixed)}. "

@@ -25,10 +25,12 @@ _EVENTS = {
 
 
 def _years_between_samples(model: OperatingModel, name: str) -> int:
-    """In the study's projection. 0 if the index was not sampled there."""
+    """In the experiment's projection. 0 if the index was not sampled there."""
     if name == CATCH:
         return 1
-    return round(float(model.medians[f"{name}.every"])) if model.medians[f"{name}.last_year"] >= 0.5 else 0
+    if model.medians[f"{name}.last_year"] < 0.5:
+        return 0
+    return round(float(model.medians[f"{name}.every"]))
 
 
 def _has_past(model: OperatingModel, name: str) -> bool:
@@ -37,7 +39,9 @@ def _has_past(model: OperatingModel, name: str) -> bool:
 
 def _is_lacking(decisions: Decisions, name: str) -> bool:
     """Whether the tested rule would have had a value of this index by now, and the data have none."""
-    data, model, end = decisions.data, decisions.data.model, decisions.last_known(name)
+    data = decisions.data
+    model = decisions.data.model
+    end = decisions.last_known(name)
     if np.isfinite(data.through(name, end)).any():
         return False
     if _has_past(model, name):
@@ -57,11 +61,14 @@ def _how_to_test(settings: Mapping[str, Any], lacking: list[str], present: list[
 
 
 def refuse_lacking_indices(entry: RuleEntry, settings: Mapping[str, Any], decisions: Decisions) -> None:
-    """With fewer indices a rule is another rule, whose risks the study does not show."""
-    names, data = decisions.desk.needs.series, decisions.data
-    if not (lacking := [name for name in names if _is_lacking(decisions, name)]):
+    """Refuse data that lack one of the rule's indices. With fewer it is another rule, whose risks were not tested."""
+    names = decisions.data_calendar.needs.series
+    data = decisions.data
+    lacking = [name for name in names if _is_lacking(decisions, name)]
+    if not lacking:
         return
-    if isinstance(weights := settings.get("weights"), dict):
+    weights = settings.get("weights")
+    if isinstance(weights, dict):
         lacking.sort(key=lambda name: -weights.get(name, 0))
     first, *others = (f'"{name}"' for name in lacking)
     also = f", and likewise {', '.join(others)}" if others else ""
@@ -75,12 +82,14 @@ def refuse_lacking_indices(entry: RuleEntry, settings: Mapping[str, Any], decisi
     )
 
 
-def _unlike_the_study(data: RealData, name: str, end: int) -> Iterator[str]:
-    model, values = data.model, data.through(name, end)
+def _unlike_the_tested_data(data: RealData, name: str, end: int) -> Iterator[str]:
+    model = data.model
+    values = data.through(name, end)
     years = data.first + np.arange(len(values))
     if name != CATCH and not _years_between_samples(model, name):
         start = model.years[-1] if _has_past(model, name) else data.first - 1
-        if len(new := years[np.isfinite(values) & (years > start)]):
+        new = years[np.isfinite(values) & (years > start)]
+        if len(new):
             yield f"{name} has values for {spans(new)}, and the study tested the rule without any new ones."
     if name != CATCH:
         tested = model.history.observed[name]
@@ -88,9 +97,13 @@ def _unlike_the_study(data: RealData, name: str, end: int) -> Iterator[str]:
         tested = model.history.catch.sum(axis=1)
     else:
         return
-    ours, theirs = values[np.isin(years, model.years)], tested[np.isin(model.years, years)]
-    both = np.isfinite(ours) & np.isfinite(theirs)
-    if theirs[both].sum() > 0 and abs((ratio := ours[both].sum() / theirs[both].sum()) - 1) > _SAME_SERIES:
+    real = values[np.isin(years, model.years)]
+    modelled = tested[np.isin(model.years, years)]
+    both = np.isfinite(real) & np.isfinite(modelled)
+    if modelled[both].sum() <= 0:
+        return
+    ratio = real[both].sum() / modelled[both].sum()
+    if abs(ratio - 1) > _SAME_SERIES:
         yield f"{name} is {ratio:.3g} times the model's own in the years that they share. Check its unit."
 
 
@@ -98,13 +111,15 @@ def _gaps(decisions: Decisions, name: str, recent: dict[int, float]) -> Iterator
     missing = [year for year, value in recent.items() if np.isnan(value)]
     if missing and _years_between_samples(decisions.data.model, name) == 1:
         yield f"{name} has no value for {spans(missing)}, so the rule works from the other years."
-    if name != CATCH and (zeros := [year for year, value in recent.items() if value == 0]):
+    zeros = [year for year, value in recent.items() if value == 0]
+    if name != CATCH and zeros:
         yield f"{name} is 0 in {spans(zeros)}. A mean counts that, but a trend or an assessment takes it as missing."
 
 
 def note_data(decisions: Decisions, decision: Decision) -> None:
     """Say what was assumed in place of data, and what data were left out."""
-    data, shown = decisions.data, decisions.shown()
+    data = decisions.data
+    shown = decisions.shown()
     for year, tac in decision.assumed_catch.items():
         note(data.path, f"the catch of {year} is missing, so the TAC ({tac:.6g}) is taken as caught.")
     if count := round(decision.steps.get("catch_assumed", 0)):
@@ -114,19 +129,25 @@ def note_data(decisions: Decisions, decision: Decision) -> None:
         note(data.path, f"the assessment leaves out the index values of zero ({count}), which have no logarithm.")
     if getattr(data.model.stock.population, "tac_counts_discards", False):
         note(data.path, "the TAC counts dead discards, so the catches here are taken to include them.")
-    for name in decisions.desk.names:
-        end, values = decisions.last_known(name), data.series.get(name, np.zeros(0))
+    for name in decisions.data_calendar.names:
+        end = decisions.last_known(name)
+        values = data.series.get(name, np.zeros(0))
         years = data.first + np.flatnonzero(np.isfinite(values))
-        if len(late := years[years > end]):
+        late = years[years > end]
+        if len(late):
             note(data.path, f"{name} of {spans(late)} is not used: it arrives after the date of this decision.")
-        recent = {year: v for year, v in shown[name].items() if name != CATCH or year not in decision.assumed_catch}
-        for words in (*_gaps(decisions, name, recent), *_unlike_the_study(data, name, end)):
+        recent = {
+            year: value for year, value in shown[name].items() if name != CATCH or year not in decision.assumed_catch
+        }
+        for words in (*_gaps(decisions, name, recent), *_unlike_the_tested_data(data, name, end)):
             note(data.path, words)
 
 
 def _unusual(decisions: Decisions, name: str) -> Iterator[str]:
-    model, end = decisions.data.model, decisions.last_known(name)
-    values, every = decisions.data.through(name, end), _years_between_samples(model, name)
+    model = decisions.data.model
+    end = decisions.last_known(name)
+    values = decisions.data.through(name, end)
+    every = _years_between_samples(model, name)
     begun = name == CATCH or _has_past(model, name) or end >= decisions.adopted
     if every and begun and not np.isfinite(values[-every:]).any():
         present = np.flatnonzero(np.isfinite(values))
@@ -140,10 +161,10 @@ def _unusual(decisions: Decisions, name: str) -> Iterator[str]:
 
 def flags(decisions: Decisions, decision: Decision) -> list[str]:
     """The exceptional circumstances of a decision."""
-    found = [words for name in decisions.desk.names for words in _unusual(decisions, name)]
+    reasons = [words for name in decisions.data_calendar.names for words in _unusual(decisions, name)]
     if not decision.steps.get("held"):
-        found += [words for event, words in _EVENTS.items() if decision.steps.get(event)]
+        reasons += [words for event, words in _EVENTS.items() if decision.steps.get(event)]
     if decision.failed:
         lever = "effort" if decision.tac is None else "TAC"
-        found.append(f"The rule gave no usable value, so the last {lever} stands.")
-    return found
+        reasons.append(f"The rule gave no usable value, so the last {lever} stands.")
+    return reasons

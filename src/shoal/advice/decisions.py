@@ -40,58 +40,67 @@ class Decisions:
     """Every decision from the rule's first year, `adopted`, to `year`."""
 
     def __init__(self, procedure: Procedure, data: RealData, adopted: int, year: int, preliminary: bool) -> None:
-        self.procedure, self.data, self.adopted, self.year = procedure, data, adopted, year
+        self.procedure = procedure
+        self.data = data
+        self.adopted = adopted
+        self.year = year
         self.preliminary = preliminary
-        self.desk = DataCalendar(data.model.stock, procedure)
+        self.data_calendar = DataCalendar(data.model.stock, procedure)
         #: The date of the last decision.
-        self.date = self.desk.first_date if preliminary else self.desk.final_date
+        self.date = self.data_calendar.first_date if preliminary else self.data_calendar.final_date
         #: The names of each stage's steps in order, since a compiled function returns them sorted.
         self._order: dict[bool, list[str]] = {}
         self._init = jax.jit(procedure.rule.init)
         self._decide = jax.jit(self._traced, static_argnums=0)
 
-    def _traced(self, early: bool, state: Any, seen: Observations) -> tuple[Regulations, Any]:
-        advice, state = self.procedure.opening(state, seen) if early else self.procedure.decide(state, seen)
-        self._order[early] = list(advice.notes)
+    def _traced(self, preliminary: bool, state: Any, seen: Observations) -> tuple[Regulations, Any]:
+        advice, state = self.procedure.opening(state, seen) if preliminary else self.procedure.decide(state, seen)
+        self._order[preliminary] = list(advice.notes)
         return advice, state
 
     def last_known(self, name: str) -> int:
         """The year of the latest value of a series that the last decision may use."""
-        return self.year - years_behind(self.data.model.stock.known(name), self.date) - self.desk.needs.lag
+        return self.year - years_behind(self.data.model.stock.known(name), self.date) - self.data_calendar.needs.lag
 
     def shown(self) -> dict[str, dict[int, float]]:
         """The recent values of each series that the last decision read, by year."""
-        found = {}
-        for name in self.desk.names:
-            end, count = self.last_known(name), self.desk.needs.memory - self.desk.needs.lag + self.desk.settled - 1
+        needs = self.data_calendar.needs
+        by_series = {}
+        for name in self.data_calendar.names:
+            end = self.last_known(name)
+            count = needs.memory - needs.lag + self.data_calendar.settled - 1
             values = np.asarray(last(jnp.asarray(self.data.through(name, end)), count))
-            found[name] = dict(zip(range(end - count + 1, end + 1), values.tolist(), strict=True))
-        return found
+            by_series[name] = dict(zip(range(end - count + 1, end + 1), values.tolist(), strict=True))
+        return by_series
 
     def _seen(self, year: int, date: int, tac: float, assumed: dict[int, float], whole: bool = False) -> Observations:
         """What was known on that date, whatever else the file holds."""
-        desk, data, series = self.desk, self.data, {}
-        for name in desk.names:
-            values = data.through(name, year + 1 - desk.sampled_lag(name))
+        data_calendar = self.data_calendar
+        data = self.data
+        series = {}
+        for name in data_calendar.names:
+            values = data.through(name, year + 1 - data_calendar.sampled_lag(name))
             if name == CATCH:
                 values = np.array([assumed.get(data.first + i, value) for i, value in enumerate(values)])
             # A record that is shorter than a lag is filled out in front, so that all its values stay unknown.
-            unknown = years_behind(data.model.stock.known(name), date) + 1 - desk.sampled_lag(name)
-            length = max(len(values), unknown + 1) if whole else len(values) + desk.length(name)
+            unknown = years_behind(data.model.stock.known(name), date) + 1 - data_calendar.sampled_lag(name)
+            length = max(len(values), unknown + 1) if whole else len(values) + data_calendar.length(name)
             series[name] = last(jnp.asarray(values), length)
         number = jnp.asarray(float(year - self.adopted))
-        return desk.view(series, set(desk.names), date, whole, last_tac=jnp.asarray(tac, float), year=number)
+        return data_calendar.view(
+            series, set(data_calendar.names), date, whole, last_tac=jnp.asarray(tac, float), year=number
+        )
 
     def history(self) -> Observations:
         """The whole record as it was known at the first decision, before any TAC is."""
-        return self._seen(self.adopted, self.desk.first_date, np.nan, {}, whole=True)
+        return self._seen(self.adopted, self.data_calendar.first_date, np.nan, {}, whole=True)
 
     def last(self, first_tac: float) -> Decision:
         """The decision of `year`, if the TAC before the rule's first year was `first_tac`.
 
         A TAC in the data takes the place of the rule's own. A missing catch is taken to be its year's TAC.
         """
-        data, desk = self.data, self.desk
+        data, data_calendar = self.data, self.data_calendar
         recorded = data.through(TAC, self.year - 1)
 
         def set_in(year: int, otherwise: float) -> float:
@@ -99,17 +108,21 @@ class Decisions:
 
         assumed = {year: set_in(year, first_tac) for year in range(data.last_catch + 1, self.adopted)}
         standing = {"tac": first_tac, "effort": 1.0}
-        state = self._init(self._seen(self.adopted, desk.first_date, first_tac, assumed, whole=True))
+        state = self._init(self._seen(self.adopted, data_calendar.first_date, first_tac, assumed, whole=True))
         for year in range(self.adopted, self.year):
-            advice, state = self._decide(False, state, self._seen(year, desk.final_date, standing["tac"], assumed))
+            advice, state = self._decide(
+                False, state, self._seen(year, data_calendar.final_date, standing["tac"], assumed)
+            )
             advice = _usable(advice, standing)[0]
             if advice.effort is not None:
                 standing["effort"] = float(advice.effort)
             if advice.tac is not None:
                 standing["tac"] = set_in(year, float(advice.tac))
-            elif data.first <= (known := self.last_known(CATCH) - (self.year - year - 1)) <= data.last_catch:
-                # Under effort control the last known catch stands for the last TAC.
-                standing["tac"] = float(data.through(CATCH, known)[-1])
+            else:
+                # Under effort control the last catch that the next decision knows stands for the last TAC.
+                latest = self.last_known(CATCH) - (self.year - year - 1)
+                if data.first <= latest <= data.last_catch:
+                    standing["tac"] = float(data.through(CATCH, latest)[-1])
             if year > data.last_catch:
                 assumed[year] = standing["tac"]
         seen = self._seen(self.year, self.date, standing["tac"], assumed)

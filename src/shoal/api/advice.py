@@ -13,6 +13,7 @@ from shoal.core.errors import InputError, choose, note
 from shoal.core.precision import highest_precision
 from shoal.experiments.experiment import Experiment
 from shoal.experiments.rule_settings import RuleEntry
+from shoal.experiments.scenario_checks import note_default_months
 from shoal.experiments.scenarios import Scenario, scenarios_of
 from shoal.results import tested_rule
 from shoal.results.record_schema import read_record
@@ -134,6 +135,8 @@ def advise(
         stock = _chosen_scenario(chosen, scenarios, scenario)
         if record is not None:
             entry = tested_rule.as_recorded(record, entry, stock, scenarios)
+        if entry.given.get("preliminary") is not None:
+            note_default_months(chosen, stock)
         real = read_real_data(data, stock.assessor, reading, index_files)
         advice = apply_rule(entry, stock, real, preliminary, year, adopted, last_tac)
         verdict = _verdict(folder, chosen, entry, stock, scenarios)

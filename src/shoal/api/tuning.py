@@ -16,7 +16,7 @@ from shoal.running.plan import make_plan
 from shoal.running.run import precision_of
 from shoal.tables.settings import FORMAT_VERSION
 from shoal.tables.writing import check_free, file_stem, new_folder, plain, write_csv, write_json
-from shoal.tuning.tune import Tuned, tune_study
+from shoal.tuning.tune import Tuned, tune_rules
 
 MARKER = "tuning.json"
 
@@ -94,7 +94,7 @@ def tune(
     if out is not None:
         check_free(Path(out), overwrite, MARKER)
     with precision_of(chosen.spec.precision):
-        tuned = tune_study(make_plan(chosen), find_devices(device), frontier, progress)
+        tuned = tune_rules(make_plan(chosen), find_devices(device), frontier, progress)
     if out is not None:
         with new_folder(Path(out), overwrite, MARKER) as folder:
             _write(tuned, folder)

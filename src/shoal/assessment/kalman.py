@@ -65,9 +65,8 @@ class CohortFilter(Estimator):
 
         if closed_years > 0:
             year_numbers = jnp.arange(closed_years, dtype=float) - biology.past_years
-            filtered = lax.scan(
-                one_year, filtered, (year_numbers, jax.tree.map(lambda rows: rows[:closed_years], past))
-            )[0]
+            closed = jax.tree.map(lambda rows: rows[:closed_years], past)
+            filtered, _ = lax.scan(one_year, filtered, (year_numbers, closed))
         # The data chose the centre, and must not count twice. This puts the prior back where it belongs.
         pull = scale.prior_pull(centre / biology.scale_sd) / biology.scale_sd
         covariance_with_scale = filtered.covariance[len(biology.start.numbers) + len(biology.start.pending)]

@@ -11,7 +11,10 @@ from shoal.core.types import Number
 class Regulations(NamedTuple):
     """One season's regulations. None leaves a lever as the operating model has it.
 
-    With both a TAC and an effort, the tighter one binds in each step.
+    With both a TAC and an effort, the tighter one binds in each step. A user's rule may return these in place of a TAC.
+
+    >>> Regulations(tac=500, size_limit=90).noted(harvest_rate=0.2).notes
+    {'harvest_rate': 0.2}
     """
 
     tac: Number | None = None

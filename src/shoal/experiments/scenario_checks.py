@@ -97,10 +97,24 @@ def _note_capped_start(scenario: Scenario) -> None:
         note(model.path, f'in {share:.1%} of the draws, "{name}" is cut to what "max_harvest_rate" allows.')
 
 
+def note_default_months(experiment: Experiment, scenario: Scenario) -> None:
+    """The default dates of the two TACs are those of one fishery, so say when a rule rests on them."""
+    management = scenario.model.spec.management
+    defaults = [
+        f'"{key}" is {MONTHS[getattr(management, key) - 1]}'
+        for key in ("preliminary_month", "final_month")
+        if getattr(experiment.spec, key) is None and key not in management.model_fields_set
+    ]
+    if defaults:
+        note(experiment.where, f"by default {' and '.join(defaults)}, as for the Torres Strait rock lobster.")
+
+
 def note_assumptions(experiment: Experiment, scenarios: Sequence[Scenario], procedures: Sequence[Procedure]) -> None:
     """What these scenarios of one model take for granted under these rules."""
     model = scenarios[0].model
-    stock = scenarios[0].model.stock
+    stock = model.stock
+    if any(procedure.preliminary is not None for procedure in procedures):
+        note_default_months(experiment, scenarios[0])
     for scenario in scenarios:
         _note_rewritten_past(experiment, scenario)
         _note_capped_start(scenario)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from shoal.core.errors import choose
+from shoal.experiments.schema import Objective
 from shoal.results.stored import StoredResults
 from shoal.simulation.metrics import MAX_RISK
 
@@ -17,7 +18,9 @@ def yield_metric(results: StoredResults) -> str:
 
 
 def _direction(results: StoredResults, metric: str) -> int:
-    return int(results.record["metrics"][choose("results", "metric", metric, results.record["metrics"])]["better"] or 1)
+    """-1 if less of a metric is better, and otherwise 1."""
+    metrics = results.record["metrics"]
+    return -1 if metrics[choose("results", "metric", metric, metrics)]["better"] < 0 else 1
 
 
 def per_draw(results: StoredResults, metric: str, scenario: str | None = None, most: int | None = None) -> np.ndarray:
@@ -26,13 +29,15 @@ def per_draw(results: StoredResults, metric: str, scenario: str | None = None, m
     variable = results.dataset.variables[
         choose("results", "metric", metric, set(results.record["metrics"]) - {MAX_RISK})
     ]
-    chosen, total = np.flatnonzero(weights), np.zeros(())
+    chosen = np.flatnonzero(weights)
+    total = np.zeros(())
     for position in chosen:
         values = variable[position, :, :most].values.astype(float)
         if len(chosen) > 1 and results.counted_draws()[position] < results.dataset.sizes["draw"]:
             # A draw that one scenario leaves out still counts in the others. Here it takes this scenario's own
             # summary, and the rest are spread out, so that the mean and its error stay those of the draws that count.
-            centre, counted = results.summed_up(metric, values)[0][:, None], np.isfinite(values)
+            centre = results.summed_up(metric, values)[0][:, None]
+            counted = np.isfinite(values)
             stretch = values.shape[1] / np.maximum(counted.sum(axis=1, keepdims=True), 1)
             values = centre + np.where(counted, (values - centre) * stretch, 0)
         total = total + weights[position] * values
@@ -43,14 +48,16 @@ def paired_differences(
     results: StoredResults, metric: str = "mean_catch", baseline: str | None = None, scenario: str | None = None
 ) -> pd.DataFrame:
     """Each rule less the baseline, or every pair. Both met the same futures, so the error is that of the difference."""
-    values, rules = per_draw(results, metric, scenario), results.rules
+    values = per_draw(results, metric, scenario)
+    rules = results.rules
     pairs = list(itertools.combinations(range(len(rules)), 2))
     if baseline is not None:
         base = rules.index(choose("results", "rule", baseline, rules))
         pairs = [(one, base) for one in range(len(rules)) if one != base]
-    rows = [
-        (rules[a], rules[b], metric, *map(float, results.summed_up(metric, values[a] - values[b]))) for a, b in pairs
-    ]
+    rows = []
+    for one, other in pairs:
+        difference, error = results.summed_up(metric, values[one] - values[other])
+        rows.append((rules[one], rules[other], metric, float(difference), float(error)))
     frame = pd.DataFrame(rows, columns=["rule", "against", "metric", "difference", "mc_se"])
     return frame.assign(too_small_to_call=~(frame["difference"].abs() > 2 * frame["mc_se"]))
 
@@ -58,13 +65,17 @@ def paired_differences(
 def dominated_by(results: StoredResults, metrics: Sequence[str]) -> list[str]:
     """For each rule, one that is as good on these metrics in every scenario and better somewhere; else ""."""
     scores = np.concatenate([_direction(results, metric) * results.values(metric) for metric in metrics]).T
-    real = np.array([not rule["reference"] for rule in results.record["rules"]])
-    found = []
-    for own in scores:
-        known = np.isfinite(own)
-        better = real & np.all(scores[:, known] >= own[known], axis=1) & np.any(scores[:, known] > own[known], axis=1)
-        found.append(results.rules[int(np.argmax(better))] if better.any() else "")
-    return found
+    usable = np.array([not rule["reference"] for rule in results.record["rules"]])
+    dominating = []
+    for score in scores:
+        scored = np.isfinite(score)
+        better = (
+            usable
+            & np.all(scores[:, scored] >= score[scored], axis=1)
+            & np.any(scores[:, scored] > score[scored], axis=1)
+        )
+        dominating.append(results.rules[int(np.argmax(better))] if better.any() else "")
+    return dominating
 
 
 def robustness(results: StoredResults, metric: str | None = None) -> pd.DataFrame:
@@ -72,8 +83,10 @@ def robustness(results: StoredResults, metric: str | None = None) -> pd.DataFram
     metric = metric or yield_metric(results)
     sign = _direction(results, metric)
     scores = pd.DataFrame(sign * results.values(metric), results.scenarios, results.rules).dropna(axis=1, how="all")
-    real = [rule["name"] for rule in results.record["rules"] if not rule["reference"] and rule["name"] in scores]
-    regret = scores.rsub(scores[real or scores.columns].max(axis=1), axis=0)
+    usable = [rule["name"] for rule in results.record["rules"] if not rule["reference"] and rule["name"] in scores]
+    # Reference rules do not count as a scenario's best, unless there are no others.
+    best = (scores[usable] if usable else scores).max(axis=1)
+    regret = scores.rsub(best, axis=0)
     columns = {
         "reference_mean": pd.Series(results.pooled(metric), results.rules),
         "worst_case": sign * scores.min(),
@@ -85,19 +98,23 @@ def robustness(results: StoredResults, metric: str | None = None) -> pd.DataFram
     return pd.DataFrame(columns, pd.Index(results.rules, name="rule")).reset_index().assign(metric=metric)
 
 
+def _relative_miss(objective: Objective, values: np.ndarray) -> np.ndarray:
+    """How far each value lies beyond the bound, as a share of it. It is 0 where the bound is met or has no value."""
+    excess = objective.excess(values)
+    miss = np.where(excess > 0, excess, 0)
+    return miss if objective.bound == 0 else miss / abs(objective.bound)
+
+
 def ranking(results: StoredResults) -> pd.DataFrame:
     """In each scenario: rules that meet the objectives there, by yield, then the rest by how far they miss."""
-    metric, frames = yield_metric(results), []
+    metric = yield_metric(results)
+    frames = []
     for position, scenario in enumerate(results.scenarios):
-        misses = [
-            np.maximum(o.excess(results.values(o.metric)[position]), 0) / (abs(o.excess(0.0)) or 1)
-            for o in results.objectives
-        ]
+        miss = np.zeros(len(results.rules))
+        for objective in results.objectives:
+            miss += _relative_miss(objective, results.values(objective.metric)[position])
         frame = pd.DataFrame({"scenario": scenario, "rule": results.rules, metric: results.values(metric)[position]})
-        frame = frame.assign(
-            p_below_limit=results.values("p_below_limit")[position],
-            miss=np.nansum([*misses, 0 * frame[metric]], axis=0),
-        )
+        frame = frame.assign(p_below_limit=results.values("p_below_limit")[position], miss=miss)
         frame = frame.dropna(subset=metric).sort_values(["miss", metric], ascending=[True, False], kind="stable")
         frames.append(
             frame.assign(meets_objectives=frame["miss"] == 0, rank=np.arange(len(frame)) + 1).drop(columns="miss")
@@ -117,7 +134,8 @@ def drivers(results: StoredResults, metric: str = "mean_catch", scenario: str | 
     parameters = results.dataset.variables["parameter_value"][position].values
     outcomes = per_draw(results, metric, results.scenarios[position], parameters.shape[1])
     counted = np.isfinite(results.dataset.variables["unfished"][position, : parameters.shape[1]].values)
-    parameters, outcomes = parameters[:, counted], outcomes[:, counted]
+    parameters = parameters[:, counted]
+    outcomes = outcomes[:, counted]
     correlations = _standard_ranks(outcomes) @ _standard_ranks(parameters).T / parameters.shape[1]
     names = (results.rules, results.dataset["parameter"].values)
     frame = pd.DataFrame(

@@ -34,16 +34,17 @@ def mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     filled = values if present.all() else np.where(present, values, 0)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = filled.sum(axis=-1, dtype=float) / count
-        gaps = filled - mean[..., None]
-        gaps *= present
-        return mean, np.sqrt(np.square(gaps, out=gaps).sum(axis=-1) / (count * (count - 1.0)))
+        deviations = filled - mean[..., None]
+        deviations *= present  # 0 where there is no value
+        return mean, np.sqrt(np.square(deviations, out=deviations).sum(axis=-1) / (count * (count - 1.0)))
 
 
 def _quantiles(values: np.ndarray, chances: np.ndarray) -> np.ndarray:
     """Exact quantiles along the last axis, without the NaNs. `chances` may differ from row to row."""
     ordered = np.sort(values, axis=-1)
     place = np.maximum(np.count_nonzero(~np.isnan(values), axis=-1) - 1, 0)[..., None] * chances
-    low, high = (np.take_along_axis(ordered, end(place).astype(int), -1).astype(float) for end in (np.floor, np.ceil))
+    low = np.take_along_axis(ordered, np.floor(place).astype(int), -1).astype(float)
+    high = np.take_along_axis(ordered, np.ceil(place).astype(int), -1).astype(float)
     with np.errstate(invalid="ignore"):
         return np.asarray(low + (high - low) * (place % 1))
 
@@ -88,7 +89,9 @@ class StoredResults:
     def mixed(self) -> bool:
         """Whether the scenarios hold different stocks, whose catches cannot be averaged."""
         models = self.record["models"]
-        return len({own.get("stock", models[own["model"]]["name"]) for own in self.record["scenarios"]}) > 1
+        # Older records do not name the stock, and the model's name stands for it.
+        stocks = {scenario.get("stock", models[scenario["model"]]["name"]) for scenario in self.record["scenarios"]}
+        return len(stocks) > 1
 
     def summed_up(self, metric: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean or the median over the last axis, whichever this metric takes, and its Monte Carlo error."""
@@ -97,15 +100,19 @@ class StoredResults:
 
     def counted_draws(self) -> np.ndarray:
         """For each scenario, the number of draws that can have given its past."""
-        return self.dataset.sizes["draw"] - np.array([own.get("draws_left_out", 0) for own in self.record["scenarios"]])
+        return self.dataset.sizes["draw"] - np.array(
+            [scenario.get("draws_left_out", 0) for scenario in self.record["scenarios"]]
+        )
 
     def weights(self, scenario: str | None = None) -> np.ndarray:
         """Each scenario's weight in the reference set, or 1 for the one that is named."""
         if scenario is not None:
             return np.array(self.scenarios) == choose("results", "scenario", scenario, self.scenarios)
-        weights = np.array([own["weight"] for own in self.record["scenarios"]])
-        reference = weights * [own["role"] == "reference" for own in self.record["scenarios"]]
-        return reference / reference.sum() if reference.any() else weights / weights.sum()
+        weights = np.array([entry["weight"] for entry in self.record["scenarios"]])
+        is_reference = np.array([entry["role"] == "reference" for entry in self.record["scenarios"]])
+        if is_reference.any():
+            weights = np.where(is_reference, weights, 0)
+        return np.asarray(weights / weights.sum())
 
     def _rows(self, metric: str, scenario: int) -> Iterator[np.ndarray]:
         step = max(_CHUNK // self.dataset.sizes["draw"], 1)
@@ -115,24 +122,24 @@ class StoredResults:
     @functools.cached_property
     def statistics(self) -> np.ndarray:
         """(scenario, rule, metric, mean or median | error | quantiles), NaN where a metric does not apply."""
-        found = np.full((len(self.scenarios), len(self.rules), len(self.record["metrics"]), len(STATISTICS)), np.nan)
+        statistics = np.full(
+            (len(self.scenarios), len(self.rules), len(self.record["metrics"]), len(STATISTICS)), np.nan
+        )
         chances = np.array(list(QUANTILES.values()))
         for position, metric in enumerate(self.record["metrics"]):
             if metric == MAX_RISK:
                 worst = self.dataset["yearly_risk"].values.max(axis=-1).astype(float)
-                found[:, :, position, 0], found[:, :, position, 1] = (
-                    worst,
-                    np.sqrt(worst * (1 - worst) / self.counted_draws()[:, None]),
-                )
+                statistics[:, :, position, 0] = worst
+                statistics[:, :, position, 1] = np.sqrt(worst * (1 - worst) / self.counted_draws()[:, None])
                 continue
             for scenario in range(len(self.scenarios)):
-                found[scenario, :, position] = np.concatenate(
+                statistics[scenario, :, position] = np.concatenate(
                     [
                         np.column_stack([*self.summed_up(metric, rows), _quantiles(rows, chances)])
                         for rows in self._rows(metric, scenario)
                     ]
                 )
-        return found
+        return statistics
 
     @property
     def metrics(self) -> pd.DataFrame:
@@ -172,11 +179,12 @@ class StoredResults:
             names.append("p_preliminary_above_final")
         table = pd.DataFrame({name: self.pooled(name, scenario) for name in names}, pd.Index(self.rules, name="rule"))
         if self.objectives:
-            everywhere = [o.scenarios == "all" and not self.mixed for o in self.objectives]
-            met = [
-                self.meets(o) if wide else o.excess(table[o.metric]) <= 0
-                for o, wide in zip(self.objectives, everywhere, strict=True)
-            ]
+            met = []
+            for objective in self.objectives:
+                if objective.scenarios == "all" and not self.mixed:
+                    met.append(self.meets(objective))
+                else:
+                    met.append(objective.excess(table[objective.metric]) <= 0)
             table["meets_objectives"] = np.all(met, axis=0)
         return table
 
@@ -200,8 +208,18 @@ class StoredResults:
         same = cls(other.dataset, other.record, other.folder)
         if stored is not None:
             same = cls(open_arrays(stored / "results.nc"), read_record(stored / "run.json"), stored)
-        vars(same)["statistics"] = other.statistics
+        vars(same)["statistics"] = other.statistics  # fills the cached property
         return same
+
+    def _arrays_match_record(self) -> bool:
+        dataset = self.dataset
+        if list(dataset.get("scenario", [])) != self.scenarios or list(dataset.get("rule", [])) != self.rules:
+            return False
+        expected = {*self.record["metrics"], *ALWAYS_STORED} - {MAX_RISK}
+        if not expected <= set(dataset):
+            return False
+        experiment = self.record["experiment"]
+        return bool(dataset.sizes["draw"] == experiment["draws"] and dataset.sizes["year"] == experiment["years"])
 
     @classmethod
     def load(cls, folder: str | Path) -> Self:
@@ -212,7 +230,8 @@ class StoredResults:
             raise InputError(
                 folder, "there are no results here: run.json is missing. Give the folder that `shoal run` wrote."
             )
-        record, path = read_record(folder / "run.json"), folder / "results.nc"
+        record = read_record(folder / "run.json")
+        path = folder / "results.nc"
         check_arrays(record, path)
         try:
             dataset = open_arrays(path)
@@ -222,9 +241,6 @@ class StoredResults:
             ) from None
         check_version(path, {"format_version": int(dataset.attrs.get("format_version", 1))})
         results = cls(dataset, record, folder)
-        sizes = [record["experiment"]["draws"], record["experiment"]["years"]]
-        same = [list(dataset.get(axis, [])) for axis in ("scenario", "rule")] == [results.scenarios, results.rules]
-        same &= {*record["metrics"], *ALWAYS_STORED} - {MAX_RISK} <= set(dataset)
-        if not same or [dataset.sizes["draw"], dataset.sizes["year"]] != sizes:
+        if not results._arrays_match_record():
             raise InputError(path, "it is damaged, or is not from the same run as run.json.")
         return results

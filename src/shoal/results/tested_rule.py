@@ -36,7 +36,8 @@ def _other_settings(record: dict[str, Any], entry: RuleEntry, scenarios: list[Sc
     assert rule is not None
     # A record holds a rule's settings on the first stock to which it applied.
     name = record["scenarios"][rule["scenario"]]["name"]
-    now = plain(settle(entry, next((s for s in scenarios if s.name == name), scenarios[0]).assessor))
+    by_name = {scenario.name: scenario for scenario in scenarios}
+    now = plain(settle(entry, by_name.get(name, scenarios[0]).assessor))
     kind = rule["settings"].get("kind")
     schema = rule_schema.schema_of(RULES[kind].rule) if kind in RULES else rule_schema.PythonSpec
     # A setting that a record leaves out was at its default.
@@ -63,7 +64,10 @@ def as_recorded(path: Path, entry: RuleEntry, scenario: Scenario, scenarios: lis
 
 def with_recorded_settings(record: dict[str, Any], entry: RuleEntry, scenarios: list[Scenario]) -> RuleEntry:
     """The rule with the settings that a run recorded for it."""
-    if _recorded(record, entry) is None or not (tested := _other_settings(record, entry, scenarios)):
+    if _recorded(record, entry) is None:
+        return entry
+    tested = _other_settings(record, entry, scenarios)
+    if not tested:
         return entry
     note(entry.where, f"its preset or defaults changed since this run. It is applied as tested: {', '.join(tested)}.")
     return dataclasses.replace(entry, given=entry.given | tested)
@@ -76,26 +80,29 @@ def differences(
     if _recorded(record, entry) is None:
         return [f'it has no rule "{entry.name}"']
     now = plain(experiment.content())
+    # A key that is left out, 0 or empty counts as the same.
     keys = [key for key in _SHAPE_A_RULE if (record["experiment"].get(key) or None) != (now.get(key) or None)]
     keys += _other_settings(record, entry, scenarios)
     reasons = [f'"{key}" differs' for key in keys]
     reasons += [f"{name} differs" for name in _changed_files(record, entry, scenario)]
-    own = {other.name for other in scenarios if other.stock == scenario.stock}
-    if not own & {tested["name"] for tested in record["scenarios"]}:
+    of_this_stock = {other.name for other in scenarios if other.stock == scenario.stock}
+    if not of_this_stock & {tested["name"] for tested in record["scenarios"]}:
         reasons.append("it has none of this stock's scenarios")
     return reasons
 
 
 def default_folders(experiment: Experiment) -> list[Path]:
     """Where `shoal run` writes this experiment's results unless told otherwise, the latest first."""
-    found = {}
+    folders = {}
     for base in (Path("results"), experiment.folder / "results"):
-        for folder in base.iterdir() if base.is_dir() else ():
+        if not base.is_dir():
+            continue
+        for folder in base.iterdir():
             number = folder.name.removeprefix(f"{experiment.label}-")
             numbered = number != folder.name and number.isdigit()
             if (folder.name == experiment.label or numbered) and (folder / RECORD).is_file():
-                found[folder.resolve()] = folder
-    return sorted(found.values(), key=lambda folder: (folder / RECORD).stat().st_mtime, reverse=True)
+                folders[folder.resolve()] = folder
+    return sorted(folders.values(), key=lambda folder: (folder / RECORD).stat().st_mtime, reverse=True)
 
 
 def _missed(results: StoredResults, objective: Objective, rule: int, of_stock: np.ndarray) -> Iterator[str]:
@@ -122,9 +129,12 @@ def verdict(folder: Path, experiment: Experiment, entry: RuleEntry, names: list[
         objectives = experiment.spec.objective or results.objectives
         if not objectives:
             return f"The study in {folder} has no objectives to hold this rule against."
-        if unknown := [own.metric for own in objectives if own.metric not in results.record["metrics"]]:
+        if unknown := [
+            objective.metric for objective in objectives if objective.metric not in results.record["metrics"]
+        ]:
             return f"The results in {folder} lack {', '.join(unknown)}. Run the study again to check the objectives."
-        rule, of_stock = results.rules.index(entry.name), np.isin(results.scenarios, names)
+        rule = results.rules.index(entry.name)
+        of_stock = np.isin(results.scenarios, names)
         missed = [words for objective in objectives for words in _missed(results, objective, rule, of_stock)]
     finally:
         results.close()

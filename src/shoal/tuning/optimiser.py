@@ -18,11 +18,15 @@ class Optimiser:
     """Keeps every point that it has tried, so that a search under other bounds starts from them all."""
 
     def __init__(self, problem: Problem, gradients: bool, advance: Callable[[float], None]) -> None:
-        self.problem, self.gradients, self.advance = problem, gradients, advance
-        self.size, self.rng = len(problem.ranges), np.random.default_rng(problem.spec.seed)
-        self.points, self.values = np.zeros((0, self.size)), np.zeros((0, len(problem.rows)))
+        self.problem = problem
+        self.gradients = gradients
+        self.advance = advance
+        self.size = len(problem.ranges)
+        self.rng = np.random.default_rng(problem.spec.seed)
+        self.points = np.zeros((0, self.size))
+        self.values = np.zeros((0, len(problem.outputs)))
         #: 1 where a constraint is an upper bound, -1 where a lower.
-        self.sides = np.array([1 if problem.spec.objective[owner].at_least is None else -1 for owner in problem.owners])
+        self.sides = np.array([1 if objective.at_least is None else -1 for objective in problem.constraints])
         spread = qmc.Sobol(self.size, rng=self.rng).random(BATCH * 2 ** min(self.size - 1, 2))
         self._try(np.linspace(0, 1, BATCH)[:, None] if self.size == 1 else spread)
         self.scales = np.maximum(np.ptp(self.values, axis=0), 1e-12)
@@ -33,7 +37,8 @@ class Optimiser:
             self._keep(usable, self.problem.values(usable))
 
     def _keep(self, points: np.ndarray, values: np.ndarray) -> None:
-        self.points, self.values = np.vstack([self.points, points]), np.vstack([self.values, values])
+        self.points = np.vstack([self.points, points])
+        self.values = np.vstack([self.values, values])
         self.advance(1)
 
     def _units(self, bounds: np.ndarray) -> np.ndarray:
@@ -47,9 +52,12 @@ class Optimiser:
 
     def _ascend(self, bounds: np.ndarray, steps: int) -> None:
         """Adam on an augmented Lagrangian. The constraints' values are exact, and only their slopes are blurred."""
-        point, units, multipliers = self.points[self.order(bounds)[0]], self._units(bounds), np.zeros(len(bounds))
+        point = self.points[self.order(bounds)[0]]
+        units = self._units(bounds)
+        multipliers = np.zeros(len(bounds))
         adam = optax.adam(optax.cosine_decay_schedule(0.07, steps, 0.03), b1=0.6, b2=0.9)
-        state, scale = adam.init(point), max(abs(self.values[self.order(bounds)[0], 0]), 0.1 * self.scales[0])
+        state = adam.init(point)
+        scale = max(abs(self.values[self.order(bounds)[0], 0]), 0.1 * self.scales[0])
         for blur in np.geomspace(*BLUR, steps):
             exact, _, slopes = self.problem.gradient(point, blur)
             self._keep(point, exact)
@@ -60,28 +68,33 @@ class Optimiser:
                 slopes[:, 1:] @ (pull * units) - self.problem.sign * slopes[:, 0] / scale, state
             )
             moved = np.clip(point + np.asarray(update), 0, 1)
-            point = next((x for x in (moved, (point + moved) / 2) if self.problem.valid(x)), point)
+            halfway = (point + moved) / 2
+            if self.problem.valid(moved):
+                point = moved
+            elif self.problem.valid(halfway):
+                point = halfway
 
     def _search(self, bounds: np.ndarray, rounds: int, reach: float) -> None:
-        """Batches about the best point, shaped as the best points lie, and ever closer to it."""
+        """Try batches around the best point, ever closer to it, and spread in the directions of the next best."""
         for width in np.geomspace(reach, reach / 8 if self.size == 1 else 0.003, rounds):
             order = self.order(bounds)
             best = self.points[order[0]]
-            gaps = self.points[order[1 : 4 * self.size + 1]] - best
-            shape = gaps.T @ gaps / max(np.sum(gaps**2), 1e-18) + 0.05 * np.eye(self.size)
-            steps = (
-                self.rng.multivariate_normal(np.zeros(self.size), shape, BATCH // 2)
-                if self.size > 1
-                else np.linspace(1 / 8, 1, 8)[:, None]
-            )
+            offsets = self.points[order[1 : 4 * self.size + 1]] - best
+            shape = offsets.T @ offsets / max(np.sum(offsets**2), 1e-18) + 0.05 * np.eye(self.size)
+            if self.size == 1:
+                steps = np.linspace(1 / 8, 1, 8)[:, None]
+            else:
+                steps = self.rng.multivariate_normal(np.zeros(self.size), shape, BATCH // 2)
             self._try(best + width * np.vstack([steps, -steps]))
 
     def solve(self, bounds: np.ndarray, effort: float = 1.0) -> int:
-        """The position of the best point under these bounds."""
+        """The position of the best point under these bounds. `effort` scales the number of steps."""
         steps = max(round(self.problem.spec.tune.steps * effort), 1)
         if self.gradients:
             self._ascend(bounds, steps)
-            self._search(bounds, 3, 0.02)
+            self._search(bounds, rounds=3, reach=0.02)
+        elif self.size == 1:
+            self._search(bounds, rounds=2, reach=1 / (BATCH - 1))
         else:
-            self._search(bounds, *((2, 1 / (BATCH - 1)) if self.size == 1 else (max(steps // 3, 2), 0.3)))
+            self._search(bounds, rounds=max(steps // 3, 2), reach=0.3)
         return int(self.order(bounds)[0])

@@ -2,7 +2,7 @@
 
 import dataclasses
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -16,6 +16,7 @@ from shoal.core.errors import InputError, nearest
 from shoal.core.precision import in_this_precision
 from shoal.experiments import procedures
 from shoal.experiments.rule_settings import RuleEntry, settle
+from shoal.experiments.schema import Objective
 from shoal.results.stored import mean_and_error, median_and_error
 from shoal.rules.procedure import Procedure
 from shoal.running.plan import Plan, ScenarioPlan
@@ -26,83 +27,113 @@ from shoal.tables.settings import flatten
 FIRST_DRAW = 2**31
 
 
+class Output(NamedTuple):
+    """One number that the search follows: the goal, or the value that a constraint bounds."""
+
+    metric: str
+    #: Its weight on each scenario of the search.
+    weights: np.ndarray
+
+
+def _reference_set(scenario_plans: list[ScenarioPlan]) -> list[ScenarioPlan]:
+    """The reference scenarios, or all of them if none has that role."""
+    references = [scenario_plan for scenario_plan in scenario_plans if scenario_plan.scenario.spec.role == "reference"]
+    return references or scenario_plans
+
+
+def _reference_weights(scenario_plans: list[ScenarioPlan]) -> np.ndarray:
+    """Each scenario's share of the reference set, and 0 for those outside it."""
+    names = {scenario_plan.scenario.name for scenario_plan in _reference_set(scenario_plans)}
+    specs = [scenario_plan.scenario.spec for scenario_plan in scenario_plans]
+    weights = np.array([spec.weight if spec.name in names else 0.0 for spec in specs])
+    return np.asarray(weights / weights.sum())
+
+
 class Problem:
-    """A point is in the unit box. Its values are the goal, then each constraint's metric."""
+    """A point gives each tuned setting's place in its range, from 0 to 1. Its values are those of `outputs`."""
 
     def __init__(self, plan: Plan, position: int, devices: Devices) -> None:
-        self.entry, self.spec, self.devices = plan.rules[position], plan.experiment.spec, devices
-        objectives, tune = self.spec.objective, self.spec.tune
-        everywhere = any(objective.scenarios == "all" for objective in objectives)
-        scenario_plans = [
-            scenario_plan for scenario_plan in plan.scenario_plans if position in scenario_plan.procedures
-        ]
-        references = [
-            scenario_plan for scenario_plan in scenario_plans if scenario_plan.scenario.spec.role == "reference"
-        ] or scenario_plans
-        self.scenario_plans: list[ScenarioPlan] = scenario_plans if everywhere else references
-        weights = np.array(
-            [
-                scenario_plan.scenario.spec.weight * any(scenario_plan is other for other in references)
-                for scenario_plan in self.scenario_plans
-            ]
-        )
-        settings = scenario_plans[0].settings[position]
+        self.entry = plan.rules[position]
+        self.spec = plan.experiment.spec
+        self.devices = devices
+        tune = self.spec.tune
+        applicable = [scenario_plan for scenario_plan in plan.scenario_plans if position in scenario_plan.procedures]
+        everywhere = any(objective.scenarios == "all" for objective in self.spec.objective)
+        self.scenario_plans = applicable if everywhere else _reference_set(applicable)
+
+        settings = applicable[0].settings[position]
         self.ranges: dict[str, list[float]] = settings["tune"]
-        self.whole = {name for name in self.ranges if isinstance(flatten(settings).get(name), int)}
-        self.goal, self.sign = (tune.minimise, -1) if tune.minimise else (tune.maximise, 1)
-        for metric in (self.goal, *(objective.metric for objective in objectives)):
-            if metric != MAX_RISK and not all(metric in scenario_plan.metrics for scenario_plan in self.scenario_plans):
-                raise InputError(
-                    plan.experiment.where,
-                    f'there is no metric "{metric}" to tune on. {nearest(metric, plan.metrics)}',
-                )
-        #: For the goal and each constraint: its metric, and its weights on the scenarios.
-        self.rows = [(self.goal, weights / weights.sum())]
-        #: For each constraint, the objective that it comes from.
-        self.owners: list[int] = []
-        for number, objective in enumerate(objectives):
-            for row in np.eye(len(self.scenario_plans)) if objective.scenarios == "all" else [self.rows[0][1]]:
-                self.rows.append((objective.metric, row))
-                self.owners.append(number)
-        self.metrics = [
-            name for name in dict.fromkeys(["mean_catch", *(name for name, _ in self.rows)]) if name != MAX_RISK
-        ]
+        self.whole_numbers = {name for name in self.ranges if isinstance(flatten(settings).get(name), int)}
+        self.refits = applicable[0].procedures[position].rule.needs().heavy
+
+        self.goal = tune.goal
+        #: 1 if the goal is maximised, and -1 if it is minimised.
+        self.sign = -1 if tune.minimise else 1
+        weights = _reference_weights(self.scenario_plans)
+        #: The goal, and then each constraint. An objective on all scenarios gives a constraint for each.
+        self.outputs = [Output(self.goal, weights)]
+        #: For each constraint, the position of the objective that it comes from.
+        self.objective_of: list[int] = []
+        for number, objective in enumerate(self.spec.objective):
+            weightings = list(np.eye(len(weights))) if objective.scenarios == "all" else [weights]
+            for weighting in weightings:
+                self.outputs.append(Output(objective.metric, weighting))
+                self.objective_of.append(number)
+        names = dict.fromkeys(["mean_catch", *(output.metric for output in self.outputs)])
+        #: The metrics that are worked out for each draw. The largest risk comes from the yearly risks.
+        self.metrics = [name for name in names if name != MAX_RISK]
+        self._check(plan)
         #: A median has no gradient.
         self.by_median = [name for name in self.metrics if plan.metrics[name].summary == "median"]
-        for corner in (0.0, 1.0):
-            procedures.build(
-                self.entry_at(np.full(len(self.ranges), corner)),
-                self.scenario_plans[0].scenario.assessor,
-                self.spec.years,
-            )
+
         searched = dataclasses.replace(
             plan, experiment=plan.experiment.changed(draws=tune.draws), scenario_plans=self.scenario_plans
         )
         self.engines = searched.engines(devices)
-        self.heavy = scenario_plans[0].procedures[position].rule.needs().heavy
         size = block_size(self.engines, tune.draws, len(devices.workers), None)
-        self.tasks = [
-            task._replace(first=task.first + FIRST_DRAW) for task in split(len(self.scenario_plans), tune.draws, size)
+        self.block_ranges = [
+            block_range._replace(first=block_range.first + FIRST_DRAW)
+            for block_range in split(len(self.scenario_plans), tune.draws, size)
         ]
         self._worlds: dict[BlockRange, Any] = {}
 
+    def _check(self, plan: Plan) -> None:
+        """Refuse a metric that some scenario lacks, and ranges whose ends make no rule."""
+        for metric in self.metrics:
+            if not all(metric in scenario_plan.metrics for scenario_plan in self.scenario_plans):
+                raise InputError(
+                    plan.experiment.where, f'there is no metric "{metric}" to tune on. {nearest(metric, plan.metrics)}'
+                )
+        for end in (0.0, 1.0):
+            entry = self.entry_at(np.full(len(self.ranges), end))
+            procedures.build(entry, self.scenario_plans[0].scenario.assessor, self.spec.years)
+
+    @property
+    def constraints(self) -> list[Objective]:
+        """The objective of each constraint."""
+        return [self.spec.objective[number] for number in self.objective_of]
+
+    @property
+    def suits_gradients(self) -> bool:
+        """Whether there are several settings, and gradients in them exist and are cheap."""
+        return len(self.ranges) > 1 and not (self.whole_numbers or self.refits or self.by_median)
+
     def settings_at(self, point: np.ndarray) -> dict[str, float]:
         """The tuned settings, as a file will hold them."""
-        values = {
-            name: low + float(x) * (high - low)
-            for (name, (low, high)), x in zip(self.ranges.items(), point, strict=True)
-        }
-        return {name: round(value) if name in self.whole else float(f"{value:.6g}") for name, value in values.items()}
+        settings = {}
+        for (name, (low, high)), place in zip(self.ranges.items(), point, strict=True):
+            value = low + float(place) * (high - low)
+            settings[name] = round(value) if name in self.whole_numbers else float(f"{value:.6g}")
+        return settings
 
     def entry_at(self, point: np.ndarray) -> RuleEntry:
         """The rule with those settings."""
         return self.entry.with_settings(self.settings_at(point))
 
     def _procedure(self, point: np.ndarray, scenario_plan: ScenarioPlan) -> Procedure:
-        """Where two ranges overlap, as a limit's and a trigger's may, a point can be no valid rule: that raises
-        `InputError`.
-        """
-        entry, model = self.entry_at(point), scenario_plan.scenario.assessor
+        """The rule at a point. Where two ranges overlap a point may be no valid rule, and raises `InputError`."""
+        entry = self.entry_at(point)
+        model = scenario_plan.scenario.assessor
         return procedures.construct(entry, settle(entry, model), model, self.spec.years)
 
     def valid(self, point: np.ndarray) -> bool:
@@ -119,17 +150,18 @@ class Problem:
         `worst_years` picks each scenario's year for the largest risk.
         """
         worst = np.take_along_axis(means[..., len(self.metrics) :], worst_years, axis=-1)[..., 0]
-        columns = [
-            row @ (worst if name == MAX_RISK else means[..., self.metrics.index(name)]) for name, row in self.rows
-        ]
+        columns = []
+        for metric, weights in self.outputs:
+            by_scenario = worst if metric == MAX_RISK else means[..., self.metrics.index(metric)]
+            columns.append(weights @ by_scenario)
         return np.stack(columns, axis=-1)
 
     def _engines(self, points: np.ndarray) -> list[Engine]:
         engines = [
             Engine(
                 engine.inputs._replace(
-                    procedures=[self._procedure(x, scenario_plan) for x in points],
-                    metrics=tuple(scenario_plan.metrics[m].compute for m in self.metrics),
+                    procedures=[self._procedure(point, scenario_plan) for point in points],
+                    metrics=tuple(scenario_plan.metrics[name].compute for name in self.metrics),
                 ),
                 self.devices,
                 engine.layout,
@@ -141,62 +173,73 @@ class Problem:
 
     def _summed_up(self, block: Block) -> np.ndarray:
         """(points, metrics then years): each metric over a scenario's draws, and each year's risk."""
-        columns = [
-            (median_and_error if name in self.by_median else mean_and_error)(block.metrics[:, position])[0]
-            for position, name in enumerate(self.metrics)
-        ]
+        columns = []
+        for position, name in enumerate(self.metrics):
+            summarise = median_and_error if name in self.by_median else mean_and_error
+            columns.append(summarise(block.metrics[:, position])[0])
         return np.nan_to_num(np.column_stack([*columns, block.below / max(block.counted, 1)]))
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """(points, values) from the exact loop, in one batch."""
         blocks: list[list[Block]] = [[] for _ in self.scenario_plans]
-        for task, block in sorted(
-            execute(self._engines(points), self.devices, self.tasks, 0), key=lambda done: done[0]
-        ):
-            blocks[task.scenario].append(block)
-        means = np.stack([self._summed_up(join(own)) for own in blocks])
+        finished = dict(execute(self._engines(points), self.devices, self.block_ranges, 0))
+        for block_range in self.block_ranges:
+            blocks[block_range.scenario].append(finished[block_range])
+        means = np.stack([self._summed_up(join(of_scenario)) for of_scenario in blocks])
         return self._combined(means, np.argmax(means[..., len(self.metrics) :], axis=-1, keepdims=True))
 
     def _directions(self, point: np.ndarray, scenario_plan: ScenarioPlan) -> tuple[tuple[int, ...], list[np.ndarray]]:
-        """How the procedure's numbers move with each setting.
+        """Which of the procedure's numbers move with the settings, and their slopes by central differences.
 
         Most are the settings themselves; an assessor's tables are smooth in them.
         """
-        slopes = []
+
+        def if_valid(other: np.ndarray) -> np.ndarray:
+            inside = np.clip(other, 0, 1)
+            return inside if self.valid(inside) else point
+
+        def numbers_at(other: np.ndarray) -> list[np.ndarray]:
+            return [np.asarray(leaf, float) for leaf in jax.tree.leaves(self._procedure(other, scenario_plan))]
+
+        by_setting = []
         for step in 0.01 * np.eye(len(point)):
-            ends = [x if self.valid(x) else point for x in (np.clip(point - step, 0, 1), np.clip(point + step, 0, 1))]
-            low, high = (jax.tree.leaves(self._procedure(x, scenario_plan)) for x in ends)
-            slopes.append(
-                [
-                    (np.asarray(b, float) - np.asarray(a, float)) / (np.sum(ends[1] - ends[0]) or 1)
-                    for a, b in zip(low, high, strict=True)
-                ]
-            )
-        stacked = [np.stack(own) for own in zip(*slopes, strict=True)]
-        moving = tuple(i for i, own in enumerate(stacked) if own.any())
-        return moving, floats([stacked[i] for i in moving])
+            lower = if_valid(point - step)
+            upper = if_valid(point + step)
+            distance = np.sum(upper - lower)
+            if distance == 0:  # neither side is a valid rule, so the slopes are 0
+                distance = 1
+            pairs = zip(numbers_at(lower), numbers_at(upper), strict=True)
+            by_setting.append([(high - low) / distance for low, high in pairs])
+        by_number = [np.stack(slopes) for slopes in zip(*by_setting, strict=True)]
+        moving = tuple(i for i, slopes in enumerate(by_number) if slopes.any())
+        return moving, floats([by_number[i] for i in moving])
+
+    def _worker(self, number: int) -> Any:
+        """The device of a block. Blocks are dealt out in turn."""
+        return self.devices.workers[number % len(self.devices.workers)]
 
     def gradient_calls(self, point: np.ndarray, blur: float) -> list[tuple[tuple[Any, ...], tuple[Any, ...], Any]]:
-        """The structure and arguments of `gradient_block` for each task, and its device."""
+        """The structure and arguments of `gradient_block` for each block, and its device."""
         if not self._worlds:
             self.engines = self._engines(point[None])
-            for number, task in enumerate(self.tasks):
-                self._worlds[task] = self.engines[task.scenario].worlds(
-                    self.devices.workers[number % len(self.devices.workers)], task.first, task.size
+            for number, block_range in enumerate(self.block_ranges):
+                self._worlds[block_range] = self.engines[block_range.scenario].worlds(
+                    self._worker(number), block_range.first, block_range.size
                 )
         rules = [
             (floats(self._procedure(point, scenario_plan)), *self._directions(point, scenario_plan))
             for scenario_plan in self.scenario_plans
         ]
         calls = []
-        for number, task in enumerate(self.tasks):
-            engine, (procedure, moving, directions) = self.engines[task.scenario], rules[task.scenario]
-            args = (procedure, directions, *self._worlds[task], floats(engine.inputs.levels._replace(blur=blur)))
+        for number, block_range in enumerate(self.block_ranges):
+            engine = self.engines[block_range.scenario]
+            procedure, moving, directions = rules[block_range.scenario]
+            args = (procedure, directions, *self._worlds[block_range], floats(engine.inputs.levels._replace(blur=blur)))
             calls.append(
                 (
                     (engine.inputs.stock, engine.inputs.metrics, engine.layout, moving),
                     args,
-                    self.devices.workers[number % len(self.devices.workers)],
+                    self._worker(number),
                 )
             )
         return calls
@@ -207,15 +250,16 @@ class Problem:
 
         @in_this_precision
         def run(call: tuple[Any, Any]) -> np.ndarray:
-            return np.vstack(jax.device_get(call[0].result()(*call[1])))
+            compiled, arguments = call
+            return np.vstack(jax.device_get(compiled.result()(*arguments)))
 
         means = np.zeros((len(self.scenario_plans), 2 + len(point), len(self.metrics) + self.spec.years))
         counted = np.zeros(len(self.scenario_plans))
         with ThreadPoolExecutor(len(self.devices.workers)) as pool:
-            for task, sums in zip(self.tasks, pool.map(run, calls), strict=True):
-                means[task.scenario] += sums
-                left_out = np.asarray(self._worlds[task][1].doubts.left_out).reshape(-1)[: task.size]
-                counted[task.scenario] += task.size - left_out.sum()
+            for block_range, sums in zip(self.block_ranges, pool.map(run, calls), strict=True):
+                means[block_range.scenario] += sums
+                left_out = np.asarray(self._worlds[block_range][1].doubts.left_out).reshape(-1)[: block_range.size]
+                counted[block_range.scenario] += block_range.size - left_out.sum()
         means /= np.maximum(counted, 1)[:, None, None]
-        found = self._combined(means, np.argmax(means[:, :1, len(self.metrics) :], axis=-1, keepdims=True))
-        return found[0], found[1], found[2:]
+        outputs = self._combined(means, np.argmax(means[:, :1, len(self.metrics) :], axis=-1, keepdims=True))
+        return outputs[0], outputs[1], outputs[2:]

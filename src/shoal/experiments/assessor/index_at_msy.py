@@ -40,9 +40,9 @@ def _at_msy(stock: Stock, name: str, params: Params, points: ReferencePoints) ->
 
 
 @small_program(2)
-def _by_draw(stock: Stock, name: str, shared: Params, own: Params, catch: Array | None) -> Array:
-    def one(own: Params) -> ByYear:
-        params = {**shared, **own}
+def _by_draw(stock: Stock, name: str, shared: Params, varying: Params, catch: Array | None) -> Array:
+    def one(varying: Params) -> ByYear:
+        params = {**shared, **varying}
         population = stock.population
         season = stock.season(params)
         past = _past(stock, name, params, catch)
@@ -53,7 +53,7 @@ def _by_draw(stock: Stock, name: str, shared: Params, own: Params, catch: Array 
         at_msy *= jnp.where(began_unfished, jnp.mean(past[:_FIRST_YEARS]) / past[0], 1)
         return (past / at_msy) ** params[f"{name}.hyperstability"]
 
-    return jax.vmap(one)(own) if own else one({})[None]
+    return jax.vmap(one)(varying) if varying else one({})[None]
 
 
 @functools.lru_cache(maxsize=16)
