@@ -19,10 +19,7 @@ from shoal.rules.registry import RULES
 from shoal.rules.user import UserRule
 
 #: Public names whose docstrings have no example yet.
-WITHOUT_EXAMPLE = {
-    "Regulations",
-    "doctor",
-}
+WITHOUT_EXAMPLE = {"doctor"}
 #: The examples of these compile a closed loop or a fit.
 SLOW = ("run", "tune", "serve", "export", "write_page", "load_results", "Results", "condition", "doctor", "new", "fit_")
 HELPERS = {
