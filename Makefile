@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test validate benchmark lowest
+.PHONY: demo test validate benchmark lowest contracts
 
 demo: .venv/product
 	$(BIN)/shoal run torres-strait
@@ -25,6 +25,16 @@ lowest:
 	sed -nE 's/^    "([a-z0-9-]+)[^>"]*>=([0-9.]+).*/\1==\2/p' pyproject.toml > .venv/lowest/versions.txt
 	.venv/lowest/bin/pip install -q -c .venv/lowest/versions.txt -e '.[dev]'
 	.venv/lowest/bin/pytest -n auto --dist worksteal
+
+# The tuned back end against the plain one, then the demo, on the newest libraries that PYTHON can have, in an
+# environment of their own. JAX=0.11.2 asks for that version, and TESTS='-m ""' adds the slow tests.
+contracts: export SHOAL_BACKEND = tuned
+contracts:
+	$(PYTHON) -m venv --clear .venv/contracts
+	.venv/contracts/bin/pip install -q -e . pytest $(if $(JAX),jax==$(JAX))
+	.venv/contracts/bin/pip list | grep '^jax'
+	.venv/contracts/bin/pytest tests/backend/test_contracts.py tests/backend/test_mapper.py $(TESTS)
+	.venv/contracts/bin/shoal run torres-strait --out .venv/contracts/demo
 
 .venv/product: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

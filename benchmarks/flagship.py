@@ -35,10 +35,11 @@ def closed_loop(plan: Plan, workers: int | None = None) -> Callable[[], np.ndarr
     devices, draws = find_devices(count=workers), plan.experiment.spec.draws
     engines, rows = plan.engines(devices), [list(plan.scenario_plans[0].metrics).index(name) for name in METRICS]
     compile_all(engines)
-    tasks = split(1, draws, block_size(engines, draws, len(devices.workers), None))
+    block_ranges = split(1, draws, block_size(engines, draws, len(devices.workers), None))
     return lambda: (
         sum(
-            block.metrics[:, rows].sum(axis=-1, dtype=float) for _, block in execute(engines, devices, tasks, plan.keep)
+            block.metrics[:, rows].sum(axis=-1, dtype=float)
+            for _, block in execute(engines, devices, block_ranges, plan.keep)
         ).T
         / draws
     )

@@ -73,6 +73,10 @@ class Checkpoints:
         """Leave word that this back end made some of the blocks."""
         (self.folder / f"{name}.backend").touch()
 
+    def has_unmarked_blocks(self) -> bool:
+        """Whether the blocks are from a version of shoal that had only its tuned back ends, and left no word."""
+        return any(self.folder.glob("*.block")) and not self.backends()
+
     def backends(self) -> list[str]:
         """Those that made the blocks. A resumed run, or one on several machines, may have more than one."""
         return sorted(path.stem for path in self.folder.glob("*.backend"))

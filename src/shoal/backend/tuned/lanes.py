@@ -58,8 +58,8 @@ class Value(NamedTuple):
 def over_draws(function: OfDraws, stages: bool = False) -> OfDraws:
     """Map `function(shared, own)` over the last axis of every leaf of `own`.
 
-    Every result gains that last axis. With `stages`, functions marked `reused` are compiled
-    apart from their neighbours, which is right for a CPU and cannot be differentiated.
+    Every result gains that last axis. With `stages`, each function marked `reused` is a stage: it is compiled apart
+    from its neighbours, which is right for a CPU and cannot be differentiated.
     """
 
     def mapped(shared: Any, own: Any) -> Any:
@@ -225,7 +225,8 @@ class _Mapper:
     def by_own_rule(self, equation: core.JaxprEqn, values: list[Value]) -> list[Any] | None:
         """None for an operation that has no rule here."""
         name, params, array = equation.primitive.name, equation.params, values[0].array
-        shape = equation.outvars[0].aval.shape  # type: ignore[attr-defined]
+        traced: Any = equation.outvars[0].aval
+        shape = traced.shape
         if name in ELEMENTWISE:
             takes_scalars = name not in ("select_n", "clamp")
             operands = [
@@ -282,7 +283,9 @@ class _Mapper:
         return _fold(lax.add, term, len(factors[0][0]), stride=8)
 
     def stage(self, closed: core.ClosedJaxpr, values: list[Value]) -> list[Value]:
-        """A function marked as a stage, compiled apart from its neighbours, and once however often it is called."""
+        """A function whose results are stored. XLA would work them out again for each reader, which is quadratic
+        along a chain of months.
+        """
         given = tuple(value.mapped for value in values)
         flags = _flags(closed.jaxpr, given)
 
