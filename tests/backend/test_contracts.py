@@ -160,7 +160,9 @@ def test_the_gradients_of_tuning(on_both):
 
 @pytest.mark.slow
 def test_the_likelihoods_of_importance_sampling(on_both):
-    fit = MonthlyFit(simulated.prawn_months(1), DelayDifference(cycle=False), "beverton-holt-errors", {}, {})
+    fit = MonthlyFit(
+        simulated.prawn_months(1), DelayDifference(recruitment_lag=4, cycle=False), "beverton-holt-errors", {}, {}
+    )
 
     def likelihoods():
         return next(sir.Importance(fit.log_likelihood, fit.priors.size, True, 1, "test").blocks(1000))[1]
