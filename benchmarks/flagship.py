@@ -12,11 +12,11 @@ import numpy as np
 
 from benchmarks import baselines
 from benchmarks.measure import in_turn, on_experiment, show, spread
-from shoal import Regulations, load_experiment
+from shoal import load_experiment
 from shoal.backend.devices import find_devices
 from shoal.backend.engine import compile_all
 from shoal.backend.scheduler import block_size, execute, split
-from shoal.population.age_structured.schedule import spawning_weight
+from shoal.population.age_structured.biology import spawning_weight
 from shoal.running.plan import Plan, make_plan
 
 RULES, DRAWS, YEARS = 16, 65_536, 30
@@ -58,8 +58,8 @@ def given_to_baselines(plan: Plan) -> baselines.Given:
         *[(d.own, w) for d, w in blocks],
     )
     population, typical = scenario_plan.stock.population, scenario_plan.scenario.model.medians
-    season = scenario_plan.stock.season(typical)
-    schedule = population.schedule(typical, population.start(typical, season), Regulations())
+    fishery = scenario_plan.stock.fishery(typical)
+    schedule = population.schedule(typical, population.start(typical, fishery), fishery)
     sd, calibration = own["recruitment_sd"], world.calibration["tvh_cpue"]
     draw = [
         np.exp(-own["natural_mortality"] / 12),
@@ -70,11 +70,11 @@ def given_to_baselines(plan: Plan) -> baselines.Given:
     ]
     arrays = (
         GAINS,
-        schedule.killed,
-        schedule.landed_weight,
+        schedule.gear.killed[0],
+        schedule.gear.landed_weight[0],
         spawning_weight(population, typical),
-        np.cumsum(season),
-        world.state.numbers,
+        np.cumsum(fishery.step_shares[0]),
+        world.state.numbers[0],
         [*draw, world.series["catch"][-5:].mean(axis=0), *np.log(world.series["tvh_cpue"][-5:])],
         np.exp(sd * world.future.noise["recruitment"] - sd**2 / 2),
         calibration.level - calibration.centre + world.future.errors["tvh_cpue"],

@@ -109,7 +109,7 @@ def test_short_lived_stocks_get_the_filter_and_a_warning_against_the_production_
 def test_the_assumed_stock_gives_the_operating_models_msy(stock):
     """Fished at its MSY share for forty years, it settles where the operating model's own equilibrium lies."""
     model = shoal.load_model(stock)
-    known, biology = knowledge.assumed_levels(model.stock, knowledge.typical(model)), built(stock)[0].biology
+    known, biology = knowledge.assumed_levels(model, knowledge.typical(model)), built(stock)[0].biology
     biology, tables = dataclasses.replace(biology, recruitment_sd=0.0), biology.year(0.0)
 
     def one_year(state, _):

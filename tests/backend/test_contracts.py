@@ -28,10 +28,6 @@ from tests.rules.records import usual
 pytestmark = pytest.mark.usefixtures("tuned")
 
 TOLERANCE = 1e-4
-#: The top of a yield curve is flat to rounding, so in float32 a search places FMSY only this well, on any back end.
-#: The metrics that are ratios to it are an expected failure when they alone are apart; float64 must hold them too.
-PEAK_IN_FLOAT32 = 1.3e-3
-AT_THE_PEAK = {"f_over_fmsy", "b_over_bmsy"}
 MODELS = {
     "age_structured": "torres-strait-lobster",
     "production": SCHAEFER,
@@ -96,9 +92,6 @@ def assert_same_metrics(on_both, study):
         allowed = np.fmax(allowed, wanted["mc_se"])
     assert found["value"].isna().equals(wanted["value"].isna()) and np.isfinite(wanted["value"]["mean_catch"])
     apart = (found["value"] - wanted["value"]).abs() > allowed
-    if apart.any() and set(wanted.index[apart]) <= AT_THE_PEAK and study.get("precision") != "float64":
-        np.testing.assert_allclose(found["value"][apart], wanted["value"][apart], rtol=PEAK_IN_FLOAT32)
-        pytest.xfail(f"{' and '.join(wanted.index[apart])} miss {TOLERANCE}, because float32 cannot place FMSY so well")
     assert not apart.any(), (found["value"][apart], wanted["value"][apart])
 
 
@@ -127,12 +120,6 @@ def test_each_family_under_each_kind_of_rule(on_both, family, kind):
 )
 def test_the_integrated_assessment_and_the_wrappers(on_both, model, rule):
     assert_same_metrics(on_both, experiment(model, rule))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("family", FAMILIES)
-def test_in_float64_the_ratios_to_msy_agree_too(on_both, family):
-    assert_same_metrics(on_both, experiment(MODELS[family], usual("constant_effort"), precision="float64"))
 
 
 def test_the_flagships_loop_is_one_kernel():

@@ -18,7 +18,7 @@ def only_known(stock, values):
 @every_stock
 def test_catch_is_the_tac_or_a_reported_shortfall(stock):
     model = shoal.load_model(stock)
-    msy = float(knowledge.assumed_levels(model.stock, knowledge.typical(model)).msy)
+    msy = float(knowledge.assumed_levels(model, knowledge.typical(model)).msy)
     steady = {
         "unreported_share": 1e-5,
         "catchability_trend": 1e-5,

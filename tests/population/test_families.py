@@ -10,10 +10,12 @@ from scipy import stats
 
 import shoal
 from shoal import Regulations
+from shoal.core.calendar import Steps
+from shoal.fishing.fishery import Fishery
 from shoal.models.families import family_of
 from shoal.models.stock_defaults import ALPHA_FROM_PAPER, BETA_FROM_PAPER, LOBSTER_STRUCTURE
 from shoal.population import recruitment, variation
-from shoal.population.age_structured.schedule import kept_under_bag
+from shoal.population.age_structured.gear import kept_under_bag
 from shoal.population.model import Fishing, Year
 from shoal.population.production import Production
 from shoal.population.reference_points import reference_points
@@ -31,7 +33,15 @@ def painted(changes=None, **structure):
     plain = {name: v for name, v in model.medians.items() if name not in ("bag_limit", "wrong_size_mortality")}
     params = {name: jnp.asarray(v) for name, v in (plain | (changes or {})).items()}
     population = dataclasses.replace(model.stock.population, **structure)
-    return population, params, population.start(params, model.stock.season(params))
+    return population, params, population.start(params, model.stock.fishery(params))
+
+
+def yearly():
+    return Fishery.of_one(Steps.equal(1))
+
+
+def schedule_under(population, params, state, **levers):
+    return population.schedule(params, state, Fishery.of_one(population.year_steps, None, Regulations(**levers)))
 
 
 @pytest.mark.parametrize("fishing", ["pulse", "continuous"])
@@ -40,35 +50,37 @@ def test_numbers_and_catch_balance(fishing, counts_discards):
     population, params, state = painted(
         {"natural_mortality": 1e-5, "release_mortality": 0.5}, fishing=fishing, tac_counts_discards=counts_discards
     )
-    state = state._replace(numbers=jnp.linspace(100, 10, 26))
-    schedule = population.schedule(params, state, Regulations(size_limit=100.0))
-    after, removal = population.step(params, state, schedule, 1, Fishing(catch=jnp.asarray(200.0)))
-    removal = jax.device_get(removal)
+    state = state._replace(numbers=jnp.linspace(100, 10, 26)[None])
+    schedule = schedule_under(population, params, state, size_limit=100.0)
+    after, removal = population.step(params, state, schedule, 1, Fishing(catch=jnp.array([200.0])))
+    removal = jax.tree.map(lambda value: np.asarray(value).item(), removal)
     assert removal.discarded > 5
     assert removal.landed + counts_discards * removal.discarded == pytest.approx(200, rel=1e-6)
-    dead = (state.numbers - after.numbers) / schedule.killed[1].clip(1e-30)
-    assert float(dead @ schedule.landed_number[1]) == pytest.approx(removal.number, rel=1e-3)
-    assert float(dead @ schedule.landed_weight[1]) == pytest.approx(removal.landed, rel=1e-3)
+    dead = (state.numbers - after.numbers)[0] / schedule.gear.killed[0, 1].clip(1e-30)
+    assert float(dead @ schedule.gear.landed_number[0, 1]) == pytest.approx(removal.number, rel=1e-3)
+    assert float(dead @ schedule.gear.landed_weight[0, 1]) == pytest.approx(removal.landed, rel=1e-3)
 
 
 def test_slots_and_egg_bearing_females_follow_the_normal_distribution():
     population, params, state = painted()
-    schedule = population.schedule(params, state, Regulations(size_limit=80.0, maximum_size=120.0))
+    schedule = schedule_under(population, params, state, size_limit=80.0, maximum_size=120.0)
     length = stats.norm(144.7 * (1 - np.exp(-0.27 * (np.arange(1, 14) + 0.125 + 0.18))), 8)
     in_slot = length.cdf(120) - length.cdf(80)
-    females, males = np.asarray(schedule.landed_number[0]).reshape(13, 2).T
+    females, males = np.asarray(schedule.gear.landed_number[0, 0]).reshape(13, 2).T
     assert males == pytest.approx(in_slot, abs=1e-9)
     assert females == pytest.approx(in_slot * (1 - (0.5 + 0.5 + 0) / 3 * length.sf(73.5)), abs=1e-9)
-    assert np.asarray(schedule.killed[0])[1::2] == pytest.approx(in_slot + 0.3 * (length.sf(60) - in_slot), abs=1e-9)
+    assert np.asarray(schedule.gear.killed[0, 0])[1::2] == pytest.approx(
+        in_slot + 0.3 * (length.sf(60) - in_slot), abs=1e-9
+    )
 
 
 def test_animals_of_the_wrong_size_and_females_with_eggs_have_their_own_deaths():
     population, params, state = painted({"wrong_size_mortality": 0.1, "release_mortality": 0.9})
-    schedule = population.schedule(params, state, Regulations(size_limit=80.0))
+    schedule = schedule_under(population, params, state, size_limit=80.0)
     length = stats.norm(144.7 * (1 - np.exp(-0.27 * (np.arange(1, 14) + 0.125 + 0.18))), 8)
     with_eggs = length.sf(80) * length.sf(73.5) / 3
     females = length.sf(80) - with_eggs + 0.9 * with_eggs + 0.1 * (length.sf(60) - length.sf(80))
-    assert np.asarray(schedule.killed[0])[::2] == pytest.approx(females, abs=1e-9)
+    assert np.asarray(schedule.gear.killed[0, 0])[::2] == pytest.approx(females, abs=1e-9)
 
 
 def test_a_bag_limit_truncates_the_catch_per_trip():
@@ -103,12 +115,12 @@ def test_recruitment_errors_are_unbiased_and_autocorrelated():
 @pytest.mark.parametrize(("curve", "msy"), [("schaefer", 100), ("fox", 400 / np.e), ("pella_tomlinson", 400 * 3**-1.5)])
 def test_production_msy(curve, msy):
     params = {"r": 0.4, "K": 1000.0} | ({"shape": 2.0} if curve == "pella_tomlinson" else {})
-    assert reference_points(Production(curve), params, jnp.ones(1)).msy == pytest.approx(msy)
+    assert reference_points(Production(curve), params, yearly()).msy == pytest.approx(msy)
 
 
 def test_two_age_msy_is_280_t_at_f_0_4():
     params = {"alpha": 14.36 * ALPHA_FROM_PAPER, "beta": 0.004 * BETA_FROM_PAPER, "natural_mortality": 0.62}
-    points = reference_points(family_of("two_age", LOBSTER_STRUCTURE, ""), params, jnp.ones(1))
+    points = reference_points(family_of("two_age", LOBSTER_STRUCTURE, ""), params, yearly())
     assert (round(float(points.msy)), round(float(points.fmsy), 2)) == (280, 0.40)
 
 
@@ -126,9 +138,9 @@ def test_plaice_from_an_outside_assessment(shared):
     }
     loaded = shoal.load_model(write("model.toml", model))
     population, params = loaded.stock.population, {name: jnp.asarray(v) for name, v in loaded.medians.items()}
-    points = reference_points(population, params, jnp.ones(1))
+    points = reference_points(population, params, yearly())
     assert tuple(points) == pytest.approx((unfished, 82011.1, 0.275362, 732514.9), rel=2e-5)
-    slope = jax.jit(jax.grad(lambda f: population.per_recruit(params, f, jnp.ones(1)).landings))
+    slope = jax.jit(jax.grad(lambda f: population.per_recruit(params, f, yearly()).landings))
     assert (slope(0.208043) / slope(0.0), slope(0.155315) / slope(0.0)) == pytest.approx((0, 0.1), abs=2e-5)
 
 

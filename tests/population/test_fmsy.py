@@ -5,7 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from shoal.core.calendar import parts_of
+from shoal.core.calendar import Steps
+from shoal.fishing.fishery import Fishery
 from shoal.models.families import family_of
 from shoal.models.stock_defaults import LOBSTER_STRUCTURE
 from shoal.population.age_structured import AgeStructured
@@ -41,20 +42,20 @@ def logistic(params, stock, catch, noise):
 
 DELAY = PRAWN | {"natural_mortality": spread(0.01, 0.6, 1), "steepness": spread(0.21, 1, 2)}
 FAMILIES = {
-    "delay-difference": (DelayDifference(recruitment_lag=4, cycle=False), DELAY, np.full(12, 1 / 12)),
+    "delay-difference": (DelayDifference(recruitment_lag=4, cycle=False), DELAY, None),
     "seasonal delay-difference": (DelayDifference(recruitment_lag=4, cycle=False), DELAY, SEASON[:, None]),
-    "beverton-holt": (AgeStructured(8, plus_group=True, growth="schedules"), at_age(1), np.ones(1)),
+    "beverton-holt": (AgeStructured(8, plus_group=True, growth="schedules"), at_age(1), None),
     "seasonal ricker": (
         AgeStructured(8, plus_group=True, growth="schedules", recruitment="ricker", spawning_month=5),
         at_age(5),
-        np.sum(parts_of(1).months * SEASON, axis=-1),
+        np.sum(Steps.equal(1).parts().months * SEASON, axis=-1),
     ),
     "two-age": (
         family_of("two_age", LOBSTER_STRUCTURE, ""),
         {"alpha": spread(0.009, 0.2, 1), "beta": 4e-4, "natural_mortality": spread(0.2, 0.6, 2)},
-        np.ones(1),
+        None,
     ),
-    "python": (UserModel(("r",), lambda p: 1000.0, lambda p, b: b, logistic), {"r": spread(0.05, 1.5, 1)}, np.ones(1)),
+    "python": (UserModel(("r",), lambda p: 1000.0, lambda p, b: b, logistic), {"r": spread(0.05, 1.5, 1)}, None),
 }
 
 
@@ -69,11 +70,14 @@ def test_fmsy_is_the_peak_of_a_fine_grid(family):
         name: jnp.asarray(value if np.ndim(value) else np.full(DRAWS, value), float)
         for name, value in with_defaults(population, given).items()
     }
-    season, grid = jnp.asarray(season, float), jnp.asarray(np.geomspace(1e-4, population.largest_f, 1500), float)
+    fishery, grid = (
+        Fishery.of_one(population.year_steps, season),
+        jnp.asarray(np.geomspace(1e-4, population.largest_f, 1500), float),
+    )
 
     def both(params):
-        curve = jax.vmap(lambda f: population.equilibrium(params, f, season)[0])(grid)
-        return *searched_points(population, params, season), curve
+        curve = jax.vmap(lambda f: population.equilibrium(params, f, fishery)[0])(grid)
+        return *searched_points(population, params, fishery), curve
 
     points, on_bound, curves = jax.device_get(jax.jit(jax.vmap(both))(params))
     assert np.all(points.msy >= curves.max(axis=1) * (1 - 1e-3))
@@ -86,7 +90,7 @@ def test_fmsy_is_the_peak_of_a_fine_grid(family):
 def test_a_collapsed_stock_does_not_pass_for_the_peak():
     population = DelayDifference(recruitment_lag=4, cycle=False)
     params = with_defaults(population, PRAWN | {"natural_mortality": 0.16, "steepness": 0.5})
-    points = reference_points(population, params, jnp.full(12, 1 / 12))
+    points = reference_points(population, params, Fishery.of_one(population.year_steps))
     assert (points.fmsy, points.msy) == pytest.approx((1.1, 420), rel=0.05)
 
 
@@ -101,6 +105,25 @@ def test_a_seasonal_equilibrium_is_where_the_months_settle(mortality, steepness,
             state, removal = population.step(params, state, None, 0, Fishing(f=f * share))
             return state, removal.landed
 
-        state, landed = jax.lax.scan(month, population.start(params, jnp.ones(12) / 12), np.tile(SEASON, 1000))
+        state, landed = jax.lax.scan(
+            month, population.start(params, Fishery.of_one(population.year_steps)), np.tile(SEASON, 1000)
+        )
         expected = (float(landed[-12:].sum()), float(state.biomass))
-        assert tuple(map(float, population.equilibrium(params, f, season))) == pytest.approx(expected, rel=1e-4)
+        assert tuple(
+            map(float, population.equilibrium(params, f, Fishery.of_one(population.year_steps, season)))
+        ) == pytest.approx(expected, rel=1e-4)
+
+
+def test_float32_places_a_smooth_peak_as_float64_does():
+    population = family_of("two_age", LOBSTER_STRUCTURE, "")
+
+    def fmsy():
+        params = {"alpha": jnp.asarray(spread(0.012, 0.03, 1), float), "natural_mortality": jnp.full(DRAWS, 0.6)}
+        fishery = Fishery.of_one(population.year_steps)
+        return np.asarray(
+            jax.vmap(lambda own: reference_points(population, own | {"beta": 4e-4}, fishery).fmsy)(params)
+        )
+
+    single = fmsy()
+    with jax.enable_x64(True):
+        assert single == pytest.approx(fmsy(), rel=1e-4)

@@ -190,7 +190,7 @@ def test_recruits_of_the_same_day_are_no_spawners():
 @pytest.mark.parametrize(
     ("model", "settings", "words"),
     [
-        (aged(1, structure={"first_age": 0}, index=[]), {}, "a lag of 0 needs spawning_month = 1"),
+        (aged(12, structure={"first_age": 0}, index=[]), {}, "cannot settle in an earlier step"),
         (aged(1, index=[{"name": "larvae", "measures": "recruits", "months": [7]}]), {}, "do not exist yet"),
         (june_survey(), {"season_opens": 7}, "falls inside one of the model's 1 steps"),
         (june_survey(), {"final_month": 11}, "next season's preliminary TAC"),

@@ -13,7 +13,7 @@ FAR = 30
 def _model_catch(model: OperatingModel, years: np.ndarray) -> tuple[float, float, str]:
     """The model's usual and largest yearly catch, and what they are. Years that the data share are compared."""
     if model.history.catch is None:
-        msy = float(knowledge.assumed_levels(model.stock, knowledge.typical(model)).msy)
+        msy = float(knowledge.assumed_levels(model, knowledge.typical(model)).msy)
         return msy, msy, "MSY"
     by_year = np.asarray(model.history.catch).sum(axis=1)
     shared = by_year[np.isin(model.years, years) & (by_year > 0)]

@@ -10,7 +10,7 @@ from shoal.core.regulations import Regulations
 from shoal.models.real_data import TAC, RealData
 from shoal.monitoring.observations import CATCH, Observations, last, years_behind
 from shoal.rules.procedure import Procedure
-from shoal.simulation.loop import DataCalendar
+from shoal.simulation.data_calendar import DataCalendar
 
 
 class Decision(NamedTuple):

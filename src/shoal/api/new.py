@@ -13,7 +13,7 @@ from shoal.experiments.assessor import knowledge
 from shoal.models import catalogue
 from shoal.models.loading import load_model
 from shoal.models.operating_model import OperatingModel
-from shoal.simulation.world import RECENT_YEARS
+from shoal.simulation.history import RECENT_YEARS
 from shoal.tables.files import legible, named_file
 from shoal.tables.reading import Reading
 from shoal.tables.settings import FORMAT_VERSION
@@ -87,7 +87,7 @@ def new(
         params, catch = knowledge.typical(loaded), loaded.history.catch
         recent = 0.0 if catch is None else catch[-RECENT_YEARS:].sum(axis=1).mean()
         if not recent:
-            recent = knowledge.assumed_levels(loaded.stock, params).msy / 2
+            recent = knowledge.assumed_levels(loaded, params).msy / 2
         stress = "productivity_multiplier" if "productivity_multiplier" in params else "recruitment_multiplier"
         template = jinja2.Template(
             (importlib.resources.files("shoal.api") / "new_experiment.toml.jinja").read_text(encoding="utf-8"),

@@ -14,9 +14,9 @@ from shoal.backend.devices import Devices
 from shoal.backend.programs import Draws, Layout, Outcome, prepare_block, run_block
 from shoal.core.types import Scalar
 from shoal.rules.procedure import Procedure
-from shoal.simulation.loop import Trajectory
 from shoal.simulation.metrics import Levels
 from shoal.simulation.stock import History, Stock
+from shoal.simulation.trajectory import Trajectory
 from shoal.simulation.world import UNSUPPORTED, Doubts, World
 
 

@@ -10,9 +10,10 @@ from jax import Array, lax
 from shoal.backend.programs import Draws, Layout, counted_draws, one_tile, tiles_used
 from shoal.core.types import Params, Scalar
 from shoal.rules.procedure import Procedure
-from shoal.simulation.loop import Trajectory, project
+from shoal.simulation.loop import project
 from shoal.simulation.metrics import Levels, below_limit
 from shoal.simulation.stock import Stock
+from shoal.simulation.trajectory import Trajectory
 from shoal.simulation.world import World
 
 

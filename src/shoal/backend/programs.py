@@ -17,9 +17,10 @@ from jax import Array, lax
 from shoal.backend.plain import Backend
 from shoal.core.types import EitherArray, Params, Scalar
 from shoal.rules.procedure import Procedure
-from shoal.simulation.loop import KEPT, Trajectory, project
+from shoal.simulation.loop import project
 from shoal.simulation.metrics import Levels, below_limit
 from shoal.simulation.stock import History, Stock
+from shoal.simulation.trajectory import KEPT, Trajectory
 from shoal.simulation.world import World, prepare
 
 

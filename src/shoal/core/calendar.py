@@ -12,19 +12,12 @@ MONTHS = (
 )  # fmt: skip
 
 
-def overlap(steps: int) -> np.ndarray:
-    """A (steps, 12) matrix that shares monthly totals among steps."""
-    edges = np.arange(steps + 1)[:, None] * 12 / steps
-    return np.diff(np.clip(edges - np.arange(12), 0, 1), axis=0)
-
-
-def step_of(month: int, steps: int) -> int:
-    """The step that holds the first day of a month (1 to 12)."""
-    return (month - 1) * steps // 12
+#: Dates this close, in months, are the same date.
+SAME_DATE = 1e-9
 
 
 class Parts(NamedTuple):
-    """Each step, cut at the first day of every month. A step with fewer parts than others ends in empty ones."""
+    """The parts into which dates cut each step. A step with fewer parts than others ends in empty ones."""
 
     #: (steps, parts): when each part starts and how long it lasts, as shares of its step.
     start: np.ndarray
@@ -33,19 +26,8 @@ class Parts(NamedTuple):
     months: np.ndarray
 
 
-def parts_of(steps: int) -> Parts:
-    """The parts of a year of that many equal steps."""
-    shares = overlap(steps)
-    touched = [np.flatnonzero(row > 1e-9) for row in shares]
-    months = np.zeros((steps, max(map(len, touched)), 12))
-    for step, own in enumerate(touched):
-        months[step, np.arange(len(own)), own] = shares[step, own]
-    length = months.sum(axis=2) * steps / 12
-    return Parts(np.cumsum(length, axis=1) - length, length, months)
-
-
 class Date(NamedTuple):
-    """The first day of a month, among the steps of a model's year."""
+    """A day among the steps of a model's year."""
 
     step: int
     #: The part of that step which it opens, and the share of the step that is over by then.
@@ -58,10 +40,70 @@ class Date(NamedTuple):
         return self.part > 0
 
 
-def date_of(month: int, steps: int) -> Date:
-    """Where the first day of a month (1 to 12) falls."""
-    step, twelfths = divmod((month - 1) * steps, 12)
-    return Date(step, month - 1 - step * 12 // steps, twelfths / 12)
+@dataclass(frozen=True)
+class Steps:
+    """How a model cuts its year. Times are in months from 1 January, and months are counted from 1."""
+
+    #: When each step begins, and then 12.
+    edges: tuple[float, ...]
+    #: The times at which something happens to the stock, such as spawning. They cut a step into parts.
+    events: tuple[float, ...] = ()
+
+    @classmethod
+    def equal(cls, count: int, events: tuple[float, ...] = ()) -> "Steps":
+        """A year of that many steps of one length."""
+        return cls(tuple(step * 12 / count for step in range(count + 1)), events)
+
+    @property
+    def count(self) -> int:
+        """The steps in a year."""
+        return len(self.edges) - 1
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """Each step's length in years."""
+        return np.diff(self.edges) / 12
+
+    @property
+    def are_months(self) -> bool:
+        """Whether each step is one month."""
+        return self.edges == tuple(range(13))
+
+    def overlap(self) -> np.ndarray:
+        """A (steps, 12) matrix that shares monthly totals among steps."""
+        return np.diff(np.clip(np.array(self.edges)[:, None] - np.arange(12), 0, 1), axis=0)
+
+    def step_of(self, month: float) -> int:
+        """The step that holds the first day of a month. Month 7.5 is the middle of July."""
+        return int(np.searchsorted(self.edges, month - 1 + SAME_DATE)) - 1
+
+    def parts(self, by_month: bool = True) -> Parts:
+        """Each step, cut at the events and, with `by_month`, at the first day of every month."""
+        cuts = [self._cuts(step, by_month) for step in range(self.count)]
+        most = max(map(len, cuts))
+        times = np.array([np.pad(own, (0, most - len(own)), mode="edge") for own in cuts])
+        shares = (times - times[:, :1]) / np.diff(self.edges)[:, None]
+        months = np.diff(np.clip(times[..., None] - np.arange(12), 0, 1), axis=1)
+        return Parts(shares[:, :-1], np.diff(shares, axis=1), months)
+
+    def date_of(self, month: float) -> Date:
+        """Where the first day of a month, or an event, falls among the steps and their parts by month."""
+        step, time = self.step_of(month), month - 1
+        part = sum(cut < time - SAME_DATE for cut in self._cuts(step, by_month=True))
+        began, ends = self.edges[step : step + 2]
+        return Date(step, part, (time - began) / (ends - began) if part else 0.0)
+
+    def time_of(self, date: Date) -> float:
+        """The share of the year that is over on a date."""
+        if not date.inside_step:
+            return self.edges[date.step] / 12
+        return self.edges[date.step] / 12 + date.elapsed * float(self.lengths[date.step])
+
+    def _cuts(self, step: int, by_month: bool) -> list[float]:
+        """The start of a step, the times that cut it, and its end."""
+        began, ends = self.edges[step : step + 2]
+        times = {*self.events, *range(12)} if by_month else set(self.events)
+        return [began, *sorted(time for time in times if began + SAME_DATE < time < ends - SAME_DATE), ends]
 
 
 @dataclass(frozen=True)

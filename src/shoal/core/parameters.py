@@ -16,6 +16,9 @@ class Parameter(NamedTuple):
     optional: bool = False
     #: False if it acts only in the projection, so that changing it leaves stored draws valid.
     shapes_history: bool = True
+    #: The axes of the fullest table that may be given, outermost first. The first ones may be left out, and any may
+    #: have one value for all. With the axis "year" or "future", this is the table of each year.
+    table: tuple[str, ...] = ()
 
     def range_in_words(self) -> str:
         """The allowed values, for a message."""
@@ -29,6 +32,13 @@ class Parameter(NamedTuple):
 POSITIVE = 1e-15
 #: How the name of a parameter starts if it has a value for each historical year.
 PAST = "past_"
+#: The parameters that set a first state in place of the equilibrium.
+FIRST_STATE = ("initial_numbers", "early_recruits", "final_numbers")
+
+
+def is_of_the_past(name: str) -> bool:
+    """Whether a parameter of the model, or of one of its fleets, has a value for each historical year."""
+    return name.rpartition(".")[2].startswith(PAST)
 
 
 def future(meaning: str, default: float, low: float = 0.0, high: float = 1e15) -> Parameter:

@@ -31,6 +31,20 @@ class Regulations(NamedTuple):
     allocation: Array | None = None
     #: The steps of the calculation, for `shoal advise` and the diagnostics. The fishery ignores them.
     notes: Mapping[str, Number] = {}
+    #: A value for each area, in the model's order: 1 open, 0 closed.
+    open_areas: Array | None = None
+    #: A fishing mortality, in place of `effort`: the fleets exert the multiple of their recent effort that gives it.
+    f: Number | None = None
+    #: The regulations of single fleets, by name. A fleet with a `tac` or an `effort` here is outside the common ones.
+    fleets: "Mapping[str, Regulations] | None" = None
+
+    def of_fleet(self, name: str) -> "Regulations":
+        """What holds for one fleet: its own regulations, and otherwise the common ones. The TAC and effort stay."""
+        own = (self.fleets or {}).get(name)
+        if own is None:
+            return self
+        given = {lever: getattr(own, lever) for lever in ON_THE_GEAR if getattr(own, lever) is not None}
+        return self._replace(**given)
 
     def noted(self, **notes: Number) -> "Regulations":
         """The same regulations with more steps of the calculation on record."""
@@ -39,4 +53,6 @@ class Regulations(NamedTuple):
 
 #: The levers that decide which animals may be kept. Each is also a parameter of a model.
 SIZE_LEVERS = ("size_limit", "maximum_size", "bag_limit", "protect_females")
+#: The regulations that say where, when and what a fleet may catch, as against how much.
+ON_THE_GEAR = (*SIZE_LEVERS, "open_months", "open_areas")
 LEVERS = tuple(name for name in Regulations._fields if name != "notes")

@@ -13,6 +13,9 @@ Number: TypeAlias = float | Array
 ByYear: TypeAlias = Float[Array, " years"]
 ByAge: TypeAlias = Float[Array, " ages"]
 ByClass: TypeAlias = Float[Array, " classes"]
+#: One value for each group of fleets that is solved as one.
+ByGroup: TypeAlias = Float[Array, " groups"]
+Numbers: TypeAlias = Float[Array, "areas classes"]
 #: A NumPy array on the host, and a JAX array once it is inside a compiled program.
 EitherArray: TypeAlias = Any
 Params: TypeAlias = Mapping[str, Array]

@@ -33,7 +33,7 @@ from shoal.rules.model_based import ModelBased
 from shoal.rules.procedure import Preliminary, Procedure
 from shoal.rules.registry import RULES
 from shoal.rules.user import UserRule
-from shoal.simulation.loop import DataCalendar
+from shoal.simulation.data_calendar import DataCalendar
 from shoal.simulation.stock import Stock
 
 _ON_A_TAC = ("max_change", "max_increase", "max_decrease", "cap", "floor", "exceptional", "preliminary")

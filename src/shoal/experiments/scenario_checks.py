@@ -10,7 +10,7 @@ from shoal.experiments.experiment import Experiment
 from shoal.experiments.scenarios import Scenario
 from shoal.experiments.schema import TuneSpec
 from shoal.rules.procedure import Procedure
-from shoal.simulation.world import RECENT_YEARS
+from shoal.simulation.history import RECENT_YEARS
 from shoal.tables.settings import flatten
 
 #: Parameters that a fit estimates, but whose change leaves the replayed stock as it was.

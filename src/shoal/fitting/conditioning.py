@@ -10,7 +10,6 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from shoal.core.calendar import step_of
 from shoal.core.errors import InputError, note, spans
 from shoal.core.types import Params, Scalar
 from shoal.fitting import checks, likelihood, nuts
@@ -23,7 +22,7 @@ from shoal.models.operating_model import OperatingModel
 from shoal.models.schema import Sampler
 from shoal.monitoring.sources import Source
 from shoal.population.reference_points import reference_points
-from shoal.simulation.history import Past, replay
+from shoal.simulation.history import Past, recent_effort, recent_fishery, replay
 from shoal.tables.settings import flatten
 
 #: Each series of past errors, and the parameter that is its SD.
@@ -124,9 +123,7 @@ class Conditioning:
 
     def history(self, params: Params) -> tuple[Scalar, Past, dict[str, Array]]:
         """The log likelihood, the replayed past, and each index's fitted values on its link scale."""
-        noise = dict.fromkeys(self.stock.population.streams(), jnp.zeros(self.stock.past_years))
-        names, seasons = tuple(source.name for source in self.sources), self.model.history.seasons
-        past = replay(self.stock, params, jnp.asarray(self.catch), noise, names, seasons=seasons)
+        past = replay(self.stock, params, self.model.history, sources=tuple(source.name for source in self.sources))
         total, fitted = likelihood.unsupplied(past.missing, self.catch.sum(axis=1)), {}
         for source in self.sources:
             observed = self.model.history.observed[source.name]
@@ -149,11 +146,14 @@ class Conditioning:
         """For one draw: what is stored, what is derived from it, its fitted indices, and what it landed."""
         params = self.params(scores)
         _, past, fitted = self.history(params)
-        population, season = self.stock.population, self.stock.season(params)
-        points = reference_points(population, params, season)
+        population = self.stock.population
+        fishery = recent_fishery(self.stock, params, recent_effort(self.stock, past))
+        points = reference_points(population, params, fishery)
         derived = {
             "unfished_spawning_biomass": points.unfished,
-            "initial_depletion": population.spawning_biomass(params, population.start(params, season))
+            "initial_depletion": population.spawning_biomass(
+                params, population.start(params, self.stock.fishery(params))
+            )
             / points.unfished,
             "final_depletion": past.spawning_biomass[-1] / points.unfished,
             "msy": points.msy,
@@ -162,7 +162,7 @@ class Conditioning:
             self.fitted_values(scores),
             derived,
             fitted,
-            {"weight": past.landed / past.number, "missing": past.missing},
+            {"weight": jnp.sum(past.landed, axis=2) / jnp.sum(past.number, axis=2), "missing": past.missing},
         )
 
 
@@ -172,7 +172,7 @@ def _mean_weights(model: OperatingModel, predicted: np.ndarray) -> dict[str, Any
     years, months = table.year_months()
     observed = table.numbers("mean_weight", positive=True, unit=model.spec.units.weight)
     table.refuse(~np.isin(years, model.years), "mean_weight", "lies outside the catch history")
-    steps = [step_of(month, model.stock.population.steps) for month in months]
+    steps = [model.stock.steps.step_of(month) for month in months]
     row = series_row(
         "mean weight landed (not fitted)",
         years + (months - 0.5) / 12,

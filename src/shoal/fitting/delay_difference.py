@@ -12,6 +12,7 @@ from scipy import optimize
 from shoal.core.errors import InputError
 from shoal.core.parameters import POSITIVE, Parameter
 from shoal.core.types import Params, Scalar
+from shoal.fishing.fishery import Fishery
 from shoal.fitting import likelihood
 from shoal.fitting.monthly_data import Monthly
 from shoal.fitting.priors import lognormal, read_priors, scaled, uniform
@@ -154,7 +155,12 @@ class MonthlyFit:
             return (state, sum_of_gaps, sum_of_squares, missing), by_month
 
         past = {name: params[name] for name in self.priors.errors}
-        start = (population.start(params, jnp.full(12, 1 / 12)), jnp.zeros(()), jnp.zeros(()), jnp.zeros(()))
+        start = (
+            population.start(params, Fishery.of_one(population.year_steps)),
+            jnp.zeros(()),
+            jnp.zeros(()),
+            jnp.zeros(()),
+        )
         # The arrays are copied because JAX keeps a NumPy array in the precision in which it first met it.
         by_year = (self.data.catch.copy(), self.logs.copy(), self.present.astype(float), past)
         (_, sum_of_gaps, sum_of_squares, missing), months = lax.scan(one_year, start, by_year)

@@ -9,14 +9,15 @@ import numpy as np
 from jax import Array, lax
 
 from shoal.core.types import Params, Scalar
+from shoal.fishing.fishery import Fishery
 from shoal.population.production import Production
 
 
 def management_values(population: Production, params: Params, next_biomass: Scalar) -> dict[str, Scalar]:
     """Rates are shares of the biomass. At f0.1 the yield curve rises a tenth as steeply as at the origin."""
-    fmsy, season = population.msy_f(params), jnp.ones(1)
-    msy, bmsy = population.equilibrium(params, fmsy, season)
-    slope = jax.grad(lambda f: population.equilibrium(params, f, season)[0])
+    fmsy, fishery = population.msy_f(params), Fishery.of_one(population.year_steps)
+    msy, bmsy = population.equilibrium(params, fmsy, fishery)
+    slope = jax.grad(lambda f: population.equilibrium(params, f, fishery)[0])
 
     def halve(step: Array, f: Scalar) -> Scalar:
         """One step of bisection. The slope at the origin is K."""

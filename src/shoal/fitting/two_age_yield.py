@@ -11,6 +11,7 @@ from scipy import stats
 
 from shoal.core.errors import InputError
 from shoal.core.types import EitherArray
+from shoal.fishing.fishery import Fishery
 from shoal.fitting.fit import CHANCES
 from shoal.population.two_age import TwoAge, ricker
 
@@ -37,7 +38,9 @@ def _yields(population: TwoAge, draws: dict[str, Any]) -> Any:
     """Equilibrium landings and spawning biomass, (draws, rates) of each."""
 
     def curve(params: dict[str, Any]) -> Any:
-        return jax.vmap(lambda f: population.equilibrium(params, f, jnp.ones(1)))(RATES.copy())
+        return jax.vmap(lambda f: population.equilibrium(params, f, Fishery.of_one(population.year_steps)))(
+            RATES.copy()
+        )
 
     return jax.vmap(curve)(draws)
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from shoal.core import limits
-from shoal.core.errors import InputError
+from shoal.core.errors import InputError, choose
 from shoal.models import schema as model_schema
 from shoal.models import stock_defaults, user_code
 from shoal.models.inputs import ModelInputs
@@ -24,12 +24,41 @@ FAMILIES: dict[str, tuple[type[Settings], type[Population]]] = {
 }
 
 
+def _age_structure(checked: dict[str, Any], steps_given: bool, where: object) -> dict[str, Any]:
+    """The fields of `AgeStructured`. The years to resample wait until those of the history are known."""
+    fields = {
+        key: value
+        for key, value in checked.items()
+        if key not in ("resample_biology", "resample_recruits", "recent_years")
+    }
+    if months := fields["step_months"]:
+        if abs(sum(months) - 12) > 1e-3:
+            raise InputError(where, f'"step_months" must add up to 12, and they add up to {sum(months):g}.')
+        if steps_given and fields["steps"] != len(months):
+            raise InputError(where, f'"steps" is {fields["steps"]}, and "step_months" gives {len(months)} steps.')
+        fields["steps"] = len(months)
+    return fields
+
+
+def area_positions(where: object, names: str | list[str] | None, population: Population) -> tuple[int, ...] | None:
+    """The places of these areas in the model's order. No names, or all of them, give None."""
+    if names is None:
+        return None
+    if not population.areas:
+        raise InputError(where, 'the model has no areas. An age-structured one names them with "areas" in [structure].')
+    chosen = {choose(where, "area", name, population.areas) for name in ([names] if isinstance(names, str) else names)}
+    positions = tuple(position for position, name in enumerate(population.areas) if name in chosen)
+    return None if len(positions) == len(population.areas) else positions
+
+
 def family_of(kind: str, structure: Mapping[str, Any], where: object) -> Population:
     """One of shoal's own families. Where [structure] leaves out a stock's numbers, another's stand in, with a note."""
     schema, family = FAMILIES[kind]
     whose, stand_ins = stock_defaults.STRUCTURES.get(kind, ("", {}))
     checked = validate(schema, stand_ins | dict(structure), where).model_dump()
     stock_defaults.note_assumed(where, whose, stand_ins, structure, "under [structure]")
+    if kind == "age_structured":
+        checked = _age_structure(checked, "steps" in structure, where)
     # A population is part of a compiled program's key, so it holds tuples in the place of lists.
     return family(**{key: tuple(value) if isinstance(value, list) else value for key, value in checked.items()})
 
@@ -46,12 +75,16 @@ def population_of(inputs: ModelInputs, changes: Mapping[str, Any], names: tuple[
     if isinstance(population, AgeStructured | TwoAge):
         population = dataclasses.replace(population, deviations_act_next_year=spec.format_version == 1)
     if isinstance(population, AgeStructured):
-        if population.ages * population.per_age > limits.CLASSES:
+        if population.classes > limits.CLASSES:
             raise InputError(where, f"ages x sexes x growth groups is past the limit of {limits.CLASSES:,}.")
-        if population.lag == 0 and not population.spawns_on_1_january:
-            raise InputError(where, "recruits join on 1 January, so a lag of 0 needs spawning_month = 1.")
-        if population.growth == "schedules" and (population.per_age > 1 or population.maturity_by == "length"):
-            raise InputError(
-                where, 'growth = "schedules" has no lengths: it takes one sex, one growth group and maturity by age.'
-            )
+        if population.recruits_await_spawning:
+            first_settlement = population.year_steps.step_of(min(population.settlement_months))
+            if first_settlement < population.spawning.step:
+                raise InputError(
+                    where,
+                    "with a lag of 0, recruits cannot settle in an earlier step than that of the spawning. "
+                    'Change "spawning_month" or "settlement_months".',
+                )
+        if population.growth == "schedules" and population.maturity_by == "length":
+            raise InputError(where, 'growth = "schedules" has no lengths: it takes maturity by age.')
     return population

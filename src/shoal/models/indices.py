@@ -7,6 +7,7 @@ import numpy as np
 
 from shoal.core.calendar import MONTHS
 from shoal.core.errors import InputError, choose, note, spans
+from shoal.models.families import area_positions
 from shoal.models.schema import IndexSpec
 from shoal.monitoring.sources import Source
 from shoal.population.age_structured import AgeStructured
@@ -22,18 +23,18 @@ def _months(where: str, spec: IndexSpec, population: Population) -> tuple[int, .
     """The months that are sampled. An index of spawners or their offspring that names none follows the spawning."""
     months = tuple(sorted(set(spec.months))) if "months" in spec.model_fields_set else ()
     if isinstance(population, AgeStructured):
-        spawning = population.spawning_month
+        spawning = math.ceil(population.spawning_month)
         needs_spawning = spec.measures == "recruits" and population.lag == 1
         if needs_spawning or spec.measures == "spawning_biomass":
             if not months and spawning > 1 and (needs_spawning or population.spawning.step == 0):
                 months = (spawning,)
             if min(months, default=1) < spawning:
-                early = f"it is sampled before the spawning of {MONTHS[spawning - 1]}"
+                early = f"it is sampled before the spawning of {MONTHS[int(population.spawning_month) - 1]}"
                 if needs_spawning:
                     raise InputError(where, f'{early}, when next year\'s recruits do not exist yet. Change "months".')
                 note(where, f"{early}, so it shows the spawners of the year before.")
     if spec.lag_months and not months and population.steps < 12:
-        end = MONTHS[math.ceil(12 / population.steps) - 1]
+        end = MONTHS[math.ceil(population.year_steps.edges[1]) - 1]
         note(where, f'it names no "months", so its lag counts from the end of the first step, in {end}.')
     return months
 
@@ -54,6 +55,8 @@ def source_of(path: Path, spec: IndexSpec, population: Population) -> Source:
         months=_months(where, spec, population),
         lag_months=spec.lag_months,
         group=spec.group,
+        areas=area_positions(where, spec.areas, population),
+        fleet=spec.fleet or "",
         absolute=spec.absolute or spec.measures in ("mean_length", "mean_weight"),
     )
 

@@ -7,20 +7,20 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from shoal.core.calendar import Calendar, overlap, parts_of
+from shoal.core.calendar import Calendar
 from shoal.core.errors import InputError, choose
 from shoal.fishing.fleets import FISHERY_PARAMETERS, Fleet
 from shoal.models import catalogue, indices, user_code
 from shoal.models.data_files import options_explained, read_at_age, read_history, read_index, reading_of
 from shoal.models.draws import StoredDraws, read_draws
-from shoal.models.families import population_of
+from shoal.models.families import area_positions, population_of
 from shoal.models.freshness import check_fresh
 from shoal.models.inputs import ModelInputs, inputs_from, read_inputs
 from shoal.models.operating_model import OperatingModel
 from shoal.models.parameter_sources import note_format_1, note_replaced_by_draws, parameters_of
 from shoal.models.parameters import Column
 from shoal.models.schema import FleetSpec, IndexSpec, Management
-from shoal.monitoring.observations import CATCH
+from shoal.monitoring.observations import CATCHES
 from shoal.population.annual import UserModel
 from shoal.population.model import Population
 from shoal.simulation.stock import History, Stock
@@ -32,7 +32,7 @@ ModelSource: TypeAlias = str | Path | Mapping[str, Any] | ModelInputs | Operatin
 
 def calendar_of(management: Management, population: Population, where: object) -> Calendar:
     """The dates of the season and of its TACs. The season must open as a step begins."""
-    if (management.season_opens - 1) * population.steps % 12:
+    if population.year_steps.date_of(management.season_opens).inside_step:
         raise InputError(
             where,
             f'"season_opens" = {management.season_opens} falls inside '
@@ -41,18 +41,19 @@ def calendar_of(management: Management, population: Population, where: object) -
     return Calendar(management.season_opens, management.preliminary_month, management.final_month)
 
 
-def _fleets(path: Path, specs: list[FleetSpec]) -> tuple[Fleet, ...]:
+def _fleets(path: Path, specs: list[FleetSpec], population: Population) -> tuple[Fleet, ...]:
     fleets = []
     for spec in specs:
         season = tuple(0.0 if month in spec.closed_months else share for month, share in enumerate(spec.season, 1))
         if not any(season):
             raise InputError(path, f'the fleet "{spec.name}" has no month in which it fishes.')
-        fleets.append(Fleet(spec.name, season))
+        areas = area_positions(f'{path}, fleet "{spec.name}"', spec.area, population)
+        fleets.append(Fleet(spec.name, season, areas, spec.bycatch))
     return tuple(fleets)
 
 
 def _check_names(path: Path, parts: list[FleetSpec | IndexSpec]) -> None:
-    names = [CATCH, "indices", "fleets", *(part.name for part in parts)]
+    names = [*CATCHES, "indices", "fleets", *(part.name for part in parts)]
     for name in names:
         if names.count(name) > 1:
             raise InputError(path, f'the name "{name}" is taken: each fleet and index needs its own.')
@@ -83,10 +84,10 @@ def _without_draws(inputs: ModelInputs, population: Population) -> OperatingMode
     fleet_specs = spec.fleet or [FleetSpec(name="fleet")]
     index_specs = spec.index or [IndexSpec(name="index")]
     _check_names(path, [*fleet_specs, *index_specs])
-    fleets = _fleets(path, fleet_specs)
+    fleets = _fleets(path, fleet_specs, population)
     years, monthly, first_season = read_history(inputs, fleets)
-    catch = None if monthly is None else monthly @ overlap(population.steps).T
-    seasons, months = None, parts_of(population.steps).months
+    catch = None if monthly is None else monthly @ population.year_steps.overlap().T
+    seasons, months = None, population.year_steps.parts().months
     if monthly is not None and spec.history.monthly_file and months.shape[1] > 1:
         # For each year, the landings in each part of each step.
         seasons = np.einsum("ym,spm->ysp", monthly, months)

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from shoal.core.parameters import PAST
+from shoal.core.parameters import PAST, is_of_the_past
 from shoal.models.inputs import ModelInputs
-from shoal.models.parameters import Parameters
+from shoal.models.parameters import Column, Parameters
 from shoal.models.schema import ModelSpec
+from shoal.population.age_structured.parameters import BY_YEAR
 from shoal.simulation.stock import History, Stock
 
 
@@ -31,6 +32,8 @@ class OperatingModel:
     fit: dict[str, Any] = field(default_factory=dict)
     #: The keys of [structure] that a scenario has changed.
     structure_changes: dict[str, Any] = field(default_factory=dict)
+    #: The model over its own history, if this one has been carried over to other years.
+    original: "OperatingModel | None" = None
 
     def __repr__(self) -> str:
         return f'<{self.spec.kind} operating model "{self.name}">'
@@ -78,10 +81,20 @@ class OperatingModel:
 
         Numbers at age that it gives for its first year stay if that is the first of these too, or with `same_start`.
         """
-        values = {name: value for name, value in self.parameters.values.items() if not name.startswith(PAST)}
-        limits = self.parameters.values.get("past_size_limit")
-        if isinstance(limits, np.ndarray):
-            values["past_size_limit"] = limits[np.clip(years - self.years[0], 0, len(limits) - 1)]
+        values = {name: value for name, value in self.parameters.values.items() if not is_of_the_past(name)}
+        values.pop("final_numbers", None)
+        # A year outside the model's history has the size limit and the biology of the nearest year in it.
+        nearest = np.clip(years - self.years[0], 0, len(self.years) - 1)
+        for name, value in self.parameters.values.items():
+            if is_of_the_past(name) and name.rpartition(PAST)[2] in ("size_limit", *BY_YEAR):
+                values[name] = (
+                    Column(value.rows[:, nearest]) if isinstance(value, Column) else np.asarray(value)[nearest]
+                )
+        record = self.parameters.values.get("past_numbers")
+        if record is not None:
+            values["initial_numbers"] = (
+                Column(record.rows[:, 0]) if isinstance(record, Column) else np.asarray(record)[0]
+            )
         if years[0] != self.years[0] and not same_start:
             values.pop("initial_numbers", None)
             values.pop("early_recruits", None)
@@ -91,7 +104,9 @@ class OperatingModel:
             variances[name][np.isin(years, self.years)] = by_year[np.isin(self.years, years)]
         stock, parameters = replace(self.stock, past_years=len(years)), replace(self.parameters, values=values)
         history = self.history._replace(sampling_variance=dict(variances))
-        return replace(self, years=years, stock=stock, parameters=parameters, history=history)
+        return replace(
+            self, years=years, stock=stock, parameters=parameters, history=history, original=self.original or self
+        )
 
     @functools.cached_property
     def ensemble(self) -> dict[str, np.ndarray]:

@@ -8,13 +8,28 @@ import numpy as np
 
 from shoal.core.calendar import in_force
 from shoal.core.errors import note
-from shoal.fishing.fleets import FISHERY_PARAMETERS, FLEET_PARAMETERS
+from shoal.core.parameters import Parameter
+from shoal.fishing.fleets import BUSINESS_PARAMETERS, FISHERY_PARAMETERS, FLEET_PARAMETERS
 from shoal.models.operating_model import OperatingModel
 from shoal.models.parameters import Parameters, default_values
 from shoal.models.schema import FleetSpec, IndexSpec, ModelSpec
 from shoal.monitoring import sources
+from shoal.population.model import Population
 from shoal.simulation.stock import Stock
 from shoal.tables.settings import flatten
+
+
+def _of_a_part(part: FleetSpec | IndexSpec, population: Population) -> dict[str, Parameter]:
+    """The parameters of a fleet or an index. Where a fleet leaves out one of its gear's, the model's holds."""
+    if isinstance(part, IndexSpec):
+        return sources.PARAMETERS | population.index_parameters()
+    of_gear = BUSINESS_PARAMETERS | population.gear_parameters()
+    return FLEET_PARAMETERS | {key: own._replace(default=None, optional=True) for key, own in of_gear.items()}
+
+
+def _numbers_of(part: FleetSpec | IndexSpec) -> list[str]:
+    """The keys of a fleet or an index that are parameters, and so may be distributions."""
+    return [key for key, field in type(part).model_fields.items() if field.annotation is Any]
 
 
 def parameters_of(
@@ -28,14 +43,13 @@ def parameters_of(
 ) -> Parameters:
     """`parts` are the fleets and indices. `implied` values follow from the data, and yield to any that are given."""
     population = stock.population
-    declared = population.parameters() | FISHERY_PARAMETERS
-    of_parts = {}
+    declared = BUSINESS_PARAMETERS | population.parameters() | FISHERY_PARAMETERS
+    of_parts: dict[str, Any] = {}
     for part in parts:
-        possible = FLEET_PARAMETERS if isinstance(part, FleetSpec) else sources.PARAMETERS
-        for key, parameter in possible.items():
+        for key, parameter in _of_a_part(part, population).items():
             declared[f"{part.name}.{key}"] = parameter
-            if getattr(part, key) is not None:
-                of_parts[f"{part.name}.{key}"] = getattr(part, key)
+        given = {key: value for key, value in part if value is not None and key in _numbers_of(part)}
+        of_parts |= flatten(given, f"{part.name}.")
     groups: dict[str, tuple[str, ...]] = {}
     for source in stock.sources:
         if source.group:

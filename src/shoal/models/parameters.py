@@ -8,6 +8,7 @@ import numpy as np
 
 from shoal.core.errors import InputError, nearest, note
 from shoal.core.parameters import Parameter
+from shoal.models import shapes
 from shoal.models.distributions import Distribution
 from shoal.simulation.noise import host_uniform
 from shoal.tables.settings import validate
@@ -27,10 +28,6 @@ class Column:
 Value = np.ndarray | Distribution | Column
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
-
-
 def default_values(declared: Mapping[str, Parameter]) -> dict[str, np.ndarray]:
     """The defaults of the parameters that have one."""
     return {name: np.asarray(own.default, float) for name, own in declared.items() if own.default is not None}
@@ -44,7 +41,10 @@ def _checked_distribution(name: str, given: Any, declared: Parameter, where: obj
     distribution = given if isinstance(given, Distribution) else validate(Distribution, given, f'{where}, "{name}"')
     allowed = declared.range_in_words()
     median = distribution.quantile(np.array([0.5]))[0]
-    if declared.axis in ("year", "lag") or not declared.low <= median <= declared.high:
+    if (
+        declared.axis in ("year", "lag", "future", "grade", "area", "step")
+        or not declared.low <= median <= declared.high
+    ):
         raise InputError(where, f'the distribution of "{name}" does not suit it: it must be {allowed}.')
     low, high = distribution.quantile(np.array([_MUCH_CUT, 1 - _MUCH_CUT]))
     if low < declared.low or high > declared.high:
@@ -64,11 +64,11 @@ class Parameters:
 
     def expand(self, key: str, where: object) -> list[str]:
         """The parameters that a key sets."""
-        group, _, setting = key.rpartition(".")
+        group, _, setting = key.partition(".")
         names = [key] if key in self.declared else [f"{name}.{setting}" for name in self.groups.get(group, ())]
         if not names or names[0] not in self.declared:
             grouped = [
-                f"{group}.{name.rpartition('.')[2]}"
+                f"{group}.{name.partition('.')[2]}"
                 for group, members in self.groups.items()
                 for name in self.declared
                 if name.startswith(f"{members[0]}.")
@@ -81,18 +81,12 @@ class Parameters:
         declared = self.declared[name]
         if isinstance(given, dict | Distribution):
             return _checked_distribution(name, given, declared, where)
-        items = given if isinstance(given, list) else [given]
-        if not isinstance(given, Column | np.ndarray) and not all(map(_is_number, items)):
-            numbers = "a number, a list of numbers" if declared.axis else "a number"
-            raise InputError(where, f'"{name}" must be {numbers} or a distribution, not {given!r}.')
-        array = given.rows if isinstance(given, Column) else np.asarray(given, float)
+        array = given.rows if isinstance(given, Column) else shapes.as_array(name, given, declared, where)
         shape = array.shape[1:] if isinstance(given, Column) else array.shape
-        length = self.axes.get(declared.axis or "")
         if declared.axis in ("year", "lag", "month") and shape == () and declared.default is None:
-            array, shape = np.repeat(array[..., None], length or 0, -1), (length,)
-        if shape not in ((), (length,)):
-            wanted = f"{length} values, one for each {declared.axis}" if declared.axis else "one number"
-            raise InputError(where, f'"{name}" must be {wanted}, and it has {int(np.prod(shape))}.')
+            length = self.axes.get(declared.axis, 0)
+            array, shape = np.repeat(array[..., None], length, -1), (length,)
+        shapes.check_shape(name, shape, declared, self.axes, where)
         bad = ~(np.isfinite(array) & (array >= declared.low) & (array <= declared.high))
         if bad.any():
             row = f" in draw {np.argwhere(bad)[0][0] + 1}" if isinstance(given, Column) else ""

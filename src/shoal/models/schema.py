@@ -3,13 +3,18 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from shoal.models.reading_schema import ReadingSpec
+from shoal.tables import values
 from shoal.tables.settings import Fraction, Month, Name, NonNegative, Settings
 
 Key = Annotated[str, Field(pattern=r"^\w[\w -]{0,59}$")]
 Positive = Annotated[float, Field(gt=0, le=1e15)]
+#: The first day of a month or, with a fraction, a later day in it: 7.5 is the middle of July.
+Day = Annotated[
+    float, BeforeValidator(lambda given: values.month(given) if isinstance(given, str) else given), Field(ge=1, lt=13)
+]
 
 
 class Units(Settings):
@@ -64,9 +69,32 @@ class FleetSpec(Settings):
     name: Key
     season: Annotated[list[NonNegative], Field(min_length=12, max_length=12)] = [1.0] * 12
     closed_months: list[Month] = []
+    #: The area or areas that it fishes. The default is all.
+    area: str | Annotated[list[str], Field(min_length=1)] | None = None
+    #: A bycatch fleet keeps its recent effort, whatever the TAC or the effort of the others.
+    bycatch: bool = False
     share: Any = None
     implementation_sd: Any = None
     implementation_bias: Any = None
+    #: Each of these takes the place of the model's parameter of that name.
+    selectivity: Any = None
+    retention: Any = None
+    discard_selectivity: Any = None
+    landed_weight: Any = None
+    discard_weight: Any = None
+    release_mortality: Any = None
+    wrong_size_mortality: Any = None
+    vulnerable_length: Any = None
+    size_limit: Any = None
+    maximum_size: Any = None
+    protect_females: Any = None
+    bag_limit: Any = None
+    catch_per_trip: Any = None
+    trip_dispersion: Any = None
+    released_over_bag: Any = None
+    price: Any = None
+    cost: Any = None
+    largest_effort: Any = None
 
 
 class IndexSpec(Settings):
@@ -79,6 +107,10 @@ class IndexSpec(Settings):
     months: Annotated[list[Month], Field(min_length=1)] = [1]
     lag_months: Annotated[int, Field(ge=0, le=120)] = 0
     absolute: bool = False
+    #: The area or areas that it covers, and the fleet whose catch it samples. The default is all.
+    areas: str | Annotated[list[str], Field(min_length=1)] | None = None
+    fleet: str | None = None
+    selectivity: Any = None
     #: The real series: its file and column, whether it is a logarithm, and what says how precise each value is.
     file: str | None = None
     column: str | None = None
@@ -147,14 +179,19 @@ class AgeStructure(Settings):
     first_age: Annotated[int, Field(ge=0, le=30)] = 1
     plus_group: bool = False
     steps: Annotated[int, Field(ge=1, le=52)] = 1
+    step_months: Annotated[list[Annotated[float, Field(ge=0.01)]], Field(max_length=52)] = []
+    areas: Annotated[list[Key], Field(max_length=20)] = []
     sexes: Literal[1, 2] = 1
     growth_groups: Annotated[int, Field(ge=1, le=25)] = 1
     growth: Literal["von_bertalanffy", "schedules"] = "von_bertalanffy"
     maturity_by: Literal["age", "length"] = "age"
     fishing: Literal["pulse", "continuous"] = "continuous"
-    recruitment: Literal["beverton_holt", "ricker", "external"] = "beverton_holt"
+    recruitment: Literal["beverton_holt", "flat_topped", "hockey_stick", "ricker", "external"] = "beverton_holt"
     recruitment_lag: Annotated[int, Field(ge=0, le=30)] | None = None
-    spawning_month: Month = 1
+    spawning_month: Day = 1
+    spawning_by_shares: bool = False
+    settlement_months: Annotated[list[Day], Field(min_length=1, max_length=12)] = [1]
+    f_ages: Annotated[list[int], Field(max_length=2)] = []
     tac_counts_discards: bool = False
 
 

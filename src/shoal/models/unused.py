@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from shoal.core.calendar import parts_of
 from shoal.core.errors import note, spans
 from shoal.models.operating_model import OperatingModel
 from shoal.models.parameters import Parameters
@@ -48,7 +47,7 @@ def _note_season(model: OperatingModel) -> None:
     for fleet in stock.fleets:
         if not np.any(fleet.season * stock.usually_open):
             note(model.path, f'every month of the fleet "{fleet.name}" is closed, so its share is not caught.')
-    if stock.fishes_evenly or parts_of(population.steps).length.shape[1] == 1:
+    if stock.fishes_evenly or stock.steps.parts().length.shape[1] == 1:
         return
     if isinstance(population, TwoAge):
         what = "each age has the fishing season of the paper, so the fleets' months time only a preliminary TAC."

@@ -10,7 +10,9 @@ from jax import Array
 
 from shoal.core.types import ByYear, Number, Scalar, pytree, static
 
-CATCH = "catch"
+#: The catch of the fleets under the rule's own TAC or effort, and that of any fleets outside it.
+CATCH, OTHER_CATCH = "catch", "other catch"
+CATCHES = (CATCH, OTHER_CATCH)
 
 
 class Needs(NamedTuple):

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from shoal.core.calendar import step_of
+from shoal.core.calendar import Steps
 from shoal.core.parameters import POSITIVE, Parameter, future
 from shoal.core.types import TINY, ByYear, Number, Params, Scalar
 
@@ -42,18 +42,22 @@ class Source:
     group: str = ""
     #: An absolute estimate has a catchability of 1.
     absolute: bool = False
+    #: The positions of the areas that it covers. None means all.
+    areas: tuple[int, ...] | None = None
+    #: The fleet whose catch it samples. With none, an index of the catch samples that of all fleets.
+    fleet: str = ""
 
-    def samples(self, steps: int) -> list[tuple[int, int | None]]:
+    def samples(self, steps: Steps) -> list[tuple[int, int | None]]:
         """The step and the month of each of a year's samples."""
-        return [(step_of(month, steps), month) for month in self.months] or [(0, None)]
+        return [(steps.step_of(month), month) for month in self.months] or [(0, None)]
 
-    def last_step(self, steps: int) -> int:
+    def last_step(self, steps: Steps) -> int:
         """The step in which a year's sampling ends."""
         return self.samples(steps)[-1][0]
 
-    def known(self, steps: int) -> float:
+    def known(self, steps: Steps) -> float:
         """The date, in months from 1 January, on which that year's value is known."""
-        return (self.months[-1] if self.months else 12 / steps) + self.lag_months
+        return (self.months[-1] if self.months else steps.edges[1]) + self.lag_months
 
     def link(self, value: Array) -> Array:
         """The scale on which errors are normal: logit for a proportion, log otherwise."""

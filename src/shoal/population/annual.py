@@ -9,10 +9,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from shoal.core.calendar import date_of
 from shoal.core.parameters import Parameter
 from shoal.core.types import TINY, Params, Scalar
+from shoal.fishing.baranov import ANY_F
+from shoal.fishing.fishery import Fishery
 from shoal.fishing.timing import fished_before
+from shoal.monitoring.sources import Source
 from shoal.population.model import Fishing, Population, Removal, StepTaken, Year
 
 HARVEST_LIMIT = {"max_harvest_rate": Parameter("most of the biomass that a year can take", 0.95, 0.01, 1)}
@@ -23,6 +25,16 @@ class State(NamedTuple):
 
     stock: Any
     conditions: Any
+
+
+def _landed(biomass: Scalar, fishing: Fishing, most: Scalar) -> Array:
+    """Each group's catch. Where together they seek more than the share `most`, all are cut back alike."""
+    sought = biomass * (ANY_F if fishing.f is None else fishing.f)
+    if fishing.catch is not None:
+        sought = jnp.minimum(fishing.catch, sought)
+    if jnp.size(sought) == 1:
+        return jnp.minimum(sought, biomass * most)
+    return sought * jnp.minimum(biomass * most / (jnp.sum(sought) + TINY), 1)
 
 
 class Annual(Population):
@@ -43,29 +55,25 @@ class Annual(Population):
         biomass = self.biomass(params, state.stock)
         landed = jnp.zeros_like(biomass)
         if fishing.catch is not None or fishing.f is not None:
-            most = params["max_harvest_rate"]
-            landed = biomass * (most if fishing.f is None else jnp.minimum(fishing.f, most))
-            landed = landed if fishing.catch is None else jnp.minimum(fishing.catch, landed)
-        stock = self.advance(params, state.stock, landed, state.conditions)
-        return state._replace(stock=stock), Removal(landed, 1 - landed / (biomass + TINY), biomass)
+            landed = _landed(biomass, fishing, params["max_harvest_rate"])
+        stock = self.advance(params, state.stock, jnp.sum(landed), state.conditions)
+        share = landed / (biomass + TINY)
+        return state._replace(stock=stock), Removal(landed, 1 - jnp.sum(share), biomass, effort=share)
 
-    def sample(
-        self, params: Params, taken: StepTaken, month: int | None, quantity: str, ages: tuple[int, ...]
-    ) -> Scalar:
+    def sample(self, params: Params, taken: StepTaken, month: int | None, source: Source) -> Scalar:
         """The year's growth comes evenly, and its catch follows the fleets' season."""
-        first, date = self.biomass(params, taken.before.stock), date_of(month or 1, 1)
+        first, date = self.biomass(params, taken.before.stock), self.year_steps.date_of(month or 1)
         if not date.inside_step:
             return first
         catch = taken.removal.landed
-        growth = self.biomass(params, taken.after.stock) - first + catch
-        return jnp.maximum(
-            first + growth * date.elapsed - catch * fished_before(date, taken.fishing.timing), TINY * first
-        )
+        growth = self.biomass(params, taken.after.stock) - first + jnp.sum(catch)
+        caught_so_far = jnp.sum(catch * fished_before(date, taken.fishing.timing))
+        return jnp.maximum(first + growth * date.elapsed - caught_so_far, TINY * first)
 
     def spawning_biomass(self, params: Params, state: State) -> Scalar:
         return self.biomass(params, state.stock)
 
-    def outlook(self, params: Params, state: State, schedule: None, season: Array) -> tuple[Scalar, Scalar]:
+    def outlook(self, params: Params, state: State, schedule: None, fishery: Fishery) -> tuple[Scalar, Scalar]:
         biomass = self.biomass(params, state.stock)
         return biomass, biomass
 
@@ -86,7 +94,7 @@ class UserModel(Annual):
     def streams(self) -> dict[str, str]:
         return {"process": ""}
 
-    def start(self, params: Params, season: Array) -> State:
+    def start(self, params: Params, fishery: Fishery) -> State:
         return State(_floats(self.start_stock(params)), jnp.zeros(()))
 
     def begin_year(self, params: Params, state: State, year: Year) -> State:
@@ -99,12 +107,12 @@ class UserModel(Annual):
     def advance(self, params: Params, stock: Any, catch: Scalar, conditions: Scalar) -> Any:
         return _floats(self.step_stock(params, stock, catch, conditions))
 
-    def equilibrium(self, params: Params, f: Scalar, season: Array) -> tuple[Scalar, Scalar]:
+    def equilibrium(self, params: Params, f: Scalar, fishery: Fishery) -> tuple[Scalar, Scalar]:
         def year(stock: Any, _: None) -> tuple[Any, None]:
             return self.advance(params, stock, f * self.biomass(params, stock), jnp.zeros(())), None
 
         f = jnp.minimum(f, params["max_harvest_rate"])
-        biomass = self.biomass(params, lax.scan(year, self.start(params, season).stock, None, length=300)[0])
+        biomass = self.biomass(params, lax.scan(year, self.start(params, fishery).stock, None, length=300)[0])
         return f * biomass, biomass
 
 

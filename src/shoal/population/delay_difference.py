@@ -8,12 +8,16 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
 from shoal.core.parameters import POSITIVE, Parameter
 from shoal.core.types import TINY, Number, Params, Scalar, reused
+from shoal.fishing import harvest
+from shoal.fishing.fishery import Fishery
 from shoal.fishing.timing import step_shares, within_reach
+from shoal.monitoring.sources import Source
 from shoal.population import recruitment, variation
 from shoal.population.model import Fishing, Population, Removal, StepTaken, Year
 
@@ -77,6 +81,18 @@ def _month(
     left = survival * (1 - rate)
     grown = left * (increment * numbers + rho * biomass) + recruit_weight * recruits
     return jnp.maximum(grown, TINY), left * numbers + recruits
+
+
+def _harvest_rates(biomass: Scalar, fishing: Fishing, most: Scalar) -> tuple[Array, Array]:
+    """The share of the biomass that each group of fleets takes, and its F."""
+    if fishing.catch is None and fishing.f is None:
+        return jnp.zeros(()), jnp.zeros(())
+    if fishing.groups == 1:
+        rate = harvest.one_pulse(biomass, fishing.catch, fishing.f, most)
+        return rate, harvest.largest_f(rate)
+    everywhere = np.ones((fishing.groups, 1))
+    f, taken = harvest.several_pulses(biomass * everywhere, everywhere, fishing.catch, fishing.f, most)
+    return f * taken[:, 0], f
 
 
 def _repeating(kept: ByMonth, added: ByMonth) -> ByMonth:
@@ -172,8 +188,8 @@ class DelayDifference(Population):
     def quantities(self) -> frozenset[str]:
         return frozenset({"biomass", "legal_biomass", "numbers", "mean_weight", "catch_rate"})
 
-    def start(self, params: Params, season: Array) -> State:
-        state = self._settled(params, params["initial_f"], season)[0]
+    def start(self, params: Params, fishery: Fishery) -> State:
+        state = self._settled(params, params["initial_f"], fishery)[0]
         if not self.burn_in_years:
             return state
 
@@ -200,10 +216,8 @@ class DelayDifference(Population):
     def end_year(self, params: Params, state: State, schedule: None) -> State:
         return state._replace(clock=state.clock + 12)
 
-    def sample(
-        self, params: Params, taken: StepTaken, month: int | None, quantity: str, ages: tuple[int, ...]
-    ) -> Scalar:
-        state = taken.before
+    def sample(self, params: Params, taken: StepTaken, month: int | None, source: Source) -> Scalar:
+        state, quantity = taken.before, source.measures
         if quantity == "catch_rate":
             return catchability(params, state.clock, taken.step) * state.biomass
         if quantity == "mean_weight":
@@ -213,31 +227,29 @@ class DelayDifference(Population):
     def spawning_biomass(self, params: Params, state: State) -> Scalar:
         return state.biomass
 
-    def outlook(self, params: Params, state: State, schedule: None, season: Array) -> tuple[Scalar, Scalar]:
+    def outlook(self, params: Params, state: State, schedule: None, fishery: Fishery) -> tuple[Scalar, Scalar]:
         return state.biomass, state.biomass
 
-    def equilibrium(self, params: Params, f: Scalar, season: Array) -> tuple[Scalar, Scalar]:
-        state, landed = self._settled(params, within_reach(f, season, params["max_harvest_rate"]), season)
+    def equilibrium(self, params: Params, f: Scalar, fishery: Fishery) -> tuple[Scalar, Scalar]:
+        f = within_reach(f, step_shares(fishery.common_season), params["max_harvest_rate"])
+        state, landed = self._settled(params, f, fishery)
         return landed, state.biomass
 
-    def spawners_at_step(self, params: Params, f: Scalar, season: Array, step: int) -> Scalar:
-        return self.equilibrium(params, f, jnp.roll(season, -step, axis=0))[1]
+    def spawners_at_step(self, params: Params, f: Scalar, fishery: Fishery, step: int) -> Scalar:
+        return self.equilibrium(params, f, fishery._replace(season=jnp.roll(fishery.season, -step, axis=1)))[1]
 
     def has_equilibrium(self, params: Params) -> Array:
         return is_stable(params)
 
     def _step(self, params: Params, state: State, fishing: Fishing, wave: Number) -> tuple[State, Removal]:
-        rate = jnp.zeros(())
-        if fishing.catch is not None or fishing.f is not None:
-            rate = params["max_harvest_rate"]
-            rate = rate if fishing.f is None else jnp.minimum(-jnp.expm1(-fishing.f), rate)
-            rate = rate if fishing.catch is None else jnp.minimum(fishing.catch / state.biomass, rate)
+        rates, effort = _harvest_rates(state.biomass, fishing, params["max_harvest_rate"])
+        rate = jnp.sum(rates)
         spawned = recruitment.beverton_holt(state.biomass * (1 - rate), unfished(params), params["steepness"])
         arriving, *pending = (*state.pending, spawned)
         growth = (_growth_increment(params), params["rho"], params["recruit_weight"])
         recruits = arriving * state.year_class * wave
         biomass, numbers = _month(state.biomass, state.numbers, state.survival, rate, recruits, growth)
-        removal = Removal(rate * state.biomass, 1 - rate, state.biomass, rate * state.numbers)
+        removal = Removal(rates * state.biomass, 1 - rate, state.biomass, rates * state.numbers, effort=effort)
         return state._replace(biomass=biomass, numbers=numbers, pending=tuple(pending)), removal
 
     def _wave(self, params: Params, month: Scalar) -> Scalar:
@@ -247,11 +259,11 @@ class DelayDifference(Population):
     def _mean_wave(self, params: Params) -> Number:
         return 1 + params["cycle_amplitude"] / 2 if self.cycle else 1.0
 
-    def _settled(self, params: Params, f: Scalar, season: Array) -> tuple[State, Scalar]:
+    def _settled(self, params: Params, f: Scalar, fishery: Fishery) -> tuple[State, Scalar]:
         """The stock on 1 January, and the year's landings, after fishing at a yearly F for ever."""
         natural, wave = _survival(params, params["natural_mortality"]), self._mean_wave(params)
         virgin, steepness = unfished(params), params["steepness"]
-        even = season.ndim == 1
+        even, season = fishery.even, fishery.common_season
         escaped = jnp.maximum(jnp.exp(-f / 12 if even else -f * step_shares(season)), 1 - params["max_harvest_rate"])
         if even:
             biomass, numbers = _per_recruit(params, natural * escaped)

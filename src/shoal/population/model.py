@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from shoal.core.calendar import Steps
 from shoal.core.parameters import PAST, Parameter
-from shoal.core.regulations import Regulations
 from shoal.core.types import Number, Params, Scalar
+from shoal.fishing.fishery import Fishery
+from shoal.monitoring.sources import Source
 
 
 class Year(NamedTuple):
@@ -24,21 +26,27 @@ class Year(NamedTuple):
 
 
 class Fishing(NamedTuple):
-    """The limits on one step's fishing. The tighter one binds; with neither, nobody fishes."""
+    """The limits on each group of fleets in one step. The tighter one binds; with neither, nobody fishes."""
 
-    catch: Scalar | None = None
-    f: Scalar | None = None
-    #: The share of the step's fishing in each of its parts (see `fishing.timing`). None is even.
+    catch: Array | None = None
+    f: Array | None = None
+    #: (groups, parts): the share of the step's fishing in each of its parts (see `fishing.timing`). None is even.
     timing: Array | None = None
-    #: Whether `catch` is a record of landings, which leaves out the discards that a TAC may count.
-    is_landings: bool = False
+    #: Whether these are records of the past. A catch is then the landings, without the discards that a TAC may count.
+    is_recorded: bool = False
+
+    @property
+    def groups(self) -> int:
+        """The number of groups that have limits here."""
+        limit = self.f if self.catch is None else self.catch
+        return 1 if limit is None else jnp.size(limit)
 
 
 class Removal(NamedTuple):
-    """What one step's fishing took."""
+    """What one step's fishing took. All but `escaped` have a value for each group of fleets, or one for all."""
 
     landed: Number
-    #: The share of fully selected animals that fishing left alive.
+    #: What the step leaves of the stock's yearly survival from fishing: see `Population.fishing_mortality`.
     escaped: Number
     #: The legal biomass that fishers met.
     biomass: Number
@@ -47,6 +55,10 @@ class Removal(NamedTuple):
     discarded: Number = 0.0
     #: Landings and dead discards together, where the TAC counts both.
     counted: Number | None = None
+    #: The F that was exerted.
+    effort: Number = 0.0
+    #: The value of the landings, where their price depends on the animal.
+    revenue: Number | None = None
 
     @property
     def against_tac(self) -> Number:
@@ -60,6 +72,7 @@ class StepTaken(NamedTuple):
     step: int
     before: Any
     after: Any
+    fishery: Fishery
     schedule: Any
     #: The same tables for each month, where an index needs them.
     monthly_schedule: Any
@@ -79,10 +92,30 @@ class Population(ABC):
     f_is_share: bool = False
     #: The upper end of the search for FMSY.
     largest_f: float = 4.0
+    #: The names of the areas. With none, there is one.
+    areas: tuple[str, ...] = ()
+
+    @property
+    def year_steps(self) -> Steps:
+        """When the steps begin and end."""
+        return Steps.equal(self.steps)
+
+    @property
+    def spawns_on_1_january(self) -> bool:
+        """Whether the spawning biomass that labels a year is that of its first day."""
+        return True
 
     @abstractmethod
     def parameters(self) -> dict[str, Parameter]:
         """The parameters that a model file may give."""
+
+    def gear_parameters(self) -> dict[str, Parameter]:
+        """Those of them that a fleet may give for itself."""
+        return {}
+
+    def index_parameters(self) -> dict[str, Parameter]:
+        """What an index of this population may give, beyond what every index may."""
+        return {}
 
     def axes(self) -> dict[str, int]:
         """The length of each axis that `parameters` names, other than "year"."""
@@ -101,8 +134,8 @@ class Population(ABC):
         return frozenset({"biomass", "legal_biomass"})
 
     @abstractmethod
-    def start(self, params: Params, season: Array) -> Any:
-        """The state on the first day of the history. For `season`, see `fishing.timing`."""
+    def start(self, params: Params, fishery: Fishery) -> Any:
+        """The state on the first day of the history."""
 
     def past_values(self, params: Params) -> dict[str, Array]:
         """What `Year.past` holds, with a value for each historical year."""
@@ -120,12 +153,24 @@ class Population(ABC):
     def begin_year(self, params: Params, state: Any, year: Year) -> Any:
         """Take in the year's noise."""
 
-    def schedule(self, params: Params, state: Any, regulations: Regulations, season: Array | None = None) -> Any:
-        """Whatever the steps of one season need to know about its regulations."""
+    def schedule(self, params: Params, state: Any, fishery: Fishery) -> Any:
+        """Whatever the steps of one season need to know about the fleets' gears and regulations."""
         return None
 
-    def monthly_schedule(self, params: Params, state: Any, regulations: Regulations) -> Any:
+    def monthly_schedule(self, params: Params, state: Any, fishery: Fishery, usual: Any) -> Any:
         """The same for each month, whatever the steps, so that an index sees the animals as they are on its date."""
+        return None
+
+    def tables_vary(self, params: Params) -> bool:
+        """Whether a schedule holds only until the end of the calendar year."""
+        return False
+
+    def with_usual_tables(self, state: Any) -> Any:
+        """The same stock under the model's usual biology and gears, in place of those of its own year."""
+        return state
+
+    def f_per_effort(self, schedule: Any, fishery: Fishery) -> Array | None:
+        """What a unit of each group's F adds to the stock's. None where that is 1."""
         return None
 
     @abstractmethod
@@ -136,29 +181,35 @@ class Population(ABC):
         """The state on the next 1 January."""
         return state
 
+    def as_recorded(self, params: Params, state: Any, year: Year) -> Any:
+        """The state after a past year, with the recorded numbers in place of the model's own if there is a record."""
+        return state
+
     @abstractmethod
-    def sample(
-        self, params: Params, taken: StepTaken, month: int | None, quantity: str, ages: tuple[int, ...]
-    ) -> Number:
-        """One of `quantities` on the first day of a month in that step or, with no month, as the step begins."""
+    def sample(self, params: Params, taken: StepTaken, month: int | None, source: Source) -> Number:
+        """What an index measures on the first day of a month in that step or, with no month, as the step begins."""
 
     @abstractmethod
     def spawning_biomass(self, params: Params, state: Any) -> Scalar:
         """The latest spawning biomass."""
 
+    def spawners_by_area(self, params: Params, state: Any) -> Array:
+        """The same in each area."""
+        return self.spawning_biomass(params, state)[None]
+
     @abstractmethod
-    def outlook(self, params: Params, state: Any, schedule: Any, season: Array) -> tuple[Scalar, Scalar]:
+    def outlook(self, params: Params, state: Any, schedule: Any, fishery: Fishery) -> tuple[Scalar, Scalar]:
         """Exploitable and spawning biomass of the year that begins, were it not fished."""
 
     @abstractmethod
-    def equilibrium(self, params: Params, f: Scalar, season: Array) -> tuple[Scalar, Scalar]:
+    def equilibrium(self, params: Params, f: Scalar, fishery: Fishery) -> tuple[Scalar, Scalar]:
         """Yearly landings and spawning biomass after fishing at `f` for ever, without noise."""
 
-    def spawners_at_step(self, params: Params, f: Scalar, season: Array, step: int) -> Scalar | None:
+    def spawners_at_step(self, params: Params, f: Scalar, fishery: Fishery, step: int) -> Scalar | None:
         """That equilibrium's spawning biomass as a step begins. None where it is the same through the year."""
         return None
 
-    def counted_over_landed(self, params: Params, f: Scalar, season: Array) -> Number:
+    def counted_over_landed(self, params: Params, f: Scalar, fishery: Fishery) -> Number:
         """What counts against the TAC for each unit landed, in that equilibrium."""
         return 1.0
 
@@ -177,7 +228,7 @@ class Population(ABC):
     def never_fished(self, params: Params) -> Params:
         """The parameters with any fishing before the history taken out. Given numbers at age stay."""
         untouched = {"initial_f": 0.0, "burn_in_catch": 0.0, "depletion": 1.0}
-        kept = {name: value for name, value in params.items() if name != "initial_biomass"}
+        kept = {name: value for name, value in params.items() if name not in ("initial_biomass", "final_numbers")}
         return kept | {name: jnp.full_like(params[name], value) for name, value in untouched.items() if name in params}
 
     def fishing_mortality(self, escaped: Scalar) -> Scalar:

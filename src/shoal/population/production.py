@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
 
 from shoal.core.lognormal import lognormal
 from shoal.core.parameters import POSITIVE, Parameter, future, past
 from shoal.core.types import TINY, Number, Params, Scalar
+from shoal.fishing.fishery import Fishery
 from shoal.population import variation
 from shoal.population.annual import HARVEST_LIMIT, Annual, State
 from shoal.population.model import Year
@@ -63,7 +63,7 @@ class Production(Annual):
         grown = stock + conditions.r * stock * self.growth(params, stock / params["K"]) - catch
         return jnp.maximum(grown * conditions.error, FLOOR * params["K"])
 
-    def start(self, params: Params, season: Array) -> State:
+    def start(self, params: Params, fishery: Fishery) -> State:
         return State(self._first(params), Conditions(params["r"], jnp.ones(())))
 
     def begin_year(self, params: Params, state: State, year: Year) -> State:
@@ -77,7 +77,7 @@ class Production(Annual):
     def biomass(self, params: Params, stock: Scalar) -> Scalar:
         return stock
 
-    def equilibrium(self, params: Params, f: Scalar, season: Array) -> tuple[Scalar, Scalar]:
+    def equilibrium(self, params: Params, f: Scalar, fishery: Fishery) -> tuple[Scalar, Scalar]:
         if self.curve == "fox":
             status = jnp.exp(-f / params["r"])
         else:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 
 from shoal.core.types import TINY, Scalar
 
-Curve = Literal["beverton_holt", "ricker", "external"]
+Curve = Literal["beverton_holt", "flat_topped", "hockey_stick", "ricker", "external"]
 
 
 class Unfished(NamedTuple):
@@ -29,9 +29,16 @@ def ricker(spawners: Scalar, unfished: Unfished, steepness: Scalar) -> Scalar:
 
 
 def expected_recruits(curve: Curve, spawners: Scalar, unfished: Unfished, steepness: Scalar) -> Scalar:
-    """Recruits from these spawners. With "external" they come from elsewhere, whatever the stock."""
+    """Recruits from these spawners. With "external" they come from elsewhere, whatever the stock.
+
+    A hockey stick is R = R0 min(5 h S / S0, 1), and "flat_topped" is Beverton and Holt's curve held at R0 beyond S0.
+    """
     if curve == "external":
         return unfished.recruits
+    if curve == "hockey_stick":
+        return unfished.recruits * jnp.minimum(5 * steepness * spawners / unfished.spawning_biomass, 1)
+    if curve == "flat_topped":
+        return beverton_holt(jnp.minimum(spawners, unfished.spawning_biomass), unfished, steepness)
     return (beverton_holt if curve == "beverton_holt" else ricker)(spawners, unfished, steepness)
 
 
@@ -40,6 +47,10 @@ def equilibrium_recruits(curve: Curve, spawning_ratio: Scalar, steepness: Scalar
     ratio = jnp.maximum(spawning_ratio, TINY)
     if curve == "external":
         return jnp.ones_like(ratio)
-    if curve == "beverton_holt":
+    if curve == "hockey_stick":
+        return jnp.where(5 * steepness * ratio >= 1, 1.0, 0.0)
+    if curve == "flat_topped":
+        ratio = jnp.minimum(ratio, 1)
+    if curve in ("beverton_holt", "flat_topped"):
         return jnp.maximum(4 * steepness * ratio - (1 - steepness), 0) / ((5 * steepness - 1) * ratio)
     return jnp.maximum(1 + jnp.log(ratio) / (1.25 * jnp.log(5 * steepness)), 0) / ratio

@@ -8,17 +8,18 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
 from shoal.core.parameters import POSITIVE, Parameter
-from shoal.core.types import TINY, ByAge, Number, Params, Scalar
+from shoal.core.types import ByAge, Number, Params, Scalar
+from shoal.fishing import baranov
+from shoal.fishing.fishery import Fishery
+from shoal.monitoring.sources import Source
 from shoal.population import variation
 from shoal.population.growth import von_bertalanffy
 from shoal.population.model import Fishing, Removal, StepTaken, Year
 from shoal.population.year_classes import YearClasses
 
 _AGES = (1, 2)
-_NEWTON_STEPS = 7
 
 
 class State(NamedTuple):
@@ -61,6 +62,10 @@ class TwoAge(YearClasses):
     #: Spawning biomass is the mean biomass of age 2 on the first days of these months.
     breeding_months: tuple[int, ...]
     deviations_act_next_year: bool = True
+
+    @property
+    def spawns_on_1_january(self) -> bool:
+        return False
 
     def weight(self, age: np.ndarray) -> np.ndarray:
         """Grams at an age in years."""
@@ -121,7 +126,7 @@ class TwoAge(YearClasses):
     def quantities(self) -> frozenset[str]:
         return frozenset({"biomass", "legal_biomass", "numbers", "spawning_biomass"})
 
-    def start(self, params: Params, season: Array) -> State:
+    def start(self, params: Params, fishery: Fishery) -> State:
         state = self._settled(params, params["initial_f"])
         if "initial_numbers" in params:
             numbers = jnp.broadcast_to(params["initial_numbers"], (2,))
@@ -138,23 +143,26 @@ class TwoAge(YearClasses):
         return state._replace(natural_mortality=mortality, year_class=year_class, memory=memory)
 
     def step(self, params: Params, state: State, schedule: None, step: int, fishing: Fishing) -> tuple[State, Removal]:
+        groups = fishing.groups
+        numbers, time_fished = self.at_mid_season(state), jnp.tile(self.time_fished, (groups, 1))
+        # The catch sum(B (1 - exp(-T F))) of the biomass at mid-season is Baranov's, with no natural deaths.
+        exposure = baranov.Exposure(time_fished, time_fished * self.catch_weight, np.ones((groups, 1)))
         is_closed = fishing.catch is None and fishing.f is None
-        f = jnp.zeros(()) if is_closed else params["largest_f"]
-        if fishing.f is not None:
-            f = jnp.minimum(fishing.f, f)
-        biomass = self.at_mid_season(state) * self.catch_weight
-        if fishing.catch is not None:
-            f = self._f_for_catch(fishing.catch, biomass, largest_f=f)
-        caught = self._landed_numbers(state, f)
-        landed = jnp.sum(caught * self.catch_weight)
-        removal = Removal(landed, jnp.exp(-f), jnp.sum(biomass * self.time_fished), jnp.sum(caught))
+        most = jnp.zeros(()) if is_closed else fishing.f
+        effort, fished, _ = baranov.solve(numbers[None], 0.0, exposure, None, fishing.catch, most, params["largest_f"])
+        f = jnp.sum(effort)
+        removal = Removal(
+            landed=effort * fished.weigh(exposure.counted),
+            escaped=jnp.exp(-f),
+            biomass=jnp.sum(numbers * self.catch_weight * self.time_fished),
+            number=effort * fished.weigh(time_fished),
+            effort=effort,
+        )
         return self.advance(params, state, jnp.full(2, f)), removal
 
-    def sample(
-        self, params: Params, taken: StepTaken, month: int | None, quantity: str, ages: tuple[int, ...]
-    ) -> Scalar:
+    def sample(self, params: Params, taken: StepTaken, month: int | None, source: Source) -> Scalar:
         """Numbers fall at one rate through the year, as the paper has it for its survey and its spawners."""
-        state = taken.before
+        state, quantity, ages = taken.before, source.measures, source.ages
         time = 0.0 if month is None else (month - 1) / 12
         if quantity == "spawning_biomass":
             has_bred = time >= self.breeding_times.max()
@@ -172,27 +180,17 @@ class TwoAge(YearClasses):
     def spawning_biomass(self, params: Params, state: State) -> Scalar:
         return state.spawning_biomass
 
-    def outlook(self, params: Params, state: State, schedule: None, season: Array) -> tuple[Scalar, Scalar]:
+    def outlook(self, params: Params, state: State, schedule: None, fishery: Fishery) -> tuple[Scalar, Scalar]:
         exploitable = jnp.sum(self.at_mid_season(state) * self.catch_weight * self.time_fished)
         return exploitable, self.spawners(state.numbers[1], state.natural_mortality)
 
-    def equilibrium(self, params: Params, f: Scalar, season: Array) -> tuple[Scalar, Scalar]:
+    def equilibrium(self, params: Params, f: Scalar, fishery: Fishery) -> tuple[Scalar, Scalar]:
         f = jnp.minimum(f, params.get("largest_f", jnp.inf))
         state = self._settled(params, f)
         return jnp.sum(self._landed_numbers(state, f) * self.catch_weight), state.spawning_biomass
 
     def _landed_numbers(self, state: State, f: Scalar) -> ByAge:
         return self.at_mid_season(state) * -jnp.expm1(-self.time_fished * f)
-
-    def _f_for_catch(self, catch: Number, biomass: ByAge, largest_f: Scalar) -> Scalar:
-        """Solve catch = sum(B (1 - exp(-T F))) for F by Newton's method, where B is the biomass at mid-season."""
-
-        def improve(f: Scalar, _: None) -> tuple[Scalar, None]:
-            shortfall = catch + jnp.sum(biomass * jnp.expm1(-self.time_fished * f))
-            slope = jnp.sum(biomass * self.time_fished * jnp.exp(-self.time_fished * f))
-            return jnp.clip(f + shortfall / (slope + TINY), 0, largest_f), None
-
-        return lax.scan(improve, jnp.zeros_like(largest_f), None, length=_NEWTON_STEPS)[0]
 
     def _settled(self, params: Params, f: Scalar) -> State:
         """The equilibrium under an in-season F, where S = log(alpha x spawners per recruit) / beta."""

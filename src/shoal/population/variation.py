@@ -1,11 +1,15 @@
 """Year-to-year variation that the families share: errors, regime shifts and mortality events."""
 
+from collections.abc import Sequence
+
+import jax
 import jax.numpy as jnp
 from jax import Array
+from scipy.special import ndtri
 
 from shoal.core.lognormal import lognormal
 from shoal.core.parameters import Parameter, future, past
-from shoal.core.types import Params, Scalar
+from shoal.core.types import Params, Scalar, T
 from shoal.population.model import Year
 
 REGIME = {"regime_year": future("the projected year (1 is the first) from which the multipliers act", 1, 1)}
@@ -25,6 +29,19 @@ MORTALITY = REGIME | {
     "mortality_event_years": future("how many years the event lasts", 1),
     "past_mortality": past("log of M over its mean"),
 }
+
+
+def either(condition: Array, this: T, otherwise: T) -> T:
+    """`jnp.where` for two states, or two sets of tables, of the same form."""
+    return jax.tree.map(lambda one, other: jnp.where(condition, one, other), this, otherwise)
+
+
+def pick_one(choices: Sequence[Array], noise: Scalar) -> Array:
+    """One of the choices, each with the same chance, by a standard normal value."""
+    picked = choices[0]
+    for position in range(1, len(choices)):
+        picked = jnp.where(noise > float(ndtri(position / len(choices))), choices[position], picked)
+    return picked
 
 
 def regime(params: Params, name: str, year_number: Scalar) -> Scalar:

@@ -1,7 +1,7 @@
 """The names in results.nc, other than those of the metrics, which lie along (scenario, rule, draw)."""
 
 from shoal.population.reference_points import ReferencePoints
-from shoal.simulation.loop import KEPT
+from shoal.simulation.trajectory import KEPT
 
 PAST = ("past_spawning_biomass", "past_catch", "past_f")
 VARIABLES: dict[str, tuple[str, ...]] = {

@@ -11,7 +11,7 @@ from jax import Array
 from shoal.assessment.estimate import Perfect
 from shoal.backend.compiler import small_program
 from shoal.backend.engine import floats
-from shoal.core.regulations import SIZE_LEVERS
+from shoal.core.regulations import SIZE_LEVERS, Regulations
 from shoal.core.types import EitherArray
 from shoal.experiments.assessor import knowledge
 from shoal.experiments.procedures import first_decision, innermost
@@ -77,7 +77,7 @@ def curve(model: OperatingModel, procedure: Procedure, settings: dict[str, Any],
     """
     assessed = isinstance(innermost(procedure.rule), ModelBased)
     levers = floats({lever: settings[lever] for lever in SIZE_LEVERS if settings[lever] is not None})
-    assumed = knowledge.assumed_levels(model.stock, knowledge.typical(model) | levers) if assessed else None
+    assumed = knowledge.assumed_levels(model, knowledge.typical(model), Regulations(**levers)) if assessed else None
     rule = procedure.rule if assumed is None else _told_the_truth(procedure.rule, assumed)
     levels = {CATCH: recent_catch}
     for source in model.stock.named(rule.needs().series):

@@ -15,7 +15,7 @@ from shoal.backend.scheduler import BlockRange
 from shoal.population.reference_points import ReferencePoints
 from shoal.results.stored_layout import CALENDARS, MEANINGS, PAST, VARIABLES
 from shoal.running.plan import Plan, ScenarioPlan
-from shoal.simulation.loop import KEPT
+from shoal.simulation.trajectory import KEPT
 from shoal.tables.netcdf import guarded_file
 from shoal.tables.settings import FORMAT_VERSION
 

@@ -11,8 +11,8 @@ from shoal.experiments.scenarios import Scenario
 from shoal.models import user_code
 from shoal.population.reference_points import ReferencePoints
 from shoal.results.stored_layout import AXES, VARIABLES
-from shoal.simulation.loop import Trajectory
 from shoal.simulation.metrics import MAX_RISK, METRICS, FleetCatch, Levels, Metric
+from shoal.simulation.trajectory import Trajectory
 from shoal.tables.files import named_file
 from shoal.tables.headers import key_of
 
@@ -32,7 +32,7 @@ def user_metrics(experiment: Experiment) -> dict[str, Metric]:
         def once(compute: Any = compute) -> Any:
             fields: dict[str, Any] = dict.fromkeys(Trajectory._fields, jnp.ones(years))
             fields |= {
-                "fleet_catch": jnp.ones((years, 50)),
+                **{name: jnp.ones((years, 50)) for name in fields if name.startswith(("fleet_", "area_"))},
                 "points": ReferencePoints(*jnp.ones(4)),
                 "last_catch": jnp.ones(()),
             }

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import hashlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -63,7 +64,7 @@ class ScenarioPlan:
         """A rough estimate of one draw's working memory, from which blocks are sized."""
         population = self.stock.population
         all_years = self.stock.past_years + years
-        classes = population.axes().get("age", 1) * getattr(population, "per_age", 1)
+        classes = math.prod(population.axes().get(axis, 1) for axis in ("age", "morph", "area"))
         numbers = 60 * all_years + 12 * population.steps * classes
         if self.refits:
             # A refit holds the derivative of each year's residuals by each year's recruitment.

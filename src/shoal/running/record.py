@@ -12,7 +12,7 @@ from shoal.experiments.procedures import innermost
 from shoal.models.operating_model import OperatingModel
 from shoal.running import curves
 from shoal.running.plan import Plan
-from shoal.simulation.world import RECENT_YEARS
+from shoal.simulation.history import RECENT_YEARS
 from shoal.tables.settings import FORMAT_VERSION
 from shoal.tables.writing import plain
 

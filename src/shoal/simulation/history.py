@@ -1,17 +1,22 @@
-"""The past of one draw: the real landings taken from it, step by step."""
+"""The past of one draw: the real landings taken from it step by step, or an assessment's record of it."""
 
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
 from shoal.core.regulations import Regulations
-from shoal.core.types import ByYear, Params
-from shoal.fishing.timing import step_shares, timing_of
+from shoal.core.types import TINY, ByGroup, ByYear, Params
+from shoal.fishing import fleets
+from shoal.fishing.fishery import Fishery
 from shoal.population.model import Fishing, Year
-from shoal.simulation.stock import Stock, YearInProgress
+from shoal.simulation.stock import History, Stock, YearInProgress
+
+#: A fleet's recent effort is its mean F over this many years.
+RECENT_YEARS = 5
 
 
 class Past(NamedTuple):
@@ -21,77 +26,162 @@ class Past(NamedTuple):
     sampled: dict[str, Array]
     #: The true value behind each source.
     truth: dict[str, ByYear]
-    #: When the season that ends in that year is over.
+    #: When the season that ends in that year is over, and at that season's spawning.
     spawning_biomass: ByYear
-    landed: Float[Array, "years steps"]
-    number: Float[Array, "years steps"]
-    #: The share of fully selected animals that each step's fishing left alive.
-    escaped: Float[Array, "years steps"]
+    ssb: ByYear
+    #: By group of fleets, as in `Stock.fishery`.
+    landed: Float[Array, "years steps groups"]
+    number: Float[Array, "years steps groups"]
     #: What a TAC would have counted: the landings, with the dead discards if it counts those.
-    counted: Float[Array, "years steps"]
+    counted: Float[Array, "years steps groups"]
+    effort: Float[Array, "years steps groups"]
+    #: See `Removal.escaped`.
+    escaped: Float[Array, "years steps"]
     #: Landings on record that the stock could not supply.
     missing: ByYear
+
+
+def _landings_by_group(stock: Stock, history: History, usual: Fishery) -> Float[Array, "years steps groups"]:
+    """Where only the total is on record, each step's is shared between the groups as they usually fish."""
+    catch = jnp.array(history.catch)
+    if len(usual.groups) == 1:
+        return catch[..., None]
+    if history.fleet_catch is not None:
+        members = fleets.membership(stock.fleets, usual.groups)
+        return jnp.sum(jnp.asarray(history.fleet_catch)[..., None] * members.T[:, None], axis=1)
+    # In a step in which no fleet usually fishes, the shares alone decide.
+    weights = usual.shares * (usual.step_shares.T + TINY)
+    return catch[..., None] * weights / (jnp.sum(weights, axis=1, keepdims=True) + TINY**2)
+
+
+def _recorded_f(params: Params, usual: Fishery) -> Float[Array, "years steps groups"] | None:
+    """Each group's F where the past has a record of it. A year's F is spread over the group's usual season."""
+    found = []
+    for group, shares in zip(usual.groups, usual.step_shares, strict=True):
+        f = group.parameters(params).get("past_f")
+        if f is None:
+            return None
+        found.append(f[:, None] * shares if f.ndim == 1 else f * jnp.ones_like(shares))
+    return jnp.stack(found, axis=-1)
+
+
+def under_size_limit(usual: Fishery, params: Params, limit: Array | None) -> Fishery:
+    """The fishery under a past year's size limit. A fleet with a size limit of its own always had that one."""
+    groups = []
+    for group in usual.groups:
+        has_its_own = f"{group.fleets[0]}.size_limit" in params
+        groups.append(group if has_its_own else group._replace(regulations=Regulations(size_limit=limit)))
+    return usual._replace(groups=tuple(groups))
 
 
 def replay(
     stock: Stock,
     params: Params,
-    catch: Array | None,
-    noise: dict[str, ByYear],
+    history: History,
+    noise: dict[str, ByYear] | None = None,
     sources: tuple[str, ...] = (),
     fished: bool = True,
-    seasons: Array | None = None,
 ) -> Past:
-    """Run the history. Without `catch`, every past year starts from the model's starting state.
+    """Run the history. Without landings, every past year starts from the model's starting state.
 
-    If the season opens before 1 January, the projection takes over from the last such opening. `seasons` gives
-    each year its own spread of fishing, in place of the usual one.
+    Where the parameters record the past's numbers and Fs, each year starts from those numbers and is fished at those
+    Fs. If the season opens before 1 January, the projection takes over from the last such opening.
     """
-    population, usual = stock.population, stock.season(params)
+    population, usual = stock.population, stock.fishery(params)
+    is_steady, groups = history.catch is None, len(usual.groups)
     first = population.start(params, usual)
-    if catch is not None:
+    if not is_steady:
         first = population.first_past_state(params, first)
 
     def one_year(carry: Any, given: tuple[Any, ...]) -> tuple[Any, tuple[Any, ...]]:
-        year, landings, season = given
-        season = usual if season is None else season
-        ongoing = YearInProgress(
-            stock, params, first if catch is None else carry, dict.fromkeys(sources, jnp.zeros(()))
-        )
+        year, landings, recorded_f, season = given
+        fishery = under_size_limit(usual, params, year.past.get("past_size_limit"))
+        if season is not None:
+            fishery = fishery._replace(season=jnp.broadcast_to(season, (groups, *season.shape)), even=False)
+        ongoing = YearInProgress(stock, params, first if is_steady else carry, dict.fromkeys(sources, 0.0), fishery)
         ongoing.begin_year(year)
-        ongoing.regulate(Regulations(size_limit=year.past.get("past_size_limit")), season)
-        begun, shares, timing = ongoing.state, step_shares(season), timing_of(season)
-        removals, handover = [], None
+        begun, timing, removals, handover = ongoing.state, fishery.timing, [], None
         for step in range(population.steps):
             if step == stock.opening_step > 0:
-                handover = (ongoing.state, dict(ongoing.sampled))
-            fishing = Fishing(timing=None if timing is None else timing[step], is_landings=True)
-            if fished and catch is None:
-                fishing = fishing._replace(f=population.initial_f(params) * shares[step])
+                handover = (ongoing.state, dict(ongoing.sampled), ongoing.ssb())
+            fishing = Fishing(timing=None if timing is None else timing[:, step])
+            if fished and is_steady:
+                efforts = usual.efforts(population.initial_f(params), population.f_per_effort(ongoing.schedule, usual))
+                fishing = fishing._replace(f=efforts * usual.step_shares[:, step])
+            elif fished and recorded_f is not None:
+                fishing = fishing._replace(f=recorded_f[step], is_recorded=True)
             elif fished:
-                fishing = fishing._replace(catch=landings[step])
+                fishing = fishing._replace(catch=landings[step], is_recorded=True)
             removals.append(ongoing.step(step, fishing))
-        after = begun if catch is None else ongoing.state
-        landed, number, escaped, counted = (
-            jnp.stack([jnp.asarray(getattr(removal, field), float) for removal in removals])
-            for field in ("landed", "number", "escaped", "against_tac")
+        after, ssb = (begun, ongoing.ssb()) if is_steady else (ongoing.state, ongoing.ssb())
+        if fished and not is_steady:
+            after = population.as_recorded(params, after, year)
+        landed, number, counted, effort = (
+            jnp.stack([jnp.zeros(groups) + getattr(removal, field) for removal in removals])
+            for field in ("landed", "number", "against_tac", "effort")
         )
+        if recorded_f is not None:
+            # An assessment's Fs give its catch only nearly. The record of the landings stands.
+            as_recorded = jnp.sum(landings) / (jnp.sum(landed) + TINY)
+            landed, number, counted = landed * as_recorded, number * as_recorded, counted * as_recorded
         record = (
             ongoing.finished,
             population.spawning_biomass(params, after if handover is None else handover[0]),
+            ssb if handover is None else handover[2],
             landed,
             number,
-            escaped,
             counted,
-            jnp.zeros(()) if catch is None else jnp.sum(landings) - jnp.sum(landed),
+            effort,
+            jnp.stack([jnp.asarray(removal.escaped, float) for removal in removals]),
+            jnp.zeros(()) if is_steady else jnp.sum(landings) - jnp.sum(landed),
         )
         return after, (record, handover)
 
+    if noise is None:
+        noise = dict.fromkeys(population.streams(), jnp.zeros(stock.past_years))
     years = Year(jnp.arange(-stock.past_years, 0, dtype=float), noise, population.past_values(params))
+    landings = None if is_steady else _landings_by_group(stock, history, usual)
+    recorded_f = _recorded_f(params, usual) if fished and not is_steady else None
+    seasons = jnp.asarray(history.seasons) if fished and history.seasons is not None else None
     start = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), first)
-    last, (records, handovers) = lax.scan(one_year, start, (years, catch, seasons))
-    sampled = dict.fromkeys(sources, jnp.zeros(()))
+    last, (records, handovers) = lax.scan(one_year, start, (years, landings, recorded_f, seasons))
     if stock.opening_step:
-        at_opening, sampled = jax.tree.map(lambda by_year: by_year[-1], handovers)
+        at_opening, sampled, _ = jax.tree.map(lambda by_year: by_year[-1], handovers)
         return Past(at_opening, sampled, *records)
-    return Past(last if catch is not None else population.first_projected_state(params, last), sampled, *records)
+    sampled = dict.fromkeys(sources, jnp.zeros(()))
+    return Past(population.first_projected_state(params, last) if is_steady else last, sampled, *records)
+
+
+def by_season(stock: Stock, by_step: Array) -> Array:
+    """The (years, steps, ...) of calendar years as those of seasons, each named for the year in which it ends.
+
+    The first season began before the history did. Its opening months are taken to be like those of the next.
+    """
+    if not stock.opening_step:
+        return by_step
+    closing, opening = by_step[:, : stock.opening_step], by_step[:, stock.opening_step :]
+    return jnp.concatenate([jnp.concatenate([opening[:1], opening[:-1]]), closing], axis=1)
+
+
+def recent_effort(stock: Stock, past: Past) -> ByGroup:
+    """Each group's mean F over the last seasons."""
+    return jnp.mean(jnp.sum(by_season(stock, past.effort), axis=1)[-RECENT_YEARS:], axis=0)
+
+
+def steady(history: History) -> History:
+    """The same records without the landings, so that the past stays at its starting state."""
+    return history._replace(catch=None, seasons=None, first_season=None, fleet_catch=None)
+
+
+def recent_fishery(stock: Stock, params: Params, effort: ByGroup) -> Fishery:
+    """The fleets as reference points take them: mixed as in their recent `effort`, which the bycatch fleets keep.
+
+    Where the others have not fished lately, their shares give the mix.
+    """
+    usual = stock.fishery(params)
+    if len(usual.groups) == 1:
+        return usual
+    is_bycatch = fleets.membership(stock.fleets, usual.groups) @ np.array([fleet.bycatch for fleet in stock.fleets])
+    targeted = effort * (1 - is_bycatch)
+    mix = jnp.where(jnp.sum(targeted) > 1e-6, targeted, usual.shares * (1 - is_bycatch))
+    return usual._replace(mix=mix / (jnp.sum(mix) + TINY), held=effort * is_bycatch if is_bycatch.any() else None)

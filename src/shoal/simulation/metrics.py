@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from shoal.core.types import TINY, Number, Scalar
-from shoal.simulation.loop import Trajectory
+from shoal.simulation.trajectory import Trajectory
 
 
 class Levels(NamedTuple):

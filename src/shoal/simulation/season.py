@@ -4,109 +4,174 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from shoal.core.calendar import overlap
 from shoal.core.regulations import Regulations
-from shoal.core.types import TINY, Number, Params, Scalar
+from shoal.core.types import TINY, ByGroup, Number, Params, Scalar
 from shoal.fishing import fleets
-from shoal.fishing.timing import timing_of
+from shoal.fishing.baranov import ANY_CATCH, ANY_F
+from shoal.fishing.fishery import Fishery
+from shoal.fishing.fleets import Pattern
 from shoal.population.model import Fishing, Removal
+from shoal.simulation.allowances import allowances
 from shoal.simulation.stock import Stock
 
 
-class Season:
-    """The fleets' running account while a year is traced. Weights are as reported.
+def fishing_pattern(stock: Stock, params: Params, regulations: Regulations, errors: Any) -> tuple[Pattern, Fishery]:
+    """How the fleets mean to fish under these regulations, and the same as the population meets it."""
+    pattern = fleets.pattern(stock.fleets, params, stock.usually_open, regulations, errors)
+    even = stock.fishes_evenly and all(group.regulations.open_months is None for group in pattern.groups)
+    return pattern, pattern.fishery(stock.steps, even, fleets.shares(stock.fleets, params))
 
-    The fleets follow their seasonal pattern toward the TAC. What a step cannot supply is sought
-    again in the next open one, so a shortfall is catch that the whole season could not take.
+
+def _where_limited(has_limit: np.ndarray, limit: ByGroup, no_limit: float) -> ByGroup | None:
+    if not has_limit.any():
+        return None
+    return limit if has_limit.all() else jnp.where(has_limit, limit, no_limit)
+
+
+class Season:
+    """The running account of each group of fleets while a year is traced. Weights are as reported.
+
+    The fleets follow their seasonal pattern toward their catch limit. What a step cannot supply is sought again in the
+    next open one, so a shortfall is catch that the whole season could not take.
     """
 
-    def __init__(self, stock: Stock, params: Params, opening: Regulations, errors: Any, unit_f: Scalar) -> None:
-        self.calendar, self.steps = stock.calendar, stock.population.steps
-        self.plan = fleets.plan(stock.fleets, params, stock.usually_open, opening, errors)
-        self.reported, self.unit_f = 1 - params["unreported_share"], unit_f
-        ever_fished = np.array([fleet.season for fleet in stock.fleets]).sum(axis=0)
-        self.possible = ever_fished * (stock.usually_open if opening.open_months is None else 1)
-        #: The spread of this season's fishing through the year.
-        self.spread = self.plan.season(self.steps, stock.fishes_evenly and opening.open_months is None)
-        self.timing = timing_of(self.spread)
-        self.effort = opening.effort
+    def __init__(
+        self,
+        stock: Stock,
+        params: Params,
+        pattern: Pattern,
+        fishery: Fishery,
+        opening: Regulations,
+        unit_f: Array,
+        f_per_effort: Array | None,
+    ) -> None:
+        """`unit_f` is the F of each fleet at an effort of 1."""
+        self.stock, self.params, self.pattern, self.fishery = stock, params, pattern, fishery
+        self.unit_f, self.f_per_effort = unit_f, f_per_effort
+        self.reported = 1 - params["unreported_share"]
+        self.allowed = allowances(stock, params, pattern, opening, unit_f, f_per_effort)
+        self.timing = fishery.timing
         #: The catch due by a date is `base` + `pace` x the share of the pattern that has passed.
         self.base: Number = 0.0
-        self.pace = None if opening.tac is None else opening.tac * self.plan.intent
-        self.counted: Number = 0.0
-        self.overshoot: Number = 0.0
+        self.pace = self.allowed.catch * pattern.intent
+        self.counted = self.overshoot = jnp.zeros(len(pattern.groups))
         self.removals: list[Removal] = []
-        self.shares: list[Number] = []
+        #: For each step, how much each group's catch rate in it counts in the season's.
+        self.weights: list[Number] = []
 
     def finalise(self, final: Regulations) -> None:
         """Replace the preliminary limit, at the start of the step that holds the final date."""
-        self.effort = final.effort
-        if self.pace is None or final.tac is None:
-            return
-        passed, step_began = self._passed(self.calendar.final), self._date(len(self.removals))
-        taken = self.counted
-        if step_began < self.calendar.final:
+        self.allowed = allowances(self.stock, self.params, self.pattern, final, self.unit_f, self.f_per_effort)
+        final_date, step_began = self.stock.calendar.final, self.stock.season_dates[len(self.removals)]
+        passed, taken = self._passed(final_date), self.counted
+        if step_began < final_date:
             taken = taken + self.pace * (passed - self._passed(step_began))
-        self.overshoot = jnp.maximum(taken - final.tac, 0)
-        rest = jnp.where(self.overshoot > 0, 0, jnp.maximum(final.tac * self.plan.intent - taken, 0))
+        self.overshoot = jnp.maximum(taken - self.allowed.catch, 0) * (self.allowed.has_catch & self.allowed.is_common)
+        rest = jnp.where(self.overshoot > 0, 0, jnp.maximum(self.allowed.catch * self.pattern.intent - taken, 0))
         self.pace = rest / jnp.maximum(1 - passed, 1e-6)
         self.base = taken - self.pace * passed
 
     def fishing(self, step: int) -> Fishing:
         """The limits on the next step."""
-        months = overlap(self.steps)[step]
-        if not (months * self.possible).any():
+        months = self.stock.steps.overlap()[step]
+        if not self._anybody_may_fish(months):
             return Fishing()
-        is_open = jnp.sum(self.plan.monthly * months) > 0
-        catch = f = None
-        if self.pace is not None:
-            due = self.base + self.pace * self._passed(self._date(len(self.removals) + 1))
-            behind = due - self.counted
-            catch = jnp.where(behind < 0, 0.0, behind) * (is_open / self.reported)
-        if self.effort is not None:
-            f = self.f_sought() * self.plan.share(months)
-        return Fishing(catch, f, None if self.timing is None else self.timing[step])
+        is_open = self._time_in(months) > 0
+        passed = self._passed(self.stock.season_dates[len(self.removals) + 1])
+        behind = self.base + self.pace * passed - self.counted
+        catch = jnp.where(behind < 0, 0.0, behind) * (is_open / self.reported)
+        f = _where_limited(self.allowed.has_f, self.f_sought() * self.pattern.share(months), ANY_F)
+        has_capacity, capacity = self._capacity()
+        if has_capacity.any():
+            # Like its catch, a fleet's capacity falls due through the season. What is not used can be used later.
+            unused = jnp.where(has_capacity, jnp.maximum(capacity * passed - self.total("effort"), 0), ANY_F)
+            f = unused if f is None else jnp.minimum(f, unused)
+        timing = None if self.timing is None else self.timing[:, step]
+        return Fishing(_where_limited(self.allowed.has_catch, catch, ANY_CATCH), f, timing)
 
     def record(self, step: int, removal: Removal) -> None:
         """Enter what the step took."""
         self.counted = self.counted + self.reported * removal.against_tac
         self.removals.append(removal)
-        months = overlap(self.steps)[step]
-        self.shares.append(
-            jnp.sum(self.plan.monthly * months) / len(self.plan.monthly) if (months * self.possible).any() else 0.0
-        )
+        months = self.stock.steps.overlap()[step]
+        self.weights.append(self._time_in(months) if self._anybody_may_fish(months) else 0.0)
 
-    def total(self, field: str) -> Scalar:
-        """The season's sum of a field of `Removal`, reported or not."""
-        return jnp.asarray(sum(getattr(removal, field) for removal in self.removals), float)
+    def total(self, field: str) -> ByGroup:
+        """Each group's sum so far of a field of `Removal`, reported or not."""
+        return sum((getattr(removal, field) for removal in self.removals), jnp.zeros(len(self.pattern.groups)))
 
     def escaped(self) -> Scalar:
-        """The share of fully selected animals that fishing left alive."""
+        """See `Removal.escaped`."""
         escaped = jnp.ones(())
         for removal in self.removals:
             escaped *= removal.escaped
         return escaped
 
-    def f_sought(self) -> Number:
-        """The F that the season's effort would give if nothing capped it."""
-        return 0.0 if self.effort is None else self.effort * self.unit_f * self.plan.intent
+    def f_sought(self) -> ByGroup:
+        """The F that each group's effort would give if nothing capped it."""
+        return self.allowed.f * self.pattern.intent
 
-    def legal_biomass(self) -> Scalar:
+    def effort_capped(self) -> Array | bool:
+        """Whether some group that is under effort alone could not exert it all."""
+        under_effort = self.allowed.has_f & ~self.allowed.has_catch
+        if not under_effort.any():
+            return False
+        return jnp.any(under_effort & (self.total("effort") < (1 - 1e-3) * self.f_sought()))
+
+    def legal_biomass(self) -> ByGroup:
         """The mean over the steps, weighted by the fleets' patterns: what catch rates follow."""
-        met = sum(share * removal.biomass for share, removal in zip(self.shares, self.removals, strict=True))
-        return jnp.asarray(met / (sum(self.shares) + TINY))
+        met = sum(weight * removal.biomass for weight, removal in zip(self.weights, self.removals, strict=True))
+        return met / (sum(self.weights) + jnp.full(len(self.pattern.groups), TINY))
 
-    def shortfall(self, tac: Number | None) -> Scalar:
-        """The part of the TAC that the fleets sought and could not catch. With no open month, all of it."""
-        if tac is None:
-            return jnp.zeros(())
-        sought = jnp.where(self.plan.intent > 0, tac * self.plan.intent, tac)
+    def shortfall(self) -> ByGroup:
+        """The part of its catch limit that each group sought and could not catch. With nowhere open, all of it."""
+        intent, limit = self.pattern.intent, self.allowed.catch
+        sought = jnp.where(intent > 0, limit * intent, limit)
         short = sought - self.counted
         return jnp.where((short > 1e-5 * sought) & (self.overshoot <= 0), short, 0)
 
-    def _date(self, steps_done: int) -> float:
-        return self.calendar.opening + steps_done * 12 / self.steps
+    def fleet_effort(self) -> Array:
+        """Each fleet's effort as a multiple of its recent effort. NaN for a fleet that had none."""
+        has_unit = self.unit_f > 0
+        exerted = self.pattern.by_fleet(self.total("effort"))
+        return jnp.where(has_unit, exerted / jnp.where(has_unit, self.unit_f, 1), jnp.nan)
 
-    def _passed(self, date: float) -> Scalar:
-        return self.plan.share(fleets.elapsed(self.calendar, date))
+    def revenue(self) -> ByGroup:
+        """The value of each group's reported landings."""
+        if any(removal.revenue is not None for removal in self.removals):
+            by_step = [removal.revenue for removal in self.removals if removal.revenue is not None]
+            return self.reported * sum(by_step, jnp.zeros(len(self.pattern.groups)))
+        return self.reported * self.total("landed") * self._of_each_group("price")
+
+    def fleet_cost(self) -> Array:
+        """What each fleet's effort cost."""
+        cost = jnp.sum(self._of_each_group("cost")[:, None] * self.pattern.members, axis=0)
+        return jnp.where(cost > 0, cost * self.fleet_effort(), 0)
+
+    def _of_each_group(self, name: str) -> ByGroup:
+        """A parameter that a model or its fleets may give; 0 where neither does."""
+        return jnp.stack([jnp.mean(group.parameters(self.params).get(name, 0.0)) for group in self.pattern.groups])
+
+    def _capacity(self) -> tuple[np.ndarray, ByGroup]:
+        """Which groups have a largest effort, and the yearly F that it gives."""
+        limited = np.array(["largest_effort" in group.parameters(self.params) for group in self.pattern.groups])
+        return limited, self._of_each_group("largest_effort") * jnp.sum(self.pattern.members * self.unit_f, axis=1)
+
+    def _anybody_may_fish(self, months: np.ndarray) -> bool:
+        """False if these months are closed to every fleet, whatever the numbers in the regulations."""
+        for group, members in zip(self.pattern.groups, self.pattern.members, strict=True):
+            season = members @ np.array([fleet.season for fleet in self.stock.fleets])
+            is_open = self.stock.usually_open if group.regulations.open_months is None else 1
+            if (months * season * is_open).any():
+                return True
+        return False
+
+    def _time_in(self, months: np.ndarray) -> ByGroup:
+        """The mean over each group's fleets of the share of their fishing that falls in these months."""
+        members = self.pattern.members
+        return jnp.sum(members * jnp.sum(self.pattern.monthly * months, axis=1), axis=1) / members.sum(axis=1)
+
+    def _passed(self, date: float) -> ByGroup:
+        return self.pattern.share(fleets.elapsed(self.stock.calendar, date))

@@ -6,20 +6,20 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from jax import Array
 
-from shoal.core.calendar import Calendar, step_of
+from shoal.core.calendar import Calendar, Steps
 from shoal.core.regulations import Regulations
-from shoal.core.types import EitherArray, Params
-from shoal.fishing import fleets as fleet_plans
+from shoal.core.types import EitherArray, Params, Scalar
+from shoal.fishing import fleets as fleet_patterns
+from shoal.fishing.fishery import Fishery
 from shoal.fishing.fleets import Fleet
-from shoal.monitoring.observations import CATCH
+from shoal.monitoring.observations import CATCHES
 from shoal.monitoring.sources import Source
 from shoal.population.model import Fishing, Population, Removal, StepTaken, Year
 
 
 class History(NamedTuple):
-    """The numbers of the past that every draw shares."""
+    """The records of the past, which every draw shares."""
 
     #: (years, steps): the landings. None if the past is assumed steady at the model's starting state.
     catch: EitherArray | None
@@ -34,6 +34,8 @@ class History(NamedTuple):
     seasons: EitherArray | None = None
     #: The recorded landings of a first season that opened before the history begins.
     first_season: EitherArray | None = None
+    #: (years, fleets, steps): each fleet's part of `catch`, where that is on record.
+    fleet_catch: EitherArray | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,11 @@ class Stock:
     without_noise: frozenset[str] = frozenset()
 
     @property
+    def steps(self) -> Steps:
+        """When the population's steps begin and end."""
+        return self.population.year_steps
+
+    @property
     def usually_open(self) -> np.ndarray:
         """1 for each month that is open unless a rule says otherwise."""
         return np.array([month not in self.closed_months for month in range(1, 13)], dtype=float)
@@ -59,27 +66,41 @@ class Stock:
     @property
     def opening_step(self) -> int:
         """The step in which the season opens."""
-        return step_of(self.calendar.season_opens, self.population.steps)
+        return self.steps.step_of(self.calendar.season_opens)
+
+    @property
+    def season_steps(self) -> list[int]:
+        """The steps of a season, in order."""
+        return [*range(self.opening_step, self.steps.count), *range(self.opening_step)]
+
+    @property
+    def season_dates(self) -> list[float]:
+        """When each of those begins, and the last one ends, in months from 1 January of the year in which it does."""
+        edges = self.steps.edges
+        if not self.opening_step:
+            return list(edges)
+        return [edge - 12 for edge in edges[self.opening_step : -1]] + list(edges[: self.opening_step + 1])
 
     @property
     def fishes_evenly(self) -> bool:
         """Whether every month usually has the same fishing."""
         return not self.closed_months and all(len(set(fleet.season)) == 1 for fleet in self.fleets)
 
-    def season(self, params: Params) -> Array:
-        """The usual spread of the fishing through the year, in the form that `fishing.timing` describes."""
-        usual = fleet_plans.plan(self.fleets, params, self.usually_open, Regulations(), 1.0)
-        return usual.season(self.population.steps, self.fishes_evenly)
+    def fishery(self, params: Params) -> Fishery:
+        """The fleets under the model's own regulations, mixed by their shares."""
+        usual = fleet_patterns.pattern(self.fleets, params, self.usually_open, Regulations(), 1.0)
+        return usual.fishery(self.steps, self.fishes_evenly, fleet_patterns.shares(self.fleets, params))
 
     def named(self, names: Iterable[str]) -> tuple[Source, ...]:
         """These sources, in the model's order."""
-        return tuple(source for source in self.sources if source.name in set(names))
+        wanted = set(names)
+        return tuple(source for source in self.sources if source.name in wanted)
 
     def known(self, name: str) -> float:
         """The date, in months from 1 January, on which a year's value of a series is known."""
-        if name == CATCH:
+        if name in CATCHES:
             return self.calendar.opening + 12 + self.catch_lag_months
-        return self.named([name])[0].known(self.population.steps)
+        return self.named([name])[0].known(self.steps)
 
 
 class YearInProgress:
@@ -88,20 +109,16 @@ class YearInProgress:
     It exists only while a year is traced. History, conditioning and projection all go through it.
     """
 
-    def __init__(self, stock: Stock, params: Params, state: Any, sampled: dict[str, Any]) -> None:
+    def __init__(self, stock: Stock, params: Params, state: Any, sampled: dict[str, Any], fishery: Fishery) -> None:
         self.population, self.params, self.state = stock.population, params, state
         self.sources, self.sampled = stock.named(sampled), dict(sampled)
         #: The true value of each source whose sampling has ended.
         self.finished: dict[str, Any] = {}
+        self.fishery = fishery
         self.schedule: Any = None
         self.monthly_schedule: Any = None
-
-    def regulate(self, regulations: Regulations, season: Array | None = None) -> None:
-        """Work out what these regulations do to the stock as it stands, for the steps that follow."""
-        population = self.population
-        self.schedule = population.schedule(self.params, self.state, regulations, season)
-        if population.steps != 12 and any(source.months for source in self.sources):
-            self.monthly_schedule = population.monthly_schedule(self.params, self.state, regulations)
+        self._spawners_on_1_january = self.population.spawning_biomass(params, state)
+        self._work_out_schedules()
 
     def fork(self) -> "YearInProgress":
         """A copy that can go on from here and leave this one where it is."""
@@ -112,21 +129,39 @@ class YearInProgress:
     def begin_year(self, year: Year) -> None:
         """Start a calendar year."""
         self.state = self.population.begin_year(self.params, self.state, year)
+        self._spawners_on_1_january = self.population.spawning_biomass(self.params, self.state)
 
     def step(self, step: int, fishing: Fishing) -> Removal:
         """One step, which ends the calendar year if it is the last."""
         population, before = self.population, self.state
         self.state, removal = population.step(self.params, before, self.schedule, step, fishing)
-        taken = StepTaken(step, before, self.state, self.schedule, self.monthly_schedule, fishing, removal)
+        taken = StepTaken(
+            step, before, self.state, self.fishery, self.schedule, self.monthly_schedule, fishing, removal
+        )
         for source in self.sources:
-            samples = source.samples(population.steps)
+            samples = source.samples(population.year_steps)
             for number, (own_step, month) in enumerate(samples):
                 if own_step != step:
                     continue
-                value = population.sample(self.params, taken, month, source.measures, source.ages)
+                value = population.sample(self.params, taken, month, source)
                 self.sampled[source.name] = value if number == 0 else self.sampled[source.name] + value
                 if number == len(samples) - 1:
                     self.finished[source.name] = self.sampled[source.name] / len(samples)
         if step == population.steps - 1:
             self.state = population.end_year(self.params, self.state, self.schedule)
+            if population.tables_vary(self.params):
+                self._work_out_schedules()
         return removal
+
+    def ssb(self) -> Scalar:
+        """The spawning biomass at the latest spawning up to the end of the calendar year that was last begun."""
+        if self.population.spawns_on_1_january:
+            return self._spawners_on_1_january
+        return self.population.spawning_biomass(self.params, self.state)
+
+    def _work_out_schedules(self) -> None:
+        """What the fleets' gears and regulations do to the stock as it stands, for the steps that follow."""
+        population = self.population
+        self.schedule = population.schedule(self.params, self.state, self.fishery)
+        if not population.year_steps.are_months and any(source.months for source in self.sources):
+            self.monthly_schedule = population.monthly_schedule(self.params, self.state, self.fishery, self.schedule)

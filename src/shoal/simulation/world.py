@@ -6,17 +6,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from shoal.core.regulations import Regulations
-from shoal.core.types import TINY, ByYear, EitherArray, Params, Scalar
+from shoal.core.types import TINY, ByGroup, ByYear, EitherArray, Params, Scalar
+from shoal.fishing.fishery import Fishery
 from shoal.monitoring import sources as monitoring
 from shoal.monitoring.observations import CATCH
 from shoal.population.model import Fishing, Year
 from shoal.population.reference_points import ReferencePoints, searched_points
 from shoal.simulation import noise
-from shoal.simulation.history import Past, replay
+from shoal.simulation.data_calendar import pending_at_opening
+from shoal.simulation.history import Past, by_season, recent_effort, recent_fishery, replay
 from shoal.simulation.stock import History, Stock, YearInProgress
 
-RECENT_YEARS = 5
 #: A draw cannot have given the past if it falls short of a year's recorded landings by this share.
 UNSUPPORTED = 1e-3
 #: A stock at this share of its unfished spawning biomass is gone.
@@ -51,15 +51,19 @@ class World(NamedTuple):
     sampled: dict[str, Scalar]
     #: The reported catch that counts against a TAC, and each source, as sampled before the projection.
     series: dict[str, ByYear]
+    #: (past years, groups): each group of fleets' part of that catch. None if they are all one group.
+    group_catch: Array | None
     calibration: dict[str, monitoring.Calibration]
-    #: The fishing mortality that an effort of 1 gives.
-    unit_f: Scalar
+    #: Each group's F at an effort of 1, and at FMSY.
+    unit_f: ByGroup
+    effort_at_msy: ByGroup
     points: ReferencePoints
     #: Spawning biomass in each projected year had there never been any fishing.
     dynamic_unfished: ByYear
     future: Future
     #: The past by season, for charts and checks.
     past_spawning_biomass: ByYear
+    past_ssb: ByYear
     past_catch: ByYear
     past_f: ByYear
     #: The share of each past year's recorded landings that the stock could not supply.
@@ -72,25 +76,13 @@ def with_every_stream(stock: Stock, noise: dict[str, Scalar]) -> dict[str, Scala
     return dict.fromkeys(stock.population.streams(), jnp.zeros(())) | noise
 
 
-def pending_at_opening(stock: Stock, name: str) -> bool:
-    """Whether a source's sample of the calendar year is still to finish when the season opens."""
-    return name != CATCH and 0 < stock.opening_step <= stock.named([name])[0].last_step(stock.population.steps)
-
-
-def season_steps(stock: Stock) -> list[int]:
-    """The steps of a season, in order."""
-    steps = stock.population.steps
-    return [(stock.opening_step + i) % steps for i in range(steps)]
-
-
 def _dynamic_unfished(stock: Stock, params: Params, history: History, past_noise: Any, future: Any) -> ByYear:
-    population = stock.population
-    state = replay(stock, population.never_fished(params), history.catch, past_noise, fished=False).state
+    population, usual = stock.population, stock.fishery(params)
+    state = replay(stock, population.never_fished(params), history, past_noise, fished=False).state
 
     def one_year(state: Any, year: Year) -> tuple[Any, Scalar]:
-        ongoing = YearInProgress(stock, params, state, {})
-        ongoing.regulate(Regulations())
-        for step in season_steps(stock):
+        ongoing = YearInProgress(stock, params, state, {}, usual)
+        for step in stock.season_steps:
             if step == 0:
                 ongoing.begin_year(year)
             ongoing.step(step, Fishing())
@@ -99,29 +91,25 @@ def _dynamic_unfished(stock: Stock, params: Params, history: History, past_noise
     return lax.scan(one_year, state, future)[1]
 
 
-def _by_season(stock: Stock, by_step: Array) -> Array:
-    """The (years, steps) of calendar years as those of seasons, each named for the year in which it ends.
-
-    The first season began before the history did. Its opening months are taken to be like those of the next.
-    """
-    if not stock.opening_step:
-        return by_step
-    closing, opening = by_step[:, : stock.opening_step], by_step[:, stock.opening_step :]
-    return jnp.concatenate([jnp.concatenate([opening[:1], opening[:-1]]), closing], axis=1)
-
-
-def _season_totals(stock: Stock, history: History, past: Past, by_step: Array) -> ByYear:
-    """Each season's sum of the landings, or of what a TAC counts. The first is as recorded, where that is known."""
-    totals = jnp.sum(_by_season(stock, by_step), axis=1)
+def _season_totals(stock: Stock, history: History, past: Past, by_step: Array) -> Array:
+    """Each season's and group's landings, or what a TAC counts. The first season is as recorded, if that is known."""
+    totals = jnp.sum(by_season(stock, by_step), axis=1)
     if history.first_season is None or not stock.opening_step:
         return totals
-    first = history.first_season * jnp.sum(by_step) / (jnp.sum(past.landed) + TINY)
+    first = history.first_season * jnp.sum(by_step, axis=(0, 1)) / (jnp.sum(past.landed) + TINY)
     return jnp.concatenate([first[None], totals[1:]])
 
 
 def _unsupported(past: Past) -> ByYear:
     """The share of each year's recorded landings that the stock could not supply."""
-    return past.missing / (jnp.sum(past.landed, axis=1) + past.missing + 1e-30)
+    return past.missing / (jnp.sum(past.landed, axis=(1, 2)) + past.missing + 1e-30)
+
+
+def _efforts(stock: Stock, params: Params, past: Past, fishery: Fishery, f: Scalar) -> ByGroup:
+    """Each group's F when that of the stock is `f`, under today's gears."""
+    population = stock.population
+    state = population.with_usual_tables(past.state)
+    return fishery.efforts(f, population.f_per_effort(population.schedule(params, state, fishery), fishery))
 
 
 def _doubts(stock: Stock, params: Params, past: Past, points: ReferencePoints, fmsy_on_bound: Array) -> Doubts:
@@ -151,8 +139,9 @@ def prepare(
 
     past_noise = {name: stream(name, in_past=True) for name in stock.population.streams()}
     future_noise = {name: stream(name) for name in stock.population.streams()}
-    past = replay(stock, params, history.catch, past_noise, sources, seasons=history.seasons)
-    series, calibration, errors = {CATCH: _season_totals(stock, history, past, past.counted)}, {}, {}
+    past = replay(stock, params, history, past_noise, sources)
+    counted = _season_totals(stock, history, past, past.counted)
+    series, calibration, errors = {CATCH: jnp.sum(counted, axis=1)}, {}, {}
     for source in stock.named(sources):
         name = source.name
         truth, real = past.truth[name], history.observed[name]
@@ -168,24 +157,31 @@ def prepare(
         chance = None if zeros in stock.without_noise else noise.uniform(seed, noise.stream_key(zeros), draw, ahead)
         errors[name] = monitoring.projected_error(source, params, stream(f"{name}.error"), chance)
     implementation = {name: stream(name) for name in drawn if name.endswith(".implementation")}
-    points, fmsy_on_bound = searched_points(stock.population, params, stock.season(params))
+    unit_f = recent_effort(stock, past)
+    fishery = recent_fishery(stock, params, unit_f)
+    if "reference_f" in params:
+        unit_f = _efforts(stock, params, past, fishery, params["reference_f"])
+    points, fmsy_on_bound = searched_points(stock.population, params, fishery)
     if stock.opening_step:
         # The stock is judged when each season ends, so its level at MSY must be that of the same day.
-        bmsy = stock.population.spawners_at_step(params, points.fmsy, stock.season(params), stock.opening_step)
+        bmsy = stock.population.spawners_at_step(params, points.fmsy, fishery, stock.opening_step)
         points = points if bmsy is None else points._replace(bmsy=bmsy)
-    past_f = stock.population.fishing_mortality(jnp.prod(_by_season(stock, past.escaped), axis=1))
+    past_f = stock.population.fishing_mortality(jnp.prod(by_season(stock, past.escaped), axis=1))
     future_years = Year(jnp.arange(years, dtype=float), future_noise)
     return World(
         state=past.state,
         sampled=past.sampled,
         series=series,
         calibration=calibration,
-        unit_f=params.get("reference_f", jnp.mean(past_f[-RECENT_YEARS:])),
+        group_catch=counted if len(unit_f) > 1 else None,
+        unit_f=unit_f,
+        effort_at_msy=_efforts(stock, params, past, fishery, points.fmsy),
         points=points,
         dynamic_unfished=_dynamic_unfished(stock, params, history, past_noise, future_years),
         future=Future({name: own for name, own in future_noise.items() if name in drawn}, implementation, errors),
         past_spawning_biomass=past.spawning_biomass,
-        past_catch=_season_totals(stock, history, past, past.landed),
+        past_ssb=past.ssb,
+        past_catch=jnp.sum(_season_totals(stock, history, past, past.landed), axis=1),
         past_f=past_f,
         unsupported=_unsupported(past),
         doubts=_doubts(stock, params, past, points, fmsy_on_bound),

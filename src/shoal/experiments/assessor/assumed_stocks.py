@@ -11,7 +11,6 @@ from shoal.assessment.assumed import AssumedStock
 from shoal.assessment.cohorts import AgeWeights, YearTables
 from shoal.assessment.estimate import MsyRateDecline
 from shoal.backend.compiler import small_program
-from shoal.core.calendar import date_of
 from shoal.core.types import TINY, Params, Scalar
 from shoal.fishing.timing import fished_before, step_shares, timing_of
 from shoal.population.delay_difference import DelayDifference
@@ -31,18 +30,18 @@ def two_age_tables(stock: Stock, names: tuple[str, ...], params: Params) -> tupl
     higher M, and fished at FMSY.
     """
     population = stock.population
-    season = stock.season(params)
-    first = population.start(params, season)
-    points = reference_points(population, params, season)
+    fishery = stock.fishery(params)
+    first = population.start(params, fishery)
+    points = reference_points(population, params, fishery)
 
     def follow(numbers: Array, more_deaths: Array, f: Array) -> tuple[dict[str, Array], Array]:
         state = first._replace(numbers=numbers, natural_mortality=first.natural_mortality + more_deaths)
-        year = YearInProgress(stock, params, state, dict.fromkeys(names, 0.0))
-        landed = year.step(0, Fishing(f=f)).landed
+        year = YearInProgress(stock, params, state, dict.fromkeys(names, 0.0), fishery)
+        landed = jnp.sum(year.step(0, Fishing(f=f)).landed)
         spawners = population.spawning_biomass(params, year.state)
         indices = [spawners if s.measures == "spawning_biomass" else year.finished[s.name] for s in year.sources]
         quantities = {
-            "exploitable": population.outlook(params, state, None, season)[0],
+            "exploitable": population.outlook(params, state, None, fishery)[0],
             "spawners": spawners,
             "survivors": year.state.numbers[1],
             "indices": jnp.stack(indices),
@@ -83,21 +82,21 @@ def two_age_tables(stock: Stock, names: tuple[str, ...], params: Params) -> tupl
 def delay_difference_parts(stock: Stock, names: tuple[str, ...], params: Params) -> dict[str, Any]:
     """The fields of `DelayDifferenceModel` that follow from a delay-difference model's parameters."""
     population = stock.population
-    season = stock.season(params)
+    fishery = stock.fishery(params)
     sources = stock.named(names)
     assert isinstance(population, DelayDifference)
-    first = population.start(params, season)
-    unfished = population.equilibrium(params, jnp.zeros(()), season)[1]
+    first = population.start(params, fishery)
+    unfished = population.equilibrium(params, jnp.zeros(()), fishery)[1]
     units = [first._replace(numbers=one[0], biomass=one[1]) for one in jnp.eye(2)]
 
     def sampled(step: int, state: Any) -> Array:
         """Each index is the mean of its months."""
-        taken = StepTaken(step, state, state, None, None, Fishing(), Removal(0.0, 1.0, state.biomass))
+        taken = StepTaken(step, state, state, fishery, None, None, Fishing(), Removal(0.0, 1.0, state.biomass))
         values = []
         for source in sources:
-            steps = [sampled_step for sampled_step, _ in source.samples(12)]
+            steps = [sampled_step for sampled_step, _ in source.samples(stock.steps)]
             share = steps.count(step) / len(steps)
-            values.append(share * population.sample(params, taken, step + 1, source.measures, ()))
+            values.append(share * population.sample(params, taken, step + 1, source))
         return jnp.stack(values)
 
     numbers = jnp.log(jnp.stack([first.numbers, first.biomass, first.biomass]) + TINY)
@@ -111,7 +110,7 @@ def delay_difference_parts(stock: Stock, names: tuple[str, ...], params: Params)
         "recruit_weight": params["recruit_weight"],
         "least_left": 1 - params["max_harvest_rate"],
         "lag": jnp.asarray(float(population.recruitment_lag)),
-        "season": step_shares(season),
+        "season": step_shares(fishery.common_season),
         "sampling": jnp.stack([jnp.stack([sampled(month, state) for state in units]) for month in range(12)]),
         "drift": is_catch_rate * 12 * jnp.log1p(params["fishing_power"]),
     }
@@ -120,26 +119,26 @@ def delay_difference_parts(stock: Stock, names: tuple[str, ...], params: Params)
 def msy_rate_decline(stock: Stock, params: Params, points: ReferencePoints) -> MsyRateDecline:
     """From the catch that a year at FMSY takes of an unfished delay-difference stock."""
     population = stock.population
-    season = stock.season(params)
+    fishery = stock.fishery(params)
 
     def month(state: Any, share: Scalar) -> tuple[Any, Array]:
         state, removal = population.step(params, state, None, 0, Fishing(f=points.fmsy * share))
         return state, jnp.asarray(removal.landed)
 
-    untouched = population.start(population.never_fished(params), season)
-    catch = jnp.sum(lax.scan(month, untouched, step_shares(season))[1])
+    untouched = population.start(population.never_fished(params), fishery)
+    catch = jnp.sum(lax.scan(month, untouched, step_shares(fishery.common_season))[1])
     return MsyRateDecline(points.bmsy / points.unfished, (catch - points.msy) / (points.unfished - points.bmsy + TINY))
 
 
 @small_program(1)
 def fished_by_month(stock: Stock, params: Params) -> Array:
     """The share of a year's fishing that is over on the first day of each month."""
-    season = stock.season(params)
+    season = stock.fishery(params).common_season
     shares = step_shares(season)
-    timing = timing_of(season)
+    timing = timing_of(season, stock.steps)
     over = []
     for month in range(1, 13):
-        date = date_of(month, stock.population.steps)
+        date = stock.steps.date_of(month)
         within = fished_before(date, None if timing is None else timing[date.step])
         over.append(jnp.sum(shares[: date.step]) + shares[date.step] * within)
     return jnp.stack(over)

@@ -10,10 +10,8 @@ import numpy as np
 from shoal.assessment.estimate import Estimator, Perfect
 from shoal.assessment.kalman import CohortFilter
 from shoal.assessment.refitted import Integrated
-from shoal.backend.engine import floats
-from shoal.core.calendar import date_of
 from shoal.core.errors import NotApplicableError, note
-from shoal.core.regulations import SIZE_LEVERS
+from shoal.core.regulations import SIZE_LEVERS, Regulations
 from shoal.experiments.assessor import knowledge
 from shoal.models.operating_model import OperatingModel
 from shoal.monitoring.sources import Source
@@ -69,7 +67,7 @@ def _before_spawning(source: Source, population: Population) -> bool:
         return False
     month = min(source.months, default=1)
     if isinstance(population, AgeStructured):
-        return date_of(month, population.steps) < population.spawning
+        return population.year_steps.date_of(month) < population.spawning
     return isinstance(population, TwoAge) and month < 12
 
 
@@ -118,9 +116,9 @@ def _estimator(
 ) -> Estimator:
     params = knowledge.typical(model, assumed, where)
     names = tuple(settings["uses"] or ())
-    levers = floats({lever: settings[lever] for lever in SIZE_LEVERS if settings[lever] is not None})
+    levers = Regulations(**{lever: settings[lever] for lever in SIZE_LEVERS})
     if settings["estimator"] == "perfect":
-        levels = knowledge.assumed_levels(model.stock, params | levers)
+        levels = knowledge.assumed_levels(model, params, levers)
         return Perfect(msy_rate=levels.msy_rate, msy_rate_decline=levels.msy_rate_decline)
     if settings["estimator"] == "production":
         return knowledge.schaefer(model, params, names, years)

@@ -16,8 +16,9 @@ from shoal.assessment.refitted import Schaefer
 from shoal.backend.compiler import small_program
 from shoal.backend.engine import floats
 from shoal.core.errors import NotApplicableError, note
+from shoal.core.parameters import FIRST_STATE, is_of_the_past
 from shoal.core.regulations import Regulations
-from shoal.core.types import TINY, EitherArray, Params, Scalar
+from shoal.core.types import TINY, ByGroup, EitherArray, Params, Scalar
 from shoal.experiments.assessor.assumed_stocks import (
     delay_difference_parts,
     fished_by_month,
@@ -25,6 +26,7 @@ from shoal.experiments.assessor.assumed_stocks import (
     two_age_tables,
 )
 from shoal.experiments.assessor.cohort_tables import cohort_tables
+from shoal.fishing import fleets
 from shoal.models.operating_model import OperatingModel
 from shoal.monitoring.sources import Source
 from shoal.population.age_structured import AgeStructured
@@ -32,7 +34,8 @@ from shoal.population.delay_difference import DelayDifference
 from shoal.population.model import Population
 from shoal.population.reference_points import reference_points
 from shoal.population.two_age import TwoAge
-from shoal.simulation.stock import Stock
+from shoal.simulation.history import recent_effort, recent_fishery, replay
+from shoal.simulation.stock import History, Stock
 
 #: What the production model, and the filter and integrated model, can be fitted to.
 PRODUCTION_MEASURES = ("biomass", "legal_biomass", "spawning_biomass", "catch_rate")
@@ -55,6 +58,7 @@ class AssumedLevels(NamedTuple):
     msy: Scalar
     msy_rate: Scalar
     unfished_biomass: Scalar
+    unfished_spawners: Scalar
     first_depletion: Scalar
     msy_rate_decline: MsyRateDecline | None = None
 
@@ -69,43 +73,65 @@ def typical(
 
 
 @small_program(1)
-def assumed_levels(stock: Stock, params: Params) -> AssumedLevels:
-    """MSY and the harvest rate that takes it."""
+def _recent_effort(stock: Stock, params: Params, history: History) -> ByGroup:
+    return recent_effort(stock, replay(stock, params, history))
+
+
+def typical_effort(model: OperatingModel) -> np.ndarray:
+    """Each group of fleets' recent F in the typical stock, which gives their mix. One group needs none."""
+    model = model.original or model
+    if len(fleets.groups_of(model.stock.fleets, floats(model.medians), Regulations())) == 1:
+        return floats(np.ones(1))
+    return _recent_effort(model.stock, *floats((model.medians, model.history)))
+
+
+def _complete(model: OperatingModel, params: Params, levers: Regulations) -> Regulations:
+    """The same levers with the model's size limit, so that rules with and without one share a compiled program."""
+    fleets_have_their_own = any(f"{fleet.name}.size_limit" in params for fleet in model.stock.fleets)
+    if levers.size_limit is None and not fleets_have_their_own:
+        levers = levers._replace(size_limit=params.get("size_limit"))
+    return floats(levers)
+
+
+def assumed_levels(model: OperatingModel, params: Params, levers: Regulations = Regulations()) -> AssumedLevels:
+    """MSY and the harvest rate that takes it, under a rule's levers, with the fleets mixed as they have lately been."""
+    return _levels(model.stock, params, typical_effort(model), _complete(model, params, levers))
+
+
+@small_program(1)
+def _levels(stock: Stock, params: Params, effort: ByGroup, levers: Regulations) -> AssumedLevels:
     population = stock.population
-    season = stock.season(params)
-    points = reference_points(population, params, season)
-    first = population.spawning_biomass(params, population.start(params, season)) / points.unfished
+    fishery = recent_fishery(stock, params, effort).under(levers)
+    points = reference_points(population, params, fishery)
+    first = population.spawning_biomass(params, population.start(params, stock.fishery(params))) / points.unfished
     if isinstance(population, DelayDifference):
         return AssumedLevels(
             points.msy,
             points.msy / (points.bmsy + TINY),
             points.unfished,
+            points.unfished,
             first,
             msy_rate_decline(stock, params, points),
         )
     if "age" not in population.axes():
-        return AssumedLevels(points.msy, points.msy / (points.bmsy + TINY), points.unfished, first)
+        return AssumedLevels(points.msy, points.msy / (points.bmsy + TINY), points.unfished, points.unfished, first)
 
-    # The equilibrium is under today's size limit, whatever the first past year had.
-    usual = {
-        name: value
-        for name, value in params.items()
-        if name not in ("initial_numbers", "early_recruits", "past_size_limit")
-    }
+    # The equilibrium is under today's size limit and biology, whatever the first past year had.
+    usual = {name: value for name, value in params.items() if name not in FIRST_STATE and not is_of_the_past(name)}
 
     def exploitable(f: Scalar) -> Scalar:
         settled = usual | {"initial_f": f}
-        state = population.start(settled, season)
-        schedule = population.schedule(settled, state, Regulations(), season)
-        return population.outlook(settled, state, schedule, season)[0]
+        state = population.start(settled, fishery)
+        schedule = population.schedule(settled, state, fishery)
+        return population.outlook(settled, state, schedule, fishery)[0]
 
     at_msy, unfished = jax.vmap(exploitable)(jnp.stack([points.fmsy, 0 * points.fmsy]))
-    tac = points.msy * population.counted_over_landed(params, points.fmsy, season)
-    return AssumedLevels(tac, tac / (at_msy + TINY), unfished, first)
+    tac = points.msy * population.counted_over_landed(params, points.fmsy, fishery)
+    return AssumedLevels(tac, tac / (at_msy + TINY), unfished, points.unfished, first)
 
 
-def _viable(model: OperatingModel, params: Params) -> AssumedLevels:
-    levels = assumed_levels(model.stock, params)
+def _viable(model: OperatingModel, params: Params, levers: Regulations = Regulations()) -> AssumedLevels:
+    levels = assumed_levels(model, params, levers)
     has_stock = levels.unfished_biomass > 0 and levels.first_depletion > 1e-9
     if not (has_stock and levels.msy > 1e-9 * levels.unfished_biomass):
         raise NotApplicableError(
@@ -167,29 +193,31 @@ def _errors(model: OperatingModel, params: Params, sources: tuple[Source, ...], 
     return errors
 
 
-def _age_structured(stock: Stock, params: Params, names: tuple[str, ...], levers: Mapping[str, Any]) -> tuple[Any, Any]:
-    """The tables and the first stock. The history is under the model's own regulations, and the rest under `levers`."""
-    limit = floats(levers.get("size_limit", params.get("size_limit", 0.0)))
-    tables, start = cohort_tables(stock, names, params, limit)
-    if set(levers) - {"size_limit"}:
-        later = cohort_tables(stock, names, {**params, **levers}, limit)[0]
-        tables = jax.tree.map(lambda past, ahead: np.concatenate([past[:-1], ahead[-1:]]), tables, later)
-    return tables, start
+def _steepness(model: OperatingModel, params: Params, levels: AssumedLevels) -> Any:
+    """That of the Beverton-Holt or Ricker curve which stands for an age-structured stock's own."""
+    population = model.stock.population
+    assert isinstance(population, AgeStructured)
+    if population.recruitment == "external":
+        return 1.0  # recruits that come from elsewhere do not depend on the stock
+    if population.recruitment != "hockey_stick":
+        return params["steepness"]
+    steepness = float(np.clip(0.2 * levels.unfished_spawners / params["breakpoint"], 0.21, 1))
+    note(model.name, f"assessments take its hockey stick as a Beverton-Holt curve of steepness {steepness:.2g}.")
+    return steepness
 
 
 def biology(
-    model: OperatingModel, params: Params, names: tuple[str, ...], levers: Mapping[str, Any] | None = None
+    model: OperatingModel, params: Params, names: tuple[str, ...], levers: Regulations = Regulations()
 ) -> AssumedModel:
     """The model of this stock that the filter and the integrated model assume.
 
-    `levers` are the parameters, such as the size limit, that a rule changes for the projection.
+    `levers` are a rule's regulations, such as its size limit. They hold in the projection, and the model's own before.
     """
     stock = model.stock
     population = model.stock.population
-    levers = levers or {}
     sources = stock.named(names)
     names = tuple(source.name for source in sources)
-    levels = _viable(model, {**params, **levers})
+    levels = _viable(model, params, levers)
     common: dict[str, Any] = {
         "msy_rate": levels.msy_rate,
         "msy_rate_decline": levels.msy_rate_decline,
@@ -202,18 +230,18 @@ def biology(
         return DelayDifferenceModel(
             steepness=params["steepness"], **common, **delay_difference_parts(stock, names, params)
         )
-    common["natural_mortality"] = np.broadcast_to(params["natural_mortality"], population.axes()["age"])
+    of_all_morphs = np.mean(np.atleast_2d(params["natural_mortality"]), axis=0)
+    common["natural_mortality"] = np.broadcast_to(of_all_morphs, population.axes()["age"])
     if isinstance(population, TwoAge):
         tables, start, steepness = two_age_tables(stock, names, params)
         common |= _errors(model, params, sources, "initial_numbers" if "initial_numbers" in params else "beta")
         return CohortModel(tables=tables, start=start, steepness=steepness, plus_group=False, ricker=True, **common)
     assert isinstance(population, AgeStructured)
-    tables, start = _age_structured(stock, params, names, levers)
+    tables, start = cohort_tables(stock, names, params, _complete(model, params, levers))
     return CohortModel(
         tables=tables,
         start=start,
-        # Recruits that come from elsewhere do not depend on the stock, which is a steepness of 1.
-        steepness=1.0 if population.recruitment == "external" else params["steepness"],
+        steepness=_steepness(model, params, levels),
         plus_group=population.plus_group,
         ricker=population.recruitment == "ricker",
         **common,

@@ -1,42 +1,84 @@
 """What an index of an age-structured stock measures."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from shoal.core.calendar import Date, parts_of
-from shoal.core.types import TINY, ByClass, Number, Scalar
-from shoal.fishing import harvest
+from shoal.core.calendar import Date
+from shoal.core.types import TINY, ByClass, Number, Numbers, Params, Scalar
+from shoal.fishing import baranov, curves
+from shoal.monitoring.sources import Source
+from shoal.population.age_structured import biology, within_step
 from shoal.population.age_structured.schedule import Schedule
 from shoal.population.age_structured.structure import Structure
 from shoal.population.model import StepTaken
 
 
-def of_numbers(structure: Structure, numbers: ByClass, row: Schedule, quantity: str, ages: tuple[int, ...]) -> Scalar:
-    """A quantity that follows from the numbers and from one row of a schedule."""
-    chosen = numbers * structure.chosen(ages) if ages else numbers
-    if quantity == "numbers":
-        return jnp.sum(chosen)
-    if quantity == "proportion":
-        return jnp.sum(chosen) / (jnp.sum(numbers) + TINY)
-    if quantity == "biomass":
-        return jnp.sum(chosen * row.weight)
-    if quantity == "legal_biomass":
-        return jnp.sum(chosen * row.landed_weight)
-    table = row.landed_length if quantity == "mean_length" else row.landed_weight
-    return jnp.sum(chosen * table) / (jnp.sum(chosen * row.landed_number) + TINY)
+def has_own_selectivity(params: Params, source: Source) -> bool:
+    """Whether an index sees some animals better than others, beyond its choice of ages."""
+    return any(name.startswith(f"{source.name}.selectivity") for name in params)
 
 
-def met_by_fishers(structure: Structure, taken: StepTaken, date: Date | None, killed: ByClass) -> Number:
+def covered(structure: Structure, source: Source) -> np.ndarray:
+    """1 for each area that an index covers."""
+    return np.array([source.areas is None or area in source.areas for area in range(structure.area_count)], float)
+
+
+def seen_by(structure: Structure, params: Params, source: Source, row: Schedule, time: float) -> tuple[Number, ByClass]:
+    """The share of each class that an index sees, and the weight that it sees for each animal of the class."""
+    name = f"{source.name}.selectivity"
+    by_length = curves.curve_of(params, name, "length")
+    if by_length is not None:
+        seen = biology.lengths(structure, params, np.array([time])).between(0.0, None, by_length)
+        return seen.share[0], seen.weight[0]
+    by_age = curves.at_age(params, name, structure.age_values)
+    if by_age is None:
+        return 1.0, row.weight
+    return structure.by_class(by_age), structure.by_class(by_age) * row.weight
+
+
+def of_stock(
+    structure: Structure, params: Params, numbers: Numbers, row: Schedule, source: Source, time: float
+) -> Scalar:
+    """What a survey finds among these numbers. Their lengths are those when this share of the year is over."""
+    share, weight = seen_by(structure, params, source, row, time)
+    there = jnp.sum(numbers * covered(structure, source)[:, None], axis=0)
+    chosen = there * structure.chosen(source.ages) if source.ages else there
+    if source.measures == "biomass":
+        return jnp.sum(chosen * weight)
+    if source.measures == "proportion":
+        return jnp.sum(chosen * share) / (jnp.sum(there * share) + TINY)
+    return jnp.sum(chosen * share)
+
+
+def of_catch(
+    structure: Structure, params: Params, numbers: Numbers, row: Schedule, source: Source, weights: Array, time: float
+) -> Scalar:
+    """What the fleets find among these numbers. `weights` say how much each group of them counts."""
+    chosen = numbers * structure.chosen(source.ages) * seen_by(structure, params, source, row, time)[0]
+    where = weights[:, None] * row.reach * covered(structure, source)
+
+    def landed(table: Array) -> Scalar:
+        return jnp.sum(chosen * baranov.over_groups(where, table))
+
+    if source.measures == "legal_biomass":
+        return landed(row.gear.landed_weight)
+    table = row.gear.landed_length if source.measures == "mean_length" else row.gear.landed_weight
+    return landed(table) / (landed(row.gear.landed_number) + TINY)
+
+
+def met_by_fishers(structure: Structure, taken: StepTaken, date: Date | None, row: Schedule) -> Number:
     """The mean share of each class that is alive through the month that starts on `date`, or else through the step.
 
     A catch rate follows this mean. A pulse meets the stock at one moment.
     """
     if structure.fishing == "pulse":
         return 1.0
-    natural: Array = harvest.natural_mortality(taken.before.survival)
-    f = -jnp.log(jnp.asarray(taken.removal.escaped))
-    if date is None:
-        return harvest.mean_alive(natural + f * killed)
-    if taken.fishing.timing is not None:
-        f *= taken.fishing.timing[date.part] / parts_of(structure.steps).length[date.step, date.part]
-    return harvest.mean_alive((natural + f * killed) * structure.steps / 12)
+    steps, timing = structure.year_steps, taken.fishing.timing
+    natural = within_step.step_mortality(structure, taken.before.natural_mortality, taken.step)
+    effort = taken.removal.effort * jnp.ones(len(row.reach))
+    if date is not None and timing is not None:
+        effort *= timing[:, date.part] / steps.parts().length[date.step, date.part]
+    total = jnp.maximum(natural, baranov.LEAST_MORTALITY)
+    total = total + baranov.over_groups(within_step.local_f(row, effort), row.gear.killed)
+    return baranov.mean_alive(total if date is None else total / (12 * float(steps.lengths[taken.step])))

@@ -1,4 +1,4 @@
-"""A season's tables: what the gear and the regulations do to each class in each step."""
+"""A season's tables: what each group of fleets does to each class, in each step and area."""
 
 from typing import NamedTuple
 
@@ -7,162 +7,100 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from shoal.core.calendar import parts_of
 from shoal.core.regulations import Regulations
-from shoal.core.types import TINY, ByClass, Number, Params, Scalar
-from shoal.population import growth
+from shoal.core.types import TINY, EitherArray, Numbers, Params
+from shoal.fishing.fishery import Fishery
+from shoal.population.age_structured import biology, gear
+from shoal.population.age_structured.gear import Abundance, Tables
 from shoal.population.age_structured.structure import Structure
 
-LARGEST_BAG = 30
+#: Areas that hold less than this share of what a fleet can catch are not worth its effort.
+_EMPTY = 1e-6
 
 
 class Schedule(NamedTuple):
-    """Per animal alive, and per unit of fishing on a fully selected class."""
+    """The step is the last axis but one of each table, and `row` takes it away."""
 
-    landed_number: Float[Array, "steps classes"]
-    landed_weight: Float[Array, "steps classes"]
-    landed_length: Float[Array, "steps classes"]
-    #: Landed animals and released ones that die.
-    killed: Float[Array, "steps classes"]
-    discarded_weight: Float[Array, "steps classes"]
+    #: Each is (groups, steps, classes).
+    gear: Tables
+    #: The weight of an animal in the stock.
     weight: Float[Array, "steps classes"]
+    #: What a unit of each group's F adds to the stock's. None where that is 1.
+    f_per_effort: Float[Array, "steps groups"] | None
+    #: The F in each area for a unit of each group's F.
+    reach: Float[EitherArray, "groups areas"]
 
     def row(self, step: int) -> "Schedule":
         """One step's values."""
-        return Schedule(*(table[step] for table in self))
+        return Schedule(
+            Tables(*(biology.in_step(table, step) for table in self.gear)),
+            biology.in_step(self.weight, step),
+            None if self.f_per_effort is None else biology.in_step(self.f_per_effort, step),
+            self.reach,
+        )
 
 
-def by_class(structure: Structure, by_age: Array) -> Array:
-    """Spread a value for each age over the age's classes. One number stays one number."""
-    if jnp.ndim(by_age) == 0:
-        return by_age
-    return jnp.broadcast_to(by_age[:, None], (structure.ages, structure.per_age)).reshape(-1)
+def _stacked(tables: list[Array]) -> Array:
+    return jnp.stack(jnp.broadcast_arrays(*tables))
 
 
-def _females(structure: Structure) -> np.ndarray:
-    return np.tile(np.repeat(np.arange(structure.sexes) == 0, structure.growth_groups), structure.ages) * 1.0
+def _gears(structure: Structure, params: Params, fishery: Fishery, abundance: Abundance | None) -> Tables:
+    found, timing = [], fishery.timing
+    for position, group in enumerate(fishery.groups):
+        own = group.parameters(params)
+        if structure.growth == "schedules":
+            found.append(gear.from_tables(structure, own, group.regulations, abundance))
+        else:
+            own_timing = None if timing is None else timing[position]
+            found.append(gear.from_growth(structure, own, group.regulations, abundance, own_timing))
+    return Tables(*(_stacked(list(tables)) for tables in zip(*found, strict=True)))
 
 
-def _there_to_spawn(structure: Structure) -> np.ndarray:
-    """With a recruitment lag of 0, the first age comes from that day's spawning, and so has no part in it."""
-    return 1 - structure.chosen((structure.first_age,)) * (structure.lag == 0)
+def reach_of(structure: Structure, params: Params, fishery: Fishery, unfished: Numbers) -> EitherArray:
+    """(groups, areas): the F in each area for a unit of each group's F.
+
+    A group fishes all its open areas at one F. The effort that this takes in an area is in proportion to what the
+    group could catch there without fishing, so the fewer its areas, the higher the F in them.
+    """
+    fished = np.ones((len(fishery.groups), structure.area_count))
+    for position, group in enumerate(fishery.groups):
+        if group.areas is not None:
+            fished[position] = np.isin(np.arange(structure.area_count), group.areas)
+    open_areas = [group.regulations.open_areas for group in fishery.groups]
+    if fished.all() and all(own is None for own in open_areas):
+        return fished
+    is_open = fished * jnp.stack([jnp.ones(structure.area_count) if own is None else own for own in open_areas])
+    usual = _gears(structure, params, fishery.under(Regulations()), None)
+    catchable = jnp.mean(usual.landed_weight + usual.discarded_weight, axis=1)
+    by_area = jnp.tensordot(catchable, unfished, (1, 1), precision="highest")
+    share = jnp.sum(is_open * by_area, axis=1, keepdims=True) / (jnp.sum(by_area, axis=1, keepdims=True) + TINY)
+    return is_open / jnp.where(share > _EMPTY, share, 1)
 
 
-def _above(structure: Structure, params: Params, times: np.ndarray, limit: Number) -> growth.LengthSlice:
-    """The animals of each class that are longer than `limit`, at each time of year."""
-    age = times[:, None, None, None] + (structure.first_age + np.arange(structure.ages))[:, None, None]
-    curve = (jnp.broadcast_to(params[k], (structure.sexes,))[:, None] for k in ("linf", "growth_rate", "t0"))
-    between = params["group_variance"] if structure.growth_groups > 1 else 0.0
-    offsets = params["length_sd"] * jnp.sqrt(between) * growth.group_offsets(structure.growth_groups)
-    within = params["length_sd"] * jnp.sqrt(1 - between)
-    mean = jnp.maximum(growth.von_bertalanffy(jnp.asarray(age), *curve) + offsets, within)
-    return growth.above(limit, mean.reshape(len(times), -1), within, params["weight_scale"], params["weight_power"])
-
-
-def _mature(structure: Structure, params: Params, times: np.ndarray) -> tuple[Array, Array]:
-    """The mature share of each class, and its mature weight per animal."""
-    if structure.maturity_by == "length":
-        tail = _above(structure, params, times, params["maturity_length"])
-        return tail.share, tail.weight
-    share = by_class(structure, params["maturity"])
-    if structure.growth == "schedules":
-        return share, share * by_class(structure, params["stock_weight"]) * jnp.ones((1, len(_females(structure))))
-    return share, share * _above(structure, params, times, 0.0).weight
-
-
-def spawning_weight(structure: Structure, params: Params) -> ByClass:
-    """What one animal adds to spawning biomass. With two sexes, only females count."""
-    time = np.array([(structure.spawning_month - 1) / 12])
-    return _mature(structure, params, time)[1][0] * (_females(structure) * _there_to_spawn(structure))
-
-
-def leaving(structure: Structure, params: Params) -> Array:
-    """The share of each class that emigrates on spawning."""
-    share = by_class(structure, params["emigration"])
-    return share if structure.lag else share * _there_to_spawn(structure)
-
-
-def kept_under_bag(bag_limit: Number, mean: Scalar, dispersion: Scalar) -> Scalar:
-    """E[min(N, bag)] / E[N] for a negative binomial catch per trip N."""
-    mean = jnp.maximum(mean, 1e-3)
-    odds = mean / (mean + dispersion)
-    beyond = -jnp.expm1(-dispersion * jnp.log1p(mean / dispersion))
-    chance, kept = 1 - beyond, jnp.zeros_like(mean)
-    for count in range(LARGEST_BAG):
-        kept += jnp.maximum(beyond, 0) * jnp.clip(bag_limit - count, 0, 1)
-        chance *= odds * (count + dispersion) / (count + 1)
-        beyond -= chance
-    return jnp.minimum(kept / mean, 1)
-
-
-def _given_schedules(structure: Structure, params: Params) -> Schedule:
-    def table(by_age: Array) -> Array:
-        return by_class(structure, by_age) * jnp.ones((structure.steps, structure.ages * structure.per_age))
-
-    weight, landed = params["stock_weight"], params["selectivity"]
-    dead = params["discard_selectivity"] * params["release_mortality"]
-    return Schedule(
-        landed_number=table(landed),
-        landed_weight=table(landed * params.get("landed_weight", weight)),
-        landed_length=table(0 * landed),
-        killed=table(landed + dead),
-        discarded_weight=table(dead * params.get("discard_weight", weight)),
-        weight=table(weight),
-    )
-
-
-def _with_eggs(structure: Structure, params: Params, timing: Array | None) -> Array:
-    """The share of mature females that carry eggs when they are met, in each step."""
-    parts = parts_of(structure.steps)
-    by_part = jnp.sum((parts.months > 0) * params["egg_bearing"], axis=2)
-    return jnp.sum(by_part * (parts.length if timing is None else timing), axis=1)
+def _f_per_effort(structure: Structure, params: Params, killed: Array, reach: EitherArray, unfished: Numbers) -> Array:
+    """(steps, groups): the mean over `f_ages` of a unit of each group's F. Areas count by their unfished numbers."""
+    first, last = structure.f_ages
+    weights = structure.chosen(tuple(range(first, last + 1))) * jnp.tile(structure.morph_shares(params), structure.ages)
+    whereabouts = unfished / (jnp.sum(unfished, axis=0) + 1e-30)
+    exposed = jnp.sum(reach[:, :, None] * whereabouts, axis=1)
+    return jnp.sum(killed * (exposed * weights)[:, None], axis=2).T / (last - first + 1)
 
 
 def build(
-    structure: Structure,
-    params: Params,
-    regulations: Regulations,
-    numbers: ByClass,
-    unfished: ByClass,
-    timing: Array | None,
+    structure: Structure, params: Params, fishery: Fishery, numbers: Numbers, unfished: Numbers, reach: EitherArray
 ) -> Schedule:
-    """The tables under these regulations. The numbers matter only to a bag limit, and `timing` to egg-bearing."""
+    """The tables of this fishery. Today's numbers matter only to a bag limit."""
+    settled = structure.settled(0.0)
+    abundance = Abundance(jnp.sum(numbers, axis=0) * settled, jnp.sum(unfished, axis=0) * settled)
+    tables = _gears(structure, params, fishery, abundance)
     if structure.growth == "schedules":
-        return _given_schedules(structure, params)
+        weight = biology.by_step(structure, params["stock_weight"])
+    else:
+        weight = biology.lengths(structure, params, gear.mid_steps(structure)).above(0.0).weight
+    f_per_effort = _f_per_effort(structure, params, tables.killed, reach, unfished) if structure.f_ages else None
+    return Schedule(tables, weight, f_per_effort, reach)
 
-    def in_force(lever: str) -> Array | None:
-        value = getattr(regulations, lever)
-        return params.get(lever) if value is None else value
 
-    times = (np.arange(structure.steps) + 0.5) / structure.steps
-    reach = by_class(structure, params["selectivity"])
-    shortest = jnp.maximum(jnp.asarray(in_force("size_limit")), params["vulnerable_length"])
-    met = _above(structure, params, times, params["vulnerable_length"])
-    legal = _above(structure, params, times, shortest)
-    if (longest := in_force("maximum_size")) is not None:
-        legal = legal.without(_above(structure, params, times, jnp.maximum(longest, TINY)))
-    right_size = legal
-    if structure.sexes == 2:
-        with_eggs = _with_eggs(structure, params, timing)
-        protected = with_eggs[:, None] * _mature(structure, params, times)[0] * _females(structure)
-        legal = growth.LengthSlice(
-            *(part * (1 - jnp.asarray(in_force("protect_females")) * protected) for part in legal)
-        )
-    wrong_size, released = met.without(right_size), right_size.without(legal)
-    kept: Number = 1.0
-    if (bag := in_force("bag_limit")) is not None:
-        today = reach * _above(structure, params, times, params["vulnerable_length"]).share[0]
-        abundance = jnp.sum(numbers * reach * legal.share[0]) / (jnp.sum(unfished * today) + TINY)
-        kept = kept_under_bag(bag, params["catch_per_trip"] * abundance, params["trip_dispersion"])
-        extra = (1 - kept) * params["released_over_bag"]
-        released = growth.LengthSlice(*(a + extra * b for a, b in zip(released, legal, strict=True)))
-    dying = reach * params["release_mortality"]
-    wrong_size_dying = reach * params.get("wrong_size_mortality", params["release_mortality"])
-    return Schedule(
-        landed_number=reach * kept * legal.share,
-        landed_weight=reach * kept * legal.weight,
-        landed_length=reach * kept * legal.length,
-        killed=reach * kept * legal.share + dying * released.share + wrong_size_dying * wrong_size.share,
-        discarded_weight=dying * released.weight + wrong_size_dying * wrong_size.weight,
-        weight=_above(structure, params, times, 0.0).weight,
-    )
+def yearly_f_per_effort(schedule: Schedule, fishery: Fishery) -> Array | None:
+    """What a unit of each group's yearly F adds to the stock's, when it is spread over the group's season."""
+    return None if schedule.f_per_effort is None else jnp.sum(fishery.step_shares * schedule.f_per_effort.T, axis=1)

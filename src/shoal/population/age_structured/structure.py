@@ -1,27 +1,35 @@
-"""The shape of an age-structured model, and the parameters that go with each shape."""
+"""The shape of an age-structured model: its classes, its areas, and the dates of its year."""
 
+import functools
 from dataclasses import dataclass
 from typing import Literal
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from shoal.core.calendar import Date, date_of
-from shoal.core.parameters import POSITIVE, Parameter, future
-from shoal.population import variation
+from shoal.core.calendar import SAME_DATE, Date, Steps
+from shoal.core.types import ByClass, EitherArray, Params
 from shoal.population.recruitment import Curve
 
 
 @dataclass(frozen=True)
 class Structure:
-    """Animals are counted in classes, ordered by age, then sex (females first), then growth group."""
+    """Animals are counted by area and class. Classes are ordered by age, and then by morph.
+
+    Morphs are ordered by sex (females first), then growth group, then month of settlement.
+    """
 
     ages: int
     first_age: int = 1
     plus_group: bool = False
     steps: int = 1
+    #: The length of each step in months. The default is equal steps.
+    step_months: tuple[float, ...] = ()
     sexes: int = 1
     growth_groups: int = 1
+    #: The names of the areas. With none, there is one.
+    areas: tuple[str, ...] = ()
     #: "schedules" takes weights, maturity and selectivity at age as given, and has no lengths.
     growth: Literal["von_bertalanffy", "schedules"] = "von_bertalanffy"
     maturity_by: Literal["age", "length"] = "age"
@@ -30,9 +38,18 @@ class Structure:
     recruitment: Curve = "beverton_holt"
     #: Years from spawning to joining the first age. The default is `first_age`.
     recruitment_lag: int | None = None
-    #: Spawning, and any migration, is on the first day of this month.
-    spawning_month: int = 1
+    #: Spawning, and any emigration, is on the first day of this month. 7.5 is the middle of July.
+    spawning_month: float = 1
+    #: Whether parameters give the shares of that step's F and M that come before spawning, in place of the date.
+    spawning_by_shares: bool = False
+    #: The recruits of a year settle in these months. Until then they neither die, move, spawn, nor are seen.
+    settlement_months: tuple[float, ...] = (1,)
     tac_counts_discards: bool = False
+    #: The first and last age over which the stock's F is a mean. With none, F is that of fully selected animals.
+    f_ages: tuple[int, ...] = ()
+    #: The past years, with -1 the last, from which each future year draws its biology, and its recruitment.
+    biology_years: tuple[int, ...] = ()
+    recruitment_years: tuple[int, ...] = ()
 
     @property
     def lag(self) -> int:
@@ -40,85 +57,119 @@ class Structure:
         return self.first_age if self.recruitment_lag is None else self.recruitment_lag
 
     @property
-    def per_age(self) -> int:
+    def morphs(self) -> int:
         """Classes in one age."""
-        return self.sexes * self.growth_groups
+        return self.sexes * self.growth_groups * len(self.settlement_months)
+
+    @property
+    def classes(self) -> int:
+        """Ages x morphs."""
+        return self.ages * self.morphs
+
+    @property
+    def area_count(self) -> int:
+        """The number of areas."""
+        return max(len(self.areas), 1)
+
+    @property
+    def age_values(self) -> np.ndarray:
+        """Each age in years."""
+        return self.first_age + np.arange(self.ages)
+
+    @functools.cached_property
+    def year_steps(self) -> Steps:
+        """The steps, with spawning and settlement as their events."""
+        events = tuple(sorted({month - 1 for month in (self.spawning_month, *self.settlement_months)}))
+        if not self.step_months:
+            return Steps.equal(self.steps, events)
+        return Steps((0.0, *np.cumsum(self.step_months[:-1]).tolist(), 12.0), events)
 
     @property
     def spawning(self) -> Date:
         """The day on which the animals spawn."""
-        return date_of(self.spawning_month, self.steps)
+        return self.year_steps.date_of(self.spawning_month)
+
+    @property
+    def spawns_inside_step(self) -> bool:
+        """Whether some of a step's deaths come before the spawning."""
+        return self.spawning.inside_step or self.spawning_by_shares
 
     @property
     def spawns_on_1_january(self) -> bool:
         """Whether spawning falls on the turn of the year, just after the recruits have joined."""
-        return self.spawning_month == 1
+        return self.spawning_month == 1 and not self.spawning_by_shares
+
+    @property
+    def recruits_await_spawning(self) -> bool:
+        """Whether a year's recruits come from a spawning later in that same year."""
+        return self.lag == 0 and not self.spawns_on_1_january
+
+    @property
+    def settlement_times(self) -> np.ndarray:
+        """For each class, the share of the year that is over when it settles. Older ages have 0."""
+        times = np.zeros((self.ages, self.morphs))
+        times[0] = np.tile((np.array(self.settlement_months) - 1) / 12, self.sexes * self.growth_groups)
+        return times.reshape(-1)
+
+    @property
+    def settles_late(self) -> bool:
+        """Whether any recruits settle after 1 January."""
+        return self.settlement_months != (1,)
+
+    def settled(self, time: EitherArray) -> EitherArray:
+        """1 for each class that has settled when this share of the year is over."""
+        return (self.settlement_times <= time + SAME_DATE) * 1.0 if self.settles_late else 1.0
+
+    def time_lived(self, start: EitherArray, end: EitherArray) -> EitherArray:
+        """How much of the time between two dates, in years, each class has been settled."""
+        return np.maximum(end - np.maximum(start, self.settlement_times), 0) if self.settles_late else end - start
+
+    @property
+    def females(self) -> np.ndarray:
+        """1 for each class of females, or of both sexes together."""
+        return np.tile(np.repeat(np.arange(self.sexes) == 0, self.morphs // self.sexes), self.ages) * 1.0
 
     def chosen(self, ages: tuple[int, ...]) -> np.ndarray:
         """1 for each class of these ages; none means all."""
-        return np.repeat([not ages or self.first_age + a in ages for a in range(self.ages)], self.per_age) * 1.0
+        return np.repeat([not ages or age in ages for age in self.age_values], self.morphs) * 1.0
+
+    def by_class(self, table: EitherArray) -> Array:
+        """A table by age, or by (..., sex or morph, age), as (..., classes). One number stays one number."""
+        if jnp.ndim(table) == 0:
+            return table
+        table = jnp.atleast_2d(table)
+        *outer, rows, _ = table.shape
+        each = jnp.broadcast_to(table[..., None, :], (*outer, rows, self.morphs // rows, self.ages))
+        return jnp.moveaxis(each, -1, -3).reshape(*outer, self.classes)
+
+    def morph_shares(self, params: Params) -> Array:
+        """Each morph's share of the recruits."""
+        if "morph_share" not in params:
+            return jnp.full(self.morphs, 1 / self.morphs)
+        given = jnp.broadcast_to(params["morph_share"], (self.morphs,))
+        return given / jnp.sum(given)
+
+    def area_shares(self, params: Params) -> Array:
+        """(areas, morphs or 1): each area's share of the recruits."""
+        if "recruitment_share" not in params:
+            return jnp.full((self.area_count, 1), 1 / self.area_count)
+        given = jnp.atleast_2d(params["recruitment_share"])
+        given = jnp.broadcast_to(given, (len(given), self.area_count))
+        if len(given) > 1:
+            given = jnp.repeat(given, self.morphs // len(given), axis=0)
+        return (given / jnp.sum(given, axis=1, keepdims=True)).T
+
+    def leaving(self, params: Params) -> ByClass | float:
+        """The share of each class that emigrates on spawning."""
+        if "emigration" not in params:
+            return 0.0
+        return self.by_class(params["emigration"]) * self.there_to_spawn()
+
+    def there_to_spawn(self) -> np.ndarray:
+        """1 for each class that takes part in spawning. With a lag of 0, the first age comes from it, and does not."""
+        old_enough = 1 - self.chosen((self.first_age,)) if self.lag == 0 else np.ones(self.classes)
+        return old_enough * self.settled((self.spawning_month - 1) / 12)
 
     def counted_weight(self, landed: Array, discarded: Array) -> Array:
         """The weight that counts against the TAC."""
         return landed + discarded if self.tac_counts_discards else landed
-
-    def declare(self) -> dict[str, Parameter]:
-        """The parameters of a model of this shape."""
-        declared = _COMMON | variation.RECRUITMENT | variation.MORTALITY
-        declared |= _LENGTHS if self.growth == "von_bertalanffy" else _SCHEDULES
-        declared |= _MATURITY[self.maturity_by]
-        if self.recruitment != "external":
-            highest = 1.0 if self.recruitment == "beverton_holt" else 20.0
-            declared["steepness"] = Parameter("recruitment at 20% of unfished, over R0", None, 0.2001, highest)
-        if self.sexes == 2:
-            declared["egg_bearing"] = Parameter("share of mature females with eggs", 0, high=1, axis="month")
-            declared["protect_females"] = Parameter("1 if egg-bearing females are released", 0, high=1)
-        return declared
-
-
-_COMMON = {
-    "natural_mortality": Parameter("M a year", low=POSITIVE, high=20, axis="age"),
-    "unfished_recruits": Parameter("R0: recruits a year without fishing", low=POSITIVE),
-    "emigration": Parameter("share that leaves for good on spawning", 0, high=1, axis="age"),
-    "max_harvest_rate": Parameter("most of the legal stock that one step can take", 0.9, 0.01, 0.999),
-    "initial_f": Parameter("the stock starts in equilibrium with this F", 0, high=10),
-    "initial_numbers": Parameter("numbers on the first day, in place of that", axis="age", optional=True),
-    "early_recruits": Parameter("recruits whose parents spawned before the first day", axis="lag", optional=True),
-}
-
-_LENGTHS = {
-    "linf": Parameter("asymptotic length", low=POSITIVE, axis="sex"),
-    "growth_rate": Parameter("von Bertalanffy's K, a year", low=POSITIVE, high=20, axis="sex"),
-    "t0": Parameter("age at length zero, in years", 0, -20, 20, axis="sex"),
-    "length_sd": Parameter("standard deviation of length at age", low=1e-3),
-    "group_variance": Parameter("share of that variance that lies between growth groups", 0.8, high=0.99),
-    "weight_scale": Parameter("a in weight = a length^b", low=POSITIVE),
-    "weight_power": Parameter("b in weight = a length^b", 3, 1, 5),
-    "selectivity": Parameter("how much of each age the gear reaches", 1, high=1, axis="age"),
-    "vulnerable_length": Parameter("the gear takes nothing shorter", 0),
-    "size_limit": Parameter("minimum legal length today", 0),
-    "past_size_limit": Parameter("minimum legal length", axis="year", optional=True),
-    "maximum_size": Parameter("maximum legal length today", optional=True),
-    "release_mortality": Parameter("share of released animals that die", 0, high=1),
-    "wrong_size_mortality": Parameter(
-        "share of animals outside the size limits that die when met; else release_mortality", high=1, optional=True
-    ),
-    "catch_per_trip": Parameter("mean legal animals met in a trip to the unfished stock", optional=True, high=1e3),
-    "trip_dispersion": Parameter("negative binomial k of the catch per trip", 1, 0.01, 1e3),
-    "bag_limit": Parameter("animals a trip today", high=30, optional=True),
-    "released_over_bag": future("share of animals beyond the bag that are still caught, and released", 0, high=1),
-}
-
-_SCHEDULES = {
-    "stock_weight": Parameter("weight in the stock", low=POSITIVE, axis="age"),
-    "landed_weight": Parameter("weight in the landings, if it differs", axis="age", optional=True),
-    "discard_weight": Parameter("weight in the discards, if it differs", axis="age", optional=True),
-    "selectivity": Parameter("F on landed animals, over F", high=10, axis="age"),
-    "discard_selectivity": Parameter("F on discarded animals, over F", 0, high=10, axis="age"),
-    "release_mortality": Parameter("share of discarded animals that die", 1, high=1),
-}
-
-_MATURITY = {
-    "age": {"maturity": Parameter("share mature", high=1, axis="age")},
-    "length": {"maturity_length": Parameter("animals longer than this are mature", low=POSITIVE)},
-}
