@@ -6,10 +6,10 @@ import tomllib
 import typing
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 import pydantic
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_serializer, model_validator
 
 from shoal.core import limits
 from shoal.core.errors import InputError, nearest
@@ -41,6 +41,34 @@ class Settings(pydantic.BaseModel):
     """No unknown keys, no text for numbers, no NaN."""
 
     model_config = pydantic.ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True, defer_build=True)
+
+
+class StockLevel(Settings):
+    """A spawning biomass that is given in its own unit, `{ tonnes = 5000 }`, or of BMSY, `{ bmsy = 0.5 }`."""
+
+    tonnes: Annotated[float, Field(ge=0, le=1e30)] | None = None
+    bmsy: Annotated[float, Field(ge=0, le=100)] | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.tonnes is None) == (self.bmsy is None):
+            raise ValueError("give one of tonnes and bmsy")
+        return self
+
+    @model_serializer
+    def _as_given(self) -> dict[str, float | None]:
+        return {"tonnes": self.tonnes} if self.bmsy is None else {"bmsy": self.bmsy}
+
+
+def _form_of_level(given: Any) -> str:
+    # `validate` leaves a tag in brackets out of the place that it reports.
+    return "[table]" if isinstance(given, dict | StockLevel) else "[share]"
+
+
+#: A limit, a trigger or a target: a plain number is a share of unfished.
+Level = Annotated[
+    Annotated[Fraction, Tag("[share]")] | Annotated[StockLevel, Tag("[table]")], Discriminator(_form_of_level)
+]
 
 
 def check_version(where: object, content: Mapping[str, Any]) -> None:
