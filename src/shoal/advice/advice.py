@@ -170,7 +170,7 @@ def apply_rule(
     regulations = {name: getattr(decision.regulations, name) for name in LEVERS if name != "tac"}
     return Advice(
         rule=entry.name,
-        description=procedure.describe(model.spec.units.catch, model.spec.units.length),
+        description=procedures.describe(procedure, model),
         year=year,
         stage="preliminary" if preliminary else "final",
         tac=decision.tac,

@@ -1,7 +1,7 @@
 """What a rule hands to the fishery."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jax import Array
 
@@ -37,6 +37,26 @@ class Regulations(NamedTuple):
     f: Number | None = None
     #: The regulations of single fleets, by name. A fleet with a `tac` or an `effort` here is outside the common ones.
     fleets: "Mapping[str, Regulations] | None" = None
+
+    def given(self) -> dict[str, Any]:
+        """The levers that are set, by name."""
+        return {lever: getattr(self, lever) for lever in LEVERS if getattr(self, lever) is not None}
+
+    def own(self, name: str) -> "Regulations":
+        """What is set for one fleet alone."""
+        return (self.fleets or {}).get(name, Regulations())
+
+    def with_own_limits(self) -> tuple[str, ...]:
+        """The fleets that have a catch or an effort of their own."""
+        return tuple(name for name, own in (self.fleets or {}).items() if own.tac is not None or own.effort is not None)
+
+    def overridden_by(self, other: "Regulations") -> "Regulations":
+        """These regulations with whatever `other` sets in their place, fleet by fleet."""
+        changes = other.given()
+        if self.fleets is not None and other.fleets is not None:
+            merged = {name: self.own(name).overridden_by(own) for name, own in other.fleets.items()}
+            changes["fleets"] = {**self.fleets, **merged}
+        return self._replace(**changes)
 
     def of_fleet(self, name: str) -> "Regulations":
         """What holds for one fleet: its own regulations, and otherwise the common ones. The TAC and effort stay."""

@@ -112,7 +112,7 @@ def _with_tuned_settings(where: str, given: dict[str, Any]) -> dict[str, Any]:
 
 def _takes_list(place: grids.Place) -> bool:
     """Whether a rule's key holds a list as its one value, so that a list there is not a grid."""
-    return place[0] in ("closed_months", "uses", "tune", "assume")
+    return place[0] in ("uses", "tune", "assume") or place[-1] in ("closed_months", "closed_areas")
 
 
 def experiment_from(content: Mapping[str, Any]) -> Experiment:

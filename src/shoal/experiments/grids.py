@@ -36,6 +36,11 @@ def _shown(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
+def _label(place: Place) -> str:
+    """What a cell's name calls a key. One of a fleet has the fleet's name too, since a rule may have the same key."""
+    return " ".join(place[1:]) if place[0] == "fleets" else place[-1]
+
+
 def _spellings(place: Place) -> set[str]:
     """preliminary.quantile may also be written quantile."""
     whole = ".".join(place).split(".")
@@ -88,7 +93,7 @@ def expand(
         for place, value in zip(axes, values, strict=True):
             put(cell, place, value)
         if name is None:
-            varied = (f"{place[-1]} {_shown(value)}" for place, value in zip(axes, values, strict=True))
+            varied = (f"{_label(place)} {_shown(value)}" for place, value in zip(axes, values, strict=True))
             label = ", ".join([stem, *varied])
         else:
             label = _named(where, name, cell, in_grid=bool(axes))

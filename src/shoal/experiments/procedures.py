@@ -7,18 +7,16 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from shoal.backend.engine import floats
 from shoal.core.errors import InputError, note
-from shoal.core.regulations import LEVERS, SIZE_LEVERS, Regulations
-from shoal.experiments import rule_notes, rule_schema
+from shoal.core.regulations import Regulations
+from shoal.experiments import fleet_notes, levers, rule_notes, rule_schema
 from shoal.experiments.assessor.estimator_choice import build_estimator
 from shoal.experiments.assessor.index_at_msy import past_over_msy
 from shoal.experiments.rule_settings import (
     RuleEntry,
     change_limits,
-    check_levers,
     named_indices,
     settle,
     user_functions,
@@ -93,20 +91,23 @@ def construct(
     assessed: OperatingModel | None = None,
 ) -> Procedure:
     """The procedure for checked settings. `assessed` is the model over other historical years, for real data."""
-    levers = {lever: settings[lever] for lever in SIZE_LEVERS}
-    if settings["closed_months"] is not None:
-        levers["open_months"] = 1.0 - np.isin(np.arange(1, 13), settings["closed_months"])
-    shares = settings["allocation"]
-    if shares is not None:
-        by_fleet = jnp.array([shares.get(fleet.name, 0.0) for fleet in model.stock.fleets])
-        levers["allocation"] = by_fleet / sum(shares.values())
+    rule = _bare_rule(entry, settings, model, years, assessed or model)
+    returned = _dry_run(entry, rule, model) if isinstance(rule, UserRule) else Regulations()
     return Procedure(
-        rule=_wrapped(_bare_rule(entry, settings, model, years, assessed or model), settings),
-        levers=Regulations(**levers),
+        rule=_wrapped(rule, settings),
+        levers=levers.levers_of(settings, model),
         preliminary=None if settings["preliminary"] is None else Preliminary(**settings["preliminary"]),
         last_tac=settings["last_tac"],
         last_tac_years=settings["last_tac_years"],
+        limited_by_rule=returned.with_own_limits(),
     )
+
+
+def describe(procedure: Procedure, model: OperatingModel) -> str:
+    """A procedure in plain words, with the units and names of a model."""
+    units, stock = model.spec.units, model.stock
+    bycatch = tuple(fleet.name for fleet in stock.fleets if fleet.bycatch)
+    return procedure.describe(units.catch, units.length, stock.population.areas, bycatch)
 
 
 def innermost(rule: Rule) -> Rule:
@@ -142,14 +143,7 @@ def _dry_run(entry: RuleEntry, rule: Rule, model: OperatingModel) -> Regulations
     with user_code.explained(where):
         advice, before, after = jax.eval_shape(once, floats(procedure))
     user_code.same_shapes(where, "the state", before, after)
-    if advice.tac is None and advice.effort is None:
-        raise InputError(where, "update must return a TAC, or Regulations with a tac or an effort.")
-    for lever in ("tac", "effort", *SIZE_LEVERS):
-        if getattr(advice, lever) is not None:
-            user_code.one_number(where, f"the {'TAC' if lever == 'tac' else lever}", getattr(advice, lever))
-    for lever, length in (("open_months", 12), ("allocation", len(model.stock.fleets))):
-        if getattr(advice, lever) is not None and getattr(getattr(advice, lever), "shape", None) != (length,):
-            raise InputError(where, f"{lever} must be an array of {length} values.")
+    levers.check_returned(where, model, advice)
     return typing.cast(Regulations, advice)
 
 
@@ -161,6 +155,8 @@ class BuiltRule(NamedTuple):
     settings: dict[str, Any]
     #: Whether it sets effort as a multiple of the recent effort.
     uses_recent_effort: bool
+    #: The fleets that have an effort of their own, which is a multiple of their recent one.
+    fleets_on_effort: tuple[str, ...]
 
 
 def _check_known_catch(entry: RuleEntry, procedure: Procedure, stock: Stock) -> None:
@@ -186,15 +182,20 @@ def build(entry: RuleEntry, model: OperatingModel, years: int, assessed: Operati
         advice = "Use preliminary = { share = 0.5 } or { amount = ... }."
         raise InputError(entry.where, f'a "{settings["kind"]}" rule has no interval to take a quantile of. {advice}')
     uses_recent_effort = False
+    shapes = Regulations(tac=0.0)
     if not isinstance(rule, ModelBased):
         shapes = _dry_run(entry, rule, model)
         uses_recent_effort = isinstance(rule, ConstantEffort | UserRule) and shapes.effort is not None
-        check_levers(entry.where, model, shapes._asdict())
+        levers.check_levers(entry.where, model, levers.as_settings(shapes))
         on_a_tac = [key for key in _ON_A_TAC if settings[key] is not None]
         if shapes.tac is None and on_a_tac:
             raise InputError(entry.where, f'"{on_a_tac[0]}" acts on a TAC, and this rule sets effort.')
-        for lever in LEVERS:
-            if getattr(shapes, lever) is not None and getattr(procedure.levers, lever) is not None:
-                note(entry.where, f'the experiment\'s setting takes the place of the "{lever}" that the rule returns.')
+        for lever in levers.overridden(shapes, procedure.levers):
+            note(entry.where, f'the experiment\'s setting takes the place of the "{lever}" that the rule returns.')
     rule_notes.note_settings(entry, settings, model, procedure)
-    return BuiltRule(procedure, settings, uses_recent_effort)
+    for words in fleet_notes.side_effects(settings, model.stock, procedure, sets_tac=shapes.tac is not None):
+        note(entry.where, words)
+    in_force = shapes.overridden_by(procedure.levers).fleets or {}
+    # An effort of 0 is the same whatever it is a multiple of.
+    on_effort = tuple(name for name, own in in_force.items() if own.effort is not None and own.effort != 0)
+    return BuiltRule(procedure, settings, uses_recent_effort, on_effort)

@@ -59,8 +59,9 @@ def _unused_in_kind(settings: Mapping[str, Any]) -> UnusedSettings:
         yield ("length_index", "reference_length"), "the target rate is not taken from lengths"
     if settings.get("reference_index") is not None:
         yield ("reference_level",), '"reference_index" gives the level'
-    if settings["kind"] == "no_fishing" and not (settings["floor"] or change_limits(settings)[1] is not None):
-        yield (*SIZE_LEVERS, "closed_months", "allocation", "cap", "max_increase"), "nobody fishes"
+    some_still_fish = settings["floor"] or change_limits(settings)[1] is not None or settings["fleets"]
+    if settings["kind"] == "no_fishing" and not some_still_fish:
+        yield (*SIZE_LEVERS, "closed_months", "closed_areas", "allocation", "cap", "max_increase"), "nobody fishes"
 
 
 def _fished(stock: Stock, closed: Any) -> np.ndarray:
@@ -72,6 +73,8 @@ def _unused_levers(settings: Mapping[str, Any], stock: Stock) -> UnusedSettings:
     closed = settings["closed_months"]
     if len(stock.fleets) == 1:
         yield ("allocation",), "the model has one fleet"
+    if len(stock.population.areas) < 2:
+        yield ("closed_areas",), "the model has one area"
     if stock.calendar.final == stock.calendar.opening:
         yield ("preliminary",), "the final TAC replaces the preliminary one on the day that the season opens"
     if closed is None or set(closed) == set(stock.closed_months):
@@ -80,7 +83,9 @@ def _unused_levers(settings: Mapping[str, Any], stock: Stock) -> UnusedSettings:
         yield ("closed_months",), "no fleet fishes in the months that it changes"
 
 
-def _side_effects(settings: Mapping[str, Any], stock: Stock, given: Mapping[str, Any]) -> Iterator[str]:
+def _side_effects(
+    settings: Mapping[str, Any], stock: Stock, given: Mapping[str, Any], is_common: np.ndarray
+) -> Iterator[str]:
     closed = settings["closed_months"]
     shares = settings["allocation"]
     if closed is not None and set(closed) != set(stock.closed_months):
@@ -92,10 +97,11 @@ def _side_effects(settings: Mapping[str, Any], stock: Stock, given: Mapping[str,
         if opened := [MONTHS[month - 1] for month in stock.closed_months if month not in closed]:
             yield f'"closed_months" replaces the model\'s own closure, so it opens {", ".join(opened)}.'
     fished = _fished(stock, stock.closed_months if closed is None else closed)
-    for fleet, months in zip(stock.fleets, fished, strict=True):
-        if shares is not None and fleet.name not in shares:
+    for fleet, months, under_the_rule in zip(stock.fleets, fished, is_common, strict=True):
+        has_own_months = "closed_months" in (settings["fleets"] or {}).get(fleet.name, {})
+        if shares is not None and fleet.name not in shares and under_the_rule:
             yield f'"allocation" does not name the fleet "{fleet.name}", which therefore gets nothing.'
-        elif not months.any() and (closed is not None or shares is not None):
+        elif not months.any() and not has_own_months and (closed is not None or shares is not None):
             yield f'the fleet "{fleet.name}" has no open month, so its share is not caught.'
     if settings["kind"] != "python" and (settings.get("years") or 0) > stock.past_years:
         yield f'"years" is {settings["years"]}, and the rule starts with a history of only {stock.past_years}.'
@@ -147,5 +153,6 @@ def note_settings(entry: RuleEntry, settings: Mapping[str, Any], model: Operatin
                 note(entry.where, f'"{key}" has no effect, because {reason}.')
     if given.get("start_share") is not None and settings["kind"] == "index_slope" and settings["start_share"] is None:
         note(entry.where, '"start_share" has no effect, because "interval" leaves no decision in the second year.')
-    for side_effect in _side_effects(settings, model.stock, given):
+    is_common = model.stock.is_common(procedure.with_own_limits())
+    for side_effect in _side_effects(settings, model.stock, given, is_common):
         note(entry.where, side_effect)

@@ -61,17 +61,34 @@ class WaiverSpec(Settings):
         return self
 
 
-class CommonSpec(Settings):
-    """Levers and wrappers."""
+class GearSpec(Settings):
+    """Where, when and what may be caught."""
 
-    name: Name
-    kind: str
-    preset: str | None = None
     size_limit: NonNegative | None = None
     maximum_size: Annotated[float, Field(gt=0, le=1e15)] | None = None
     closed_months: list[Month] | None = None
+    closed_areas: list[str] | None = None
     bag_limit: Annotated[float, Field(ge=0, le=30)] | None = None
     protect_females: bool | None = None
+
+
+class FleetRuleSpec(GearSpec):
+    """What holds for one fleet. With a catch or an effort, it is outside the rule's own TAC or effort."""
+
+    catch: NonNegative | None = None
+    effort: NonNegative | None = None
+
+
+class _Named(Settings):
+    name: Name
+    kind: str
+    preset: str | None = None
+
+
+class CommonSpec(GearSpec, _Named):
+    """Levers and wrappers."""
+
+    fleets: dict[str, FleetRuleSpec] | None = None
     allocation: dict[str, NonNegative] | None = None
     preliminary: PreliminarySpec | None = None
     last_tac: NonNegative | None = None

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shoal.core.errors import InputError, NotApplicableError, choose, nearest
-from shoal.core.regulations import SIZE_LEVERS
 from shoal.experiments import grids, rule_schema
 from shoal.experiments.assessor import knowledge
 from shoal.experiments.assessor.estimator_choice import settle_estimator
+from shoal.experiments.levers import check_levers
 from shoal.models import user_code
 from shoal.models.operating_model import OperatingModel
 from shoal.rules.ices import reference_length
@@ -147,21 +147,15 @@ def named_indices(where: str, model: OperatingModel, names: list[str]) -> tuple[
     return tuple(source.name for source in model.stock.named([member for name in names for member in members_of[name]]))
 
 
-def check_levers(where: str, model: OperatingModel, levers: Mapping[str, Any]) -> None:
-    """Refuse a regulation that the stock has nothing to act on."""
-    for lever in SIZE_LEVERS:
-        possible = lever in model.stock.population.levers()
-        if lever == "bag_limit" and "catch_per_trip" not in model.parameters.values:
-            possible = False
-        if levers.get(lever) is not None and not possible:
-            raise NotApplicableError(where, f'it sets "{lever}", and "{model.name}" has nothing for that to act on.')
-
-
 def _check_numbers(where: str, settings: dict[str, Any]) -> None:
     """Refuse settings that are each in range, but make no rule together."""
     flat = flatten(settings)
     if huge := [key for key, value in flat.items() if isinstance(value, int | float) and abs(value) > 1e15]:
         raise InputError(where, f'"{huge[0]}" is too large.')
+    for name, own in (settings["fleets"] or {}).items():
+        least, most = (own.get(key, settings[key]) for key in ("size_limit", "maximum_size"))
+        if None not in (least, most) and least > most and own.keys() & {"size_limit", "maximum_size"}:
+            raise InputError(where, f'"size_limit" ({least:g}) cannot be above "maximum_size" ({most:g}) for "{name}".')
     for low, high in _IN_ORDER:
         if None not in (flat.get(low), flat.get(high)) and flat[low] > flat[high]:
             raise InputError(where, f'"{low}" ({flat[low]:g}) cannot be above "{high}" ({flat[high]:g}).')
@@ -216,7 +210,10 @@ def settle(entry: RuleEntry, model: OperatingModel) -> dict[str, Any]:
         schema = rule_schema.schema_of(RULES[kind].rule)
         defaults = _stock_defaults(kind, model, where) | {**RULES[kind].defaults}
     given = defaults | model.spec.rule_defaults.get(kind, {}) | entry.given | {"name": entry.name}
-    settings = validate(schema, given, where).model_dump()
+    spec = validate(schema, given, where)
+    settings = spec.model_dump()
+    if spec.fleets is not None:
+        settings["fleets"] = {name: own.model_dump(exclude_none=True) for name, own in spec.fleets.items()}
     _check_numbers(where, settings)
     if kind == "ices_chr":
         _settle_target_years(model, settings)

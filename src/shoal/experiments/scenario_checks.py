@@ -43,6 +43,25 @@ def check_recent_effort(where: str, scenario: Scenario) -> None:
         note(where, f"{unfished:.1%} of the draws start without fishing, so this rule takes nothing there. {advice}.")
 
 
+def check_fleet_effort(where: str, scenario: Scenario, name: str) -> None:
+    """The same for a fleet with an effort of its own."""
+    check_recent_effort(where, scenario)
+    model = scenario.model
+    names = [fleet.name for fleet in model.stock.fleets]
+    by_fleet = None if model.history.fleet_catch is None else model.history.fleet_catch[-RECENT_YEARS:]
+    # Where the landings do not tell the fleets apart, their shares do.
+    if by_fleet is not None and by_fleet.any():
+        has_fished = by_fleet[:, names.index(name)].any()
+    else:
+        has_fished = not scenario.parameters.is_zero(f"{name}.share")
+    if not has_fished:
+        raise NotApplicableError(
+            where,
+            f'"fleets.{name}.effort" is a multiple of that fleet\'s recent effort, and in "{model.name}" it has none. '
+            'Give it a "catch".',
+        )
+
+
 def check_calendar(where: str, scenario: Scenario, procedure: Procedure) -> None:
     """A preliminary TAC starts from the last final one, which must have been set by then."""
     calendar = scenario.model.stock.calendar

@@ -4,15 +4,14 @@ import dataclasses
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax.scipy.special import ndtri
 
-from shoal.core.calendar import MONTHS
-from shoal.core.regulations import LEVERS, Regulations
+from shoal.core.regulations import Regulations
 from shoal.core.types import Number, Scalar, pytree, static
 from shoal.monitoring.observations import Observations, last
 from shoal.rules import series
 from shoal.rules.base import Rule, figure, percent
+from shoal.rules.wording import in_words
 
 
 @pytree
@@ -52,6 +51,12 @@ class Procedure:
     #: The TAC before the first projected year. The default is the mean of the last `last_tac_years` known catches.
     last_tac: Number | None = None
     last_tac_years: int = static(default=5)
+    #: The fleets to which the rule itself, and not `levers`, gives a catch or an effort of their own.
+    limited_by_rule: tuple[str, ...] = static(default=())
+
+    def with_own_limits(self) -> tuple[str, ...]:
+        """The fleets that have a catch or an effort of their own."""
+        return (*self.levers.with_own_limits(), *self.limited_by_rule)
 
     def first_tac(self, history: Observations) -> Scalar:
         """What stands for the last TAC at the first decision, from the catches that are known by then."""
@@ -62,8 +67,7 @@ class Procedure:
     def decide(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
         """The final regulations of a year, and the rule's memory."""
         advice, state = self.rule.update(state, seen)
-        standing = {name: getattr(self.levers, name) for name in LEVERS if getattr(self.levers, name) is not None}
-        return advice._replace(**standing), state
+        return advice.overridden_by(self.levers), state
 
     def opening(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
         """The regulations under which the season opens. Only the TAC and effort change after that."""
@@ -78,22 +82,13 @@ class Procedure:
             return advice._replace(tac=preliminary.amount, notes={}), state
         return advice._replace(tac=preliminary.share * seen.last_tac, notes={"last_tac": seen.last_tac}), state
 
-    def describe(self, unit: str, length_unit: str) -> str:
-        """The procedure in plain words."""
+    def describe(self, unit: str, length_unit: str, areas: tuple[str, ...] = (), bycatch: tuple[str, ...] = ()) -> str:
+        """The procedure in plain words, on a stock with these areas and bycatch fleets."""
         sentences = [self.rule.describe(unit)]
-        levers = self.levers
         if self.preliminary is not None:
             sentences.append(self.preliminary.describe(unit))
-        for value, words in ((levers.size_limit, "minimum size"), (levers.maximum_size, "maximum size")):
-            if value is not None:
-                sentences.append(f"The {words} is {figure(value)} {length_unit}." if value else f"There is no {words}.")
-        if levers.bag_limit is not None:
-            sentences.append(f"The bag limit is {figure(levers.bag_limit)}.")
-        if levers.protect_females is not None:
-            sentences.append(f"Egg-bearing females {'must be released' if levers.protect_females else 'may be kept'}.")
-        if levers.open_months is not None:
-            closed = [MONTHS[month] for month in np.flatnonzero(np.asarray(levers.open_months) == 0)]
-            sentences.append(f"Closed months: {', '.join(closed) or 'none'}.")
-        if levers.allocation is not None:
-            sentences.append(f"The fleets' shares are {', '.join(map(percent, np.asarray(levers.allocation)))}.")
+        sentences += in_words(self.levers, unit, length_unit, areas)
+        for name in bycatch:
+            if name not in self.with_own_limits():
+                sentences.append(f'The fleet "{name}" takes this stock as bycatch, and keeps its recent effort.')
         return " ".join(sentences)

@@ -17,7 +17,8 @@ from shoal.core.errors import InputError, NotApplicableError, choose, collected_
 from shoal.core.regulations import SIZE_LEVERS
 from shoal.experiments import procedures, scenario_checks
 from shoal.experiments.experiment import Experiment
-from shoal.experiments.rule_settings import RuleEntry, check_levers
+from shoal.experiments.levers import check_levers, check_same_areas
+from shoal.experiments.rule_settings import RuleEntry
 from shoal.experiments.scenarios import Scenario, scenarios_of
 from shoal.models import unused
 from shoal.results.record_schema import read_record
@@ -157,10 +158,14 @@ def _checked_rule(rule: RuleEntry, scenarios: list[Scenario], years: int) -> pro
     """A rule as it is set up on the base model, checked against the scenarios in which it will run."""
     built = procedures.build(rule, scenarios[0].assessor, years)
     check_levers(rule.where, scenarios[0].model, built.settings)
+    check_same_areas(rule.where, scenarios[0].model, scenarios[0].assessor, built.procedure.levers)
     scenario_checks.check_calendar(rule.where, scenarios[0], built.procedure)
     if built.uses_recent_effort:
         for scenario in scenarios:
             scenario_checks.check_recent_effort(rule.where, scenario)
+    for name in built.fleets_on_effort:
+        for scenario in scenarios:
+            scenario_checks.check_fleet_effort(rule.where, scenario, name)
     return built
 
 
@@ -187,7 +192,8 @@ def _scenario_plans(
     levers: set[str] = set()
     for rule_settings in settings.values():
         # A rule written in Python may set any of them.
-        levers.update(lever for lever in SIZE_LEVERS if rule_settings[lever] or rule_settings["kind"] == "python")
+        for table in (rule_settings, *(rule_settings["fleets"] or {}).values()):
+            levers.update(lever for lever in SIZE_LEVERS if table.get(lever) or rule_settings["kind"] == "python")
     unused.note_unused_keys(model)
     unused.note_unused_parameters(model, [scenario.parameters for scenario in scenarios], levers, experiment.spec.years)
     scenario_checks.note_assumptions(experiment, scenarios, list(built.values()))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray
 
-from shoal.experiments.procedures import innermost
+from shoal.experiments import procedures
 from shoal.models.operating_model import OperatingModel
 from shoal.running import curves
 from shoal.running.plan import Plan
@@ -64,8 +64,8 @@ def _rule(plan: Plan, position: int, dataset: xarray.Dataset | None) -> dict[str
     model = scenario_plan.scenario.assessor
     described = {
         "name": entry.name,
-        "description": procedure.describe(model.spec.units.catch, model.spec.units.length),
-        "reference": innermost(procedure.rule).reference or procedure.rule.needs().truth,
+        "description": procedures.describe(procedure, model),
+        "reference": procedures.innermost(procedure.rule).reference or procedure.rule.needs().truth,
         "preliminary": procedure.preliminary is not None,
         "settings": {key: value for key, value in settings.items() if value not in (None, {}) and key != "name"},
         "scenario": index,

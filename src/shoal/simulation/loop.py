@@ -44,6 +44,13 @@ def _usable(regulations: Regulations, carry: _Carry) -> tuple[Regulations, Array
             good = jnp.isfinite(value) & (value >= 0)
             changes[lever] = jnp.where(good, value, getattr(carry, lever)).astype(float)
             failed |= ~good
+    if regulations.fleets is not None:
+        usable = {}
+        for name, own in regulations.fleets.items():
+            # No last value of a fleet's own limit is carried, so without a usable one it stays in port.
+            usable[name], own_failed = _usable(own, carry._replace(tac=jnp.zeros(()), effort=jnp.zeros(())))
+            failed |= own_failed
+        regulations = regulations._replace(fleets=usable)
     return regulations._replace(**changes), failed  # type: ignore[arg-type]
 
 
@@ -133,7 +140,7 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
         if source.months and source.last_step(stock.steps) == stock.season_steps[final_position]
         if source.months[-1] < stock.calendar.final_month
     ]
-    is_common = np.array([fleet.under_common_limit(procedure.levers) for fleet in stock.fleets])
+    is_common = stock.is_common(procedure.with_own_limits())
     is_targeted = np.array([not fleet.bycatch for fleet in stock.fleets])
     recent_f, f_at_msy = (_past_by_fleet(stock, params, own) for own in (world.unit_f, world.effort_at_msy))
     # A rule that aims at an F needs no recent effort to count from.

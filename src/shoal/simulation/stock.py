@@ -91,6 +91,10 @@ class Stock:
         usual = fleet_patterns.pattern(self.fleets, params, self.usually_open, Regulations(), 1.0)
         return usual.fishery(self.steps, self.fishes_evenly, fleet_patterns.shares(self.fleets, params))
 
+    def is_common(self, with_own_limits: tuple[str, ...]) -> np.ndarray:
+        """Whether each fleet is under a rule's common TAC or effort, when these fleets have limits of their own."""
+        return np.array([not fleet.bycatch and fleet.name not in with_own_limits for fleet in self.fleets])
+
     def named(self, names: Iterable[str]) -> tuple[Source, ...]:
         """These sources, in the model's order."""
         wanted = set(names)

@@ -101,11 +101,11 @@ class WhatIf:
         model = self.scenario.model
         spec = self.experiment.spec
         with precision_of(spec.precision):
-            procedure, settings, _ = procedures.build(rule, self.scenario.assessor, spec.years)
+            built = procedures.build(rule, self.scenario.assessor, spec.years)
             scenario = dataclasses.replace(
                 self.scenario, parameters=model.parameters.with_values(self._changes(values), "settings")
             )
             scenario_plan = dataclasses.replace(
-                self._scenario_plan, scenario=scenario, procedures={0: procedure}, settings={0: settings}
+                self._scenario_plan, scenario=scenario, procedures={0: built.procedure}, settings={0: built.settings}
             )
             return run_in_memory(Plan(self.experiment, [rule], [scenario_plan], [], self._notes), self.devices)
