@@ -14,6 +14,8 @@ DRAWS = 50_000_000
 RULES = 10_000
 SCENARIOS = 1_000
 CLASSES = 2_000
+#: areas x classes x fleets.
+FISHED_CLASSES = 100_000
 #: The levels of all the factors of a CPUE model together.
 LEVELS = 5_000
 #: scenarios x rules x draws. Each takes about 130 bytes in results.nc.

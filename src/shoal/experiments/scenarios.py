@@ -17,6 +17,7 @@ from shoal.experiments import grids
 from shoal.experiments.assessor import base_models
 from shoal.experiments.experiment import Experiment
 from shoal.experiments.schema import ScenarioSpec
+from shoal.models.consistency import suited_to, with_spawning_by_shares
 from shoal.models.loading import calendar_of, load_model
 from shoal.models.operating_model import OperatingModel
 from shoal.models.parameters import Parameters
@@ -105,7 +106,8 @@ def _model(
     calendar = calendar_of(management, model.stock.population, experiment.where)
     stock = dataclasses.replace(model.stock, calendar=calendar, catch_lag_months=management.catch_lag_months)
     parameters = model.parameters.with_values(flatten(experiment.spec.set), f'{experiment.where}, "set"')
-    return dataclasses.replace(model, stock=stock, parameters=parameters), Levels(management.limit, management.target)
+    model = dataclasses.replace(model, stock=stock, parameters=parameters)
+    return with_spawning_by_shares(model, parameters.values), Levels(management.limit, management.target)
 
 
 class _Models:
@@ -174,7 +176,8 @@ def scenarios_of(experiment: Experiment) -> list[Scenario]:
 
         for name, values in grids.expand(where, spec.set, spec.name, "", takes_list, limits.SCENARIOS):
             cell = spec.model_copy(update={"name": name, "set": values})
-            scenarios.append(Scenario(cell, model, model.parameters.with_values(values, where), levels, assessor))
+            parameters = model.parameters.with_values(values, where)
+            scenarios.append(Scenario(cell, suited_to(model, parameters, where), parameters, levels, assessor))
         if len(scenarios) > limits.SCENARIOS:
             raise InputError(experiment.where, f"there are more than the limit of {limits.SCENARIOS:,} scenarios.")
     grids.refuse_repeats(experiment.where, "scenario", [scenario.name for scenario in scenarios])

@@ -1,5 +1,6 @@
 """From regulations to fishing: groups, shares, seasonal patterns, closures and implementation error."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -60,7 +61,7 @@ class Fleet:
     #: Whether the history has its landings apart from those of the other fleets.
     own_landings: bool = False
 
-    def stands_apart(self, params: Params) -> bool:
+    def stands_apart(self, params: Collection[str]) -> bool:
         """Whether it has a gear, an area or a history of its own, so that it cannot be solved with the others."""
         own = {name.removeprefix(f"{self.name}.") for name in params if name.startswith(f"{self.name}.")}
         return bool(own - set(FLEET_PARAMETERS)) or self.areas is not None or self.bycatch or self.own_landings

@@ -15,6 +15,7 @@ from shoal.core.types import Params, Scalar
 from shoal.fitting import checks, likelihood, nuts
 from shoal.fitting.fit import Fit, new_record, parameter_rows, series_row, with_sensitivity
 from shoal.fitting.priors import Priors, read_priors
+from shoal.models.consistency import check_together
 from shoal.models.data_files import open_table
 from shoal.models.distributions import Distribution
 from shoal.models.freshness import fingerprint
@@ -51,6 +52,7 @@ def _check_priors(model: OperatingModel, given: Mapping[str, Any]) -> None:
     for name in parameters.missing():
         if name not in given:
             raise InputError(model.path, f'"{name}" ({parameters.declared[name].meaning}) needs a value or a prior.')
+    check_together(model, parameters, model.path, estimated=[name for name in given if name in parameters.declared])
 
 
 def _check_index(model: OperatingModel, name: str, given: Mapping[str, Any]) -> None:

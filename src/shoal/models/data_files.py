@@ -49,7 +49,10 @@ def reading_of(spec: ModelSpec, name: str) -> Reading:
     options = spec.reading[name].model_dump() if name in spec.reading else {}
     first_age = spec.structure.get("first_age", 1 if spec.kind == "age_structured" else None)
     return ModelReading(
-        **options, model_units=spec.units.model_dump(), first_age=first_age, ages=spec.structure.get("ages")
+        **options,
+        model_units=spec.units.model_dump(exclude={"spawning"}),
+        first_age=first_age,
+        ages=spec.structure.get("ages"),
     )
 
 

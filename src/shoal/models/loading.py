@@ -7,22 +7,26 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from shoal.core import limits
 from shoal.core.calendar import Calendar
 from shoal.core.errors import InputError, choose
 from shoal.fishing.fleets import FISHERY_PARAMETERS, Fleet
 from shoal.models import catalogue, indices, user_code
+from shoal.models.consistency import check_together, with_spawning_by_shares
 from shoal.models.data_files import options_explained, read_at_age, read_history, read_index, reading_of
 from shoal.models.draws import StoredDraws, read_draws
-from shoal.models.families import area_positions, population_of
+from shoal.models.families import area_positions, population_of, with_resampled_years
 from shoal.models.freshness import check_fresh
 from shoal.models.inputs import ModelInputs, inputs_from, read_inputs
 from shoal.models.operating_model import OperatingModel
-from shoal.models.parameter_sources import note_format_1, note_replaced_by_draws, parameters_of
+from shoal.models.parameter_sources import note_format_1, note_means, note_replaced_by_draws, parameters_of
 from shoal.models.parameters import Column
 from shoal.models.schema import FleetSpec, IndexSpec, Management
 from shoal.monitoring.observations import CATCHES
+from shoal.population.age_structured import AgeStructured
 from shoal.population.annual import UserModel
 from shoal.population.model import Population
+from shoal.simulation.history import RECENT_YEARS
 from shoal.simulation.stock import History, Stock
 from shoal.tables.settings import flatten
 
@@ -49,6 +53,14 @@ def _fleets(path: Path, specs: list[FleetSpec], population: Population) -> tuple
             raise InputError(path, f'the fleet "{spec.name}" has no month in which it fishes.')
         areas = area_positions(f'{path}, fleet "{spec.name}"', spec.area, population)
         fleets.append(Fleet(spec.name, season, areas, spec.bycatch))
+    if all(fleet.bycatch for fleet in fleets):
+        raise InputError(path, 'every fleet is "bycatch", so a rule would have none to manage.')
+    if isinstance(population, AgeStructured):
+        size = population.area_count * population.classes * len(fleets)
+        if size > limits.FISHED_CLASSES:
+            raise InputError(
+                path, f"areas x classes x fleets is {size:,}, past the limit of {limits.FISHED_CLASSES:,}."
+            )
     return tuple(fleets)
 
 
@@ -57,6 +69,10 @@ def _check_names(path: Path, parts: list[FleetSpec | IndexSpec]) -> None:
     for name in names:
         if names.count(name) > 1:
             raise InputError(path, f'the name "{name}" is taken: each fleet and index needs its own.')
+    fleets = [part.name for part in parts if isinstance(part, FleetSpec)]
+    for part in parts:
+        if isinstance(part, IndexSpec) and part.fleet is not None:
+            choose(f'{path}, index "{part.name}"', "fleet", part.fleet, fleets)
 
 
 def _stored_draws(inputs: ModelInputs, known: Collection[str] | None) -> StoredDraws:
@@ -79,13 +95,15 @@ def _user_parameter_names(inputs: ModelInputs, with_draws: bool) -> tuple[str, .
     return tuple(sorted(name for name in names if name.isidentifier() and name not in FISHERY_PARAMETERS))
 
 
-def _without_draws(inputs: ModelInputs, population: Population) -> OperatingModel:
+def _without_draws(inputs: ModelInputs, population: Population, changes: dict[str, Any]) -> OperatingModel:
     path, spec = inputs.path, inputs.spec
     fleet_specs = spec.fleet or [FleetSpec(name="fleet")]
     index_specs = spec.index or [IndexSpec(name="index")]
     _check_names(path, [*fleet_specs, *index_specs])
     fleets = _fleets(path, fleet_specs, population)
     years, monthly, first_season = read_history(inputs, fleets)
+    structure = spec.structure | changes
+    population = with_resampled_years(population, structure, years, f"{path}, [structure]")
     catch = None if monthly is None else monthly @ population.year_steps.overlap().T
     seasons, months = None, population.year_steps.parts().months
     if monthly is not None and spec.history.monthly_file and months.shape[1] > 1:
@@ -110,10 +128,17 @@ def _without_draws(inputs: ModelInputs, population: Population) -> OperatingMode
         simulated[index.name] = is_simulated.astype(float)
     at_age = read_at_age(inputs, list(population.parameters() | FISHERY_PARAMETERS))
     history = History(catch, observed, simulated, variance, dict.fromkeys(observed, 1.0), seasons, first_season)
-    parameters = parameters_of(path, spec, stock, years, [*fleet_specs, *index_specs], at_age, implied)
-    model = OperatingModel(inputs, stock, history, years, parameters, at_age)
+    recent_years = structure.get("recent_years", RECENT_YEARS)
+    parameters = parameters_of(path, spec, stock, years, [*fleet_specs, *index_specs], at_age, implied, recent_years)
+    model = OperatingModel(inputs, stock, history, years, parameters, at_age, structure_changes=changes)
     choose(path, "main index", model.main_index, observed)
     return model
+
+
+def _completed(model: OperatingModel, drawn: Collection[str] = ()) -> OperatingModel:
+    """What depends on which parameters there are, wherever they are given."""
+    names = {*model.parameters.values, *flatten(model.spec.priors), *drawn}
+    return with_spawning_by_shares(model, names)
 
 
 def _with_draws(model: OperatingModel) -> OperatingModel:
@@ -122,12 +147,13 @@ def _with_draws(model: OperatingModel) -> OperatingModel:
     where = inputs.paths[spec.draws_file] if spec.draws_file else path
     if twice := sorted(set(stored.values) & set(flatten(spec.parameters))):
         raise InputError(path, f'"{twice[0]}" is in both [parameters] and {spec.draws_file}. Give it once.')
+    model = _completed(model, stored.values)
     check_fresh(replace(model, fit=stored.fit), where)
-    parameters = model.parameters.with_values({name: Column(rows) for name, rows in stored.values.items()}, where)
+    drawn = {name: Column(rows) for name, rows in stored.values.items()}
+    parameters = model.parameters.with_values(drawn, where, new_forms=False)
     if missing := parameters.missing():
         raise InputError(path, f'the parameter "{missing[0]}" ({parameters.declared[missing[0]].meaning}) is needed.')
-    if "bag_limit" in parameters.values and "catch_per_trip" not in parameters.values:
-        raise InputError(path, 'a bag limit needs the parameter "catch_per_trip".')
+    check_together(model, parameters, path)
     population = model.stock.population
     if isinstance(population, UserModel):
         first_draw = {name: values[0] for name, values in parameters.ensemble().items()}
@@ -147,12 +173,13 @@ def build_model(
     with options_explained(inputs.path):
         population = population_of(inputs, changes, _user_parameter_names(inputs, with_draws))
         if with_draws:
-            model = _with_draws(_without_draws(inputs, population))
+            model = _with_draws(_without_draws(inputs, population, changes))
         else:
             # The tables are read as for a new fit, whatever draws the model has now.
             unfitted = replace(inputs, spec=inputs.spec.model_copy(update={"draws_file": None}))
-            model = _without_draws(unfitted, population)
-    return replace(model, inputs=inputs, structure_changes=changes)
+            model = _completed(_without_draws(unfitted, population, changes))
+    note_means(model)
+    return replace(model, inputs=inputs)
 
 
 def inputs_of(source: ModelSource, beside: Path | None = None, where: object = "") -> ModelInputs:

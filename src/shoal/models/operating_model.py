@@ -11,6 +11,7 @@ from shoal.core.parameters import PAST, is_of_the_past
 from shoal.models.inputs import ModelInputs
 from shoal.models.parameters import Column, Parameters
 from shoal.models.schema import ModelSpec
+from shoal.population.age_structured import AgeStructured
 from shoal.population.age_structured.parameters import BY_YEAR
 from shoal.simulation.stock import History, Stock
 
@@ -102,7 +103,12 @@ class OperatingModel:
         variances = {name: np.zeros(len(years)) for name in self.sampling_variance}
         for name, by_year in self.sampling_variance.items():
             variances[name][np.isin(years, self.years)] = by_year[np.isin(self.years, years)]
-        stock, parameters = replace(self.stock, past_years=len(years)), replace(self.parameters, values=values)
+        population = self.stock.population
+        if isinstance(population, AgeStructured):
+            # An assessor draws no futures, and the years to draw from are positions in the model's own history.
+            population = replace(population, biology_years=(), recruitment_years=())
+        stock = replace(self.stock, population=population, past_years=len(years))
+        parameters = replace(self.parameters, values=values)
         history = self.history._replace(sampling_variance=dict(variances))
         return replace(
             self, years=years, stock=stock, parameters=parameters, history=history, original=self.original or self

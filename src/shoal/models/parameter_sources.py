@@ -1,6 +1,7 @@
 """A model's parameters, gathered from every place in which its file can give them."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,10 @@ from shoal.core.parameters import Parameter
 from shoal.fishing.fleets import BUSINESS_PARAMETERS, FISHERY_PARAMETERS, FLEET_PARAMETERS
 from shoal.models.operating_model import OperatingModel
 from shoal.models.parameters import Parameters, default_values
+from shoal.models.past_means import past_means
 from shoal.models.schema import FleetSpec, IndexSpec, ModelSpec
 from shoal.monitoring import sources
+from shoal.population.age_structured import AgeStructured
 from shoal.population.model import Population
 from shoal.simulation.stock import Stock
 from shoal.tables.settings import flatten
@@ -32,6 +35,23 @@ def _numbers_of(part: FleetSpec | IndexSpec) -> list[str]:
     return [key for key, field in type(part).model_fields.items() if field.annotation is Any]
 
 
+def _lacking(population: Population, kind: str) -> dict[str, str]:
+    """Why this model has none of the parameters that an age-structured one of another shape has."""
+    if not isinstance(population, AgeStructured):
+        fullest = AgeStructured(ages=2, sexes=2, areas=("one", "other"))
+        names = [*fullest.gear_parameters(), *replace(fullest, growth="schedules").gear_parameters()]
+        why = f'A model of the kind "{kind}" has no gears and no areas. Only an "age_structured" one has them.'
+        return dict.fromkeys([*names, "movement", "movement_by_step", "recruitment_share"], why)
+    others = {
+        'It needs lengths, and growth = "schedules" has none.': replace(population, growth="von_bertalanffy"),
+        'It goes with growth = "schedules" in [structure].': replace(population, growth="schedules"),
+        'It needs two or more "areas" in [structure].': replace(population, areas=("one", "other")),
+        'It goes with recruitment = "hockey_stick" in [structure].': replace(population, recruitment="hockey_stick"),
+    }
+    own = population.parameters()
+    return {name: why for why, other in others.items() for name in other.parameters() if name not in own}
+
+
 def parameters_of(
     path: Path,
     spec: ModelSpec,
@@ -40,6 +60,7 @@ def parameters_of(
     parts: list[FleetSpec | IndexSpec],
     at_age: dict[str, np.ndarray],
     implied: dict[str, float],
+    recent_years: int,
 ) -> Parameters:
     """`parts` are the fleets and indices. `implied` values follow from the data, and yield to any that are given."""
     population = stock.population
@@ -56,7 +77,14 @@ def parameters_of(
             groups[source.group] = (*groups.get(source.group, ()), source.name)
     groups["indices"] = tuple(source.name for source in stock.sources)
     groups["fleets"] = tuple(fleet.name for fleet in stock.fleets)
-    parameters = Parameters(declared, {**population.axes(), "year": len(years)}, groups, default_values(declared))
+    parameters = Parameters(
+        declared,
+        {**population.axes(), "year": len(years)},
+        groups,
+        default_values(declared),
+        means=past_means(population, declared, years, recent_years),
+        lacking=_lacking(population, spec.kind),
+    )
     by_place: dict[str, dict[str, Any]] = {
         str(spec.at_age_file): at_age,
         "[parameters]": flatten(spec.parameters),
@@ -73,8 +101,20 @@ def parameters_of(
             if name in places:
                 note(path, f'"{name}" of {places[name]} is not used, because {place} gives it too.')
             places[name] = place
-        parameters = parameters.with_values(values, path)
+        parameters = parameters.with_values(values, path, new_forms=False)
     return parameters
+
+
+def note_means(model: OperatingModel) -> None:
+    """Name the parameters that were not given, and are means of the past."""
+    names: dict[str, list[str]] = {}
+    for name, mean in model.parameters.averaged().items():
+        names.setdefault(mean.in_words, []).append(f'"{name}"')
+    for words, own in names.items():
+        note(
+            model.path,
+            f"reference points, and a future that has no table of its own, take {', '.join(own)} as {words}.",
+        )
 
 
 def note_replaced_by_draws(model: OperatingModel, drawn: Collection[str]) -> None:

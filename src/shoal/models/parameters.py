@@ -1,15 +1,16 @@
 """A model's parameter values: numbers, distributions and columns of draws, each checked against its range."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from shoal.core.errors import InputError, nearest, note
 from shoal.core.parameters import Parameter
-from shoal.models import shapes
+from shoal.models import forms, shapes
 from shoal.models.distributions import Distribution
+from shoal.models.past_means import PastMean
 from shoal.simulation.noise import host_uniform
 from shoal.tables.settings import validate
 
@@ -61,6 +62,11 @@ class Parameters:
     #: The names that a group of indices stands for, as in "cpue.hyperstability".
     groups: Mapping[str, tuple[str, ...]]
     values: Mapping[str, Value]
+    #: The parameters that are means of the past unless they are among those that were `stated`.
+    means: Mapping[str, PastMean] = field(default_factory=dict)
+    stated: frozenset[str] = frozenset()
+    #: For parameters that only another shape of model has, why this one lacks them.
+    lacking: Mapping[str, str] = field(default_factory=dict)
 
     def expand(self, key: str, where: object) -> list[str]:
         """The parameters that a key sets."""
@@ -73,7 +79,8 @@ class Parameters:
                 for name in self.declared
                 if name.startswith(f"{members[0]}.")
             ]
-            raise InputError(where, f'unknown parameter "{key}". {nearest(key, [*self.declared, *grouped])}')
+            why = self.lacking.get(key) or self.lacking.get(setting)
+            raise InputError(where, f'unknown parameter "{key}". {why or nearest(key, [*self.declared, *grouped])}')
         return names
 
     def checked(self, name: str, given: Any, where: object) -> Value:
@@ -97,19 +104,62 @@ class Parameters:
             )
         return Column(array) if isinstance(given, Column) else array
 
-    def with_values(self, given: Mapping[str, Any], where: object) -> "Parameters":
-        """These values in place of the old. A number that replaces draws is held as draws, so nothing recompiles."""
-        values = dict(self.values)
+    def with_values(self, given: Mapping[str, Any], where: object, new_forms: bool = True) -> "Parameters":
+        """These values in place of the old. A number that replaces draws is held as draws, so nothing recompiles.
+
+        With `new_forms`, a curve takes the place of a table or of another shape of curve, and a table that of a curve.
+        """
+        new: dict[str, Value] = {}
         for key, value in given.items():
+            if key == "movement" and key in self.declared and self._is_by_step(value, where):
+                key = "movement_by_step"
             for name in self.expand(key, where):
-                new = self.checked(name, value, where)
-                varied = isinstance(values.get(name), Column | Distribution)
-                values[name] = Column(new[None]) if varied and isinstance(new, np.ndarray) else new
-        return replace(self, values=values)
+                new[name] = self.checked(name, value, where)
+        # A table that nobody gave, such as a selectivity of 1, always yields to a curve.
+        dropped = forms.displaced(self.values.keys() if new_forms else self.values.keys() - self.stated, new)
+        values = {name: value for name, value in self.values.items() if name not in dropped}
+        stated = (self.stated - dropped) | set(new)
+        for name, mean in self.means.items():
+            if mean.source in new and name not in stated:
+                new[name] = self._mean(name, new[mean.source], where)
+        for name, value in new.items():
+            varied = isinstance(values.get(name), Column | Distribution)
+            values[name] = Column(value[None]) if varied and isinstance(value, np.ndarray) else value
+        return replace(self, values=values, stated=stated)
+
+    def _is_by_step(self, movement: Any, where: object) -> bool:
+        """Whether "movement" is a list with a matrix for each step."""
+        if isinstance(movement, dict | Distribution):
+            return False
+        if isinstance(movement, Column):
+            shape = movement.rows.shape[1:]
+        else:
+            shape = shapes.as_array("movement", movement, self.declared["movement"], where).shape
+        if len(shape) != 3 or shape[0] != self.axes["step"] or shape[0] == 1:
+            return False
+        if shape[0] == self.axes["age"]:
+            raise InputError(
+                where,
+                f'the {shape[0]} matrices of "movement" could be by step or by age. If they are by step, call it '
+                '"movement_by_step". If they are by age, put one more pair of brackets around the list.',
+            )
+        return True
+
+    def _mean(self, name: str, past: Value, where: object) -> Value:
+        mean = self.means[name]
+        found = Column(mean.of(past.rows)) if isinstance(past, Column) else np.array(mean.of(np.asarray(past)[None])[0])
+        return self.checked(name, found, where)
+
+    def averaged(self) -> dict[str, PastMean]:
+        """The parameters whose values are means of the past."""
+        return {
+            name: mean for name, mean in self.means.items() if mean.source in self.values and name not in self.stated
+        }
 
     def missing(self) -> list[str]:
         """Required parameters that have no value."""
-        return [name for name, declared in self.declared.items() if name not in self.values and not declared.optional]
+        needed = [name for name, own in self.declared.items() if own.default is None and not own.optional]
+        return [name for name in needed if name not in self.values]
 
     def shared(self) -> dict[str, np.ndarray]:
         """The values that every draw has in common."""

@@ -6,11 +6,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from shoal.models.reading_schema import ReadingSpec
+from shoal.simulation.history import RECENT_YEARS
 from shoal.tables import values
 from shoal.tables.settings import Fraction, Month, Name, NonNegative, Settings
 
 Key = Annotated[str, Field(pattern=r"^\w[\w -]{0,59}$")]
 Positive = Annotated[float, Field(gt=0, le=1e15)]
+#: A first and a last year or age.
+Span = Annotated[list[int], Field(min_length=2, max_length=2)]
 #: The first day of a month or, with a fraction, a later day in it: 7.5 is the middle of July.
 Day = Annotated[
     float, BeforeValidator(lambda given: values.month(given) if isinstance(given, str) else given), Field(ge=1, lt=13)
@@ -26,6 +29,8 @@ class Units(Settings):
     catch: Name = "t"
     length: Name = "mm"
     weight: Name = "g"
+    #: The unit of spawning output, such as "eggs". The default is that of the catch.
+    spawning: Name | None = None
 
 
 class HistorySpec(Settings):
@@ -191,8 +196,13 @@ class AgeStructure(Settings):
     spawning_month: Day = 1
     spawning_by_shares: bool = False
     settlement_months: Annotated[list[Day], Field(min_length=1, max_length=12)] = [1]
-    f_ages: Annotated[list[int], Field(max_length=2)] = []
+    f_ages: Span | None = None
     tac_counts_discards: bool = False
+    #: A table that is given by year has the mean of this many last years as its usual one.
+    recent_years: Annotated[int, Field(ge=1, le=1000)] = RECENT_YEARS
+    #: The first and last calendar year from which each future year draws its biology, and its recruits.
+    resample_biology: Span | None = None
+    resample_recruits: Span | None = None
 
 
 class ProductionStructure(Settings):

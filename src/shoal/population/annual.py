@@ -1,7 +1,7 @@
 """Models with one biomass and one catch a year: the base of production models and of users' own."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from shoal.core.parameters import Parameter
-from shoal.core.types import TINY, Params, Scalar
+from shoal.core.types import TINY, Params, Scalar, T
 from shoal.fishing.baranov import ANY_F
 from shoal.fishing.fishery import Fishery
 from shoal.fishing.timing import fished_before
@@ -90,6 +90,10 @@ class UserModel(Annual):
     def parameters(self) -> dict[str, Parameter]:
         own = {name: Parameter("a parameter of the user's model", low=-float("inf")) for name in self.names}
         return own | HARVEST_LIMIT | {"initial_f": Parameter("share caught in recent years", 0, high=1)}
+
+    def for_fleets(self, params: Mapping[str, T]) -> Mapping[str, T]:
+        """A "price" or a "cost" of the user's own means whatever their functions make of it."""
+        return {name: value for name, value in params.items() if name not in self.names}
 
     def streams(self) -> dict[str, str]:
         return {"process": ""}

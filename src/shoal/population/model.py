@@ -9,7 +9,7 @@ from jax import Array
 
 from shoal.core.calendar import Steps
 from shoal.core.parameters import PAST, Parameter
-from shoal.core.types import Number, Params, Scalar
+from shoal.core.types import Number, Params, Scalar, T
 from shoal.fishing.fishery import Fishery
 from shoal.monitoring.sources import Source
 
@@ -112,6 +112,10 @@ class Population(ABC):
     def gear_parameters(self) -> dict[str, Parameter]:
         """Those of them that a fleet may give for itself."""
         return {}
+
+    def for_fleets(self, params: Mapping[str, T]) -> Mapping[str, T]:
+        """The parameters among which the fleets find their price, their cost and their largest effort."""
+        return params
 
     def index_parameters(self) -> dict[str, Parameter]:
         """What an index of this population may give, beyond what every index may."""

@@ -152,11 +152,13 @@ class Season:
 
     def _of_each_group(self, name: str) -> ByGroup:
         """A parameter that a model or its fleets may give; 0 where neither does."""
-        return jnp.stack([jnp.mean(group.parameters(self.params).get(name, 0.0)) for group in self.pattern.groups])
+        params = self.stock.population.for_fleets(self.params)
+        return jnp.stack([jnp.mean(group.parameters(params).get(name, 0.0)) for group in self.pattern.groups])
 
     def _capacity(self) -> tuple[np.ndarray, ByGroup]:
         """Which groups have a largest effort, and the yearly F that it gives."""
-        limited = np.array(["largest_effort" in group.parameters(self.params) for group in self.pattern.groups])
+        params = self.stock.population.for_fleets(self.params)
+        limited = np.array(["largest_effort" in group.parameters(params) for group in self.pattern.groups])
         return limited, self._of_each_group("largest_effort") * jnp.sum(self.pattern.members * self.unit_f, axis=1)
 
     def _anybody_may_fish(self, months: np.ndarray) -> bool:

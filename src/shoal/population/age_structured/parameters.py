@@ -80,9 +80,9 @@ _MATURITY = {
     "length": {"maturity_length": Parameter("animals longer than this are mature", low=POSITIVE, axis="sex")},
 }
 
-_SHARES_BEFORE_SPAWNING = {
-    "f_before_spawning": _table("share of the step's F that comes before spawning", high=1),
-    "m_before_spawning": _table("share of the step's M that comes before spawning", high=1),
+SHARES_BEFORE_SPAWNING = {
+    "f_before_spawning": _table("share of the step's F that comes before spawning", high=1, optional=True),
+    "m_before_spawning": _table("share of the step's M that comes before spawning", high=1, optional=True),
 }
 
 _BAGS = {
@@ -177,6 +177,4 @@ def of_model(structure: Structure) -> dict[str, Parameter]:
         declared["morph_share"] = Parameter("of the recruits, in each morph", axis="morph", optional=True)
     if structure.area_count > 1:
         declared |= _AREAS
-    if structure.spawning_by_shares:
-        declared |= _SHARES_BEFORE_SPAWNING
-    return _with_years(declared) | of_gear(structure)
+    return _with_years(declared | SHARES_BEFORE_SPAWNING) | of_gear(structure)
