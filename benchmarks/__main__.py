@@ -6,11 +6,13 @@ import json
 import platform
 from pathlib import Path
 
-from benchmarks import engine, fits, flagship, measure, workshop
+from benchmarks import assessed, engine, fits, flagship, measure, workshop
 from shoal.backend.devices import find_devices
 
 SECTIONS = {
     "flagship": flagship.against_baselines,
+    "assessed": assessed.against_c,
+    "sizes": assessed.sizes,
     "floor": flagship.floor,
     "families": engine.families,
     "scaling": engine.scaling,

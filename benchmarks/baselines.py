@@ -9,7 +9,7 @@ import subprocess
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -111,19 +111,19 @@ def with_numba(given: Given) -> np.ndarray:
     return _replicates(*given).sum(axis=0, dtype=float).T / given.recruits.size
 
 
-def compile_c() -> Callable[[Given], np.ndarray]:
-    """Needs GCC with OpenMP."""
+def compile_c(name: str = "flagship") -> Callable[[Any], np.ndarray]:
+    """Needs GCC with OpenMP. The result takes the file's arrays, of which the first has an entry for each rule."""
     with tempfile.TemporaryDirectory() as folder:
-        source, target = Path(__file__).with_name("flagship.c"), Path(folder) / "flagship.so"
+        source, target = Path(__file__).with_name(f"{name}.c"), Path(folder) / f"{name}.so"
         flags = ["-O3", "-march=native", "-mprefer-vector-width=512", "-ffast-math", "-fopenmp", "-fPIC", "-c"]
         subprocess.run(["gcc", *flags, source, "-o", target.with_suffix(".o")], check=True)
         subprocess.run(["gcc", "-shared", "-fopenmp", target.with_suffix(".o"), "-o", target, "-lm"], check=True)
         library = ctypes.CDLL(str(target))
 
-    def with_c(given: Given) -> np.ndarray:
-        totals = np.zeros((3, len(given.gains)))
+    def with_c(given: Any) -> np.ndarray:
+        totals = np.zeros((3, len(given[0])))
         library.project(
-            len(given.gains), *given.recruits.shape, *(ctypes.c_void_p(array.ctypes.data) for array in (*given, totals))
+            len(given[0]), *given.recruits.shape, *(ctypes.c_void_p(array.ctypes.data) for array in (*given, totals))
         )
         return totals / given.recruits.size
 

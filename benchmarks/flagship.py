@@ -45,18 +45,24 @@ def closed_loop(plan: Plan, workers: int | None = None) -> Callable[[], np.ndarr
     )
 
 
-def given_to_baselines(plan: Plan) -> baselines.Given:
-    devices, draws, scenario_plan = find_devices(), plan.experiment.spec.draws, plan.scenario_plans[0]
+def prepared(plan: Plan) -> tuple[dict[str, np.ndarray], Any]:
+    """Every draw's parameters and world, with the draw last."""
+    devices, draws = find_devices(), plan.experiment.spec.draws
     (engine,) = plan.engines(devices)
     compile_all([engine])
     blocks = [
         jax.device_get(engine.worlds(devices.workers[0], first, engine.layout.draws))
         for first in range(0, draws, engine.layout.draws)
     ]
-    own, world = jax.tree.map(
+    return jax.tree.map(
         lambda *parts: np.concatenate([tile for part in parts for tile in part], -1)[..., :draws],
         *[(d.own, w) for d, w in blocks],
     )
+
+
+def given_to_baselines(plan: Plan) -> baselines.Given:
+    own, world = prepared(plan)
+    scenario_plan = plan.scenario_plans[0]
     population, typical = scenario_plan.stock.population, scenario_plan.scenario.model.medians
     fishery = scenario_plan.stock.fishery(typical)
     schedule = population.schedule(typical, population.start(typical, fishery), fishery)

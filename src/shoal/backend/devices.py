@@ -56,10 +56,17 @@ def find_devices(platform: str | None = None, count: int | None = None) -> Devic
 
 
 def layout_for(
-    devices: Devices, block: int | None, draws: int, rules: int, keep: int, heavy: bool, draw_bytes: int
+    devices: Devices,
+    block: int | None,
+    draws: int,
+    rules: int,
+    keep: int,
+    heavy: bool,
+    draw_bytes: int,
+    table_size: int,
 ) -> Layout:
-    """`draw_bytes` is about what one draw under one rule takes on the device."""
-    tile = devices.backend.tile(heavy)
+    """`draw_bytes` is about what one draw under one rule takes on the device. `table_size` is fleets x classes."""
+    tile = devices.backend.tile(heavy, table_size)
     if tile is not None:
         tiles = CPU_TILES if block is None else math.ceil(block / tile)
         return Layout(tile, tiles, RULES_A_CALL, min(keep, tile * tiles), devices.backend)

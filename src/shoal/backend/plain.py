@@ -13,6 +13,8 @@ import numpy as np
 
 #: Draws that move together on a CPU. An odd multiple of 16, so that rows do not share cache sets.
 CPU_TILE = 144
+#: With tables of more than this many values, fleets x classes, fewer fit in the cache.
+LARGE_TABLE, LARGE_TABLE_CPU_TILE = 128, 80
 #: With a model refitted for each draw, far fewer fit in the cache.
 HEAVY_CPU_TILE = 32
 
@@ -36,11 +38,13 @@ class Backend:
     #: Whether `serialise` and `deserialise` exist. JAX has no public way to store a compiled program.
     stores_programs: ClassVar[bool] = False
 
-    def tile(self, heavy: bool = False) -> int | None:
+    def tile(self, heavy: bool = False, table_size: int = 1) -> int | None:
         """How many draws move together, or None for a whole block. `heavy` draws each refit a model."""
         if not self.on_cpu:
             return None
-        return HEAVY_CPU_TILE if heavy else CPU_TILE
+        if heavy:
+            return HEAVY_CPU_TILE
+        return LARGE_TABLE_CPU_TILE if table_size > LARGE_TABLE else CPU_TILE
 
     def over_draws(self, function: OfDraws) -> OfDraws:
         """As `vmap_over_draws`. Take derivatives inside `function`, not of the result."""

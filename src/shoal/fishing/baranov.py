@@ -13,13 +13,13 @@ from jaxtyping import Float
 
 from shoal.core.linear import solve_small
 from shoal.core.types import TINY, ByGroup, EitherArray, Number, Numbers, Scalar, reused
+from shoal.fishing.mean_alive import mean_alive
 
 #: What stands for no limit on a group's catch, or on its F, where other groups have one.
 ANY_CATCH = 1e30
 ANY_F = 1e3
-#: Newton's passes after the first guess. They are exact for one or two groups, and nearly so for more.
-PASSES_FOR_TWO = 3
-PASSES_FOR_MORE = 4
+#: Newton's passes after the first guess, in float32 and in float64.
+PASSES, PASSES_IN_FLOAT64 = 3, 6
 #: No pass multiplies a gap by more than 1 over this, as it would where the stock cannot supply the catch.
 _LEAST_SLOPE = 0.02
 #: The least mortality in a period, since the equation divides by it.
@@ -76,11 +76,6 @@ class Fished(NamedTuple):
         return jnp.sum(self.weigh_by_area(table), axis=1)
 
 
-def mean_alive(mortality: Array) -> Array:
-    """The mean share that is alive through a period with this total mortality: (1 - exp(-Z)) / Z."""
-    return -jnp.expm1(-mortality) / mortality
-
-
 def over_groups(by_group: Array, table: Float[Array, "groups classes"]) -> Array:
     """The sum over groups of (groups, ...) x table, with the classes last."""
     if len(table) == 1:
@@ -88,44 +83,34 @@ def over_groups(by_group: Array, table: Float[Array, "groups classes"]) -> Array
     return jnp.tensordot(by_group, table, (0, 0), precision="highest")
 
 
-class _Step(NamedTuple):
-    """A step at some Fs. Each of the first three is (pieces, areas, classes)."""
-
-    met: Array
-    #: By how much `met` falls, as a rate, when all Fs rise together.
-    loss: Array
-    fishing: Array
-    survivors: Numbers
-
-
 def _intensity(reach: EitherArray, shares: EitherArray | None) -> Array:
     """(groups, pieces, areas): the F in each piece and area for a unit of a group's F."""
     return jnp.asarray(reach)[:, None, :] * (1.0 if shares is None else shares[:, :, None])
 
 
-def _at(f: ByGroup, numbers: Numbers, natural: Number, exposure: Exposure, pieces: Pieces | None) -> _Step:
-    """Baranov's equation, catch = F s N (1 - exp(-Z)) / Z, for the whole step or for each of its pieces in turn."""
+def _fishing_mortality(f: ByGroup, exposure: Exposure, pieces: Pieces | None) -> tuple[Array, Number, Numbers]:
+    """The F on each class in each piece and before it, as (pieces, areas, classes), and that of the whole step."""
 
     def mortality(shares: EitherArray | None) -> Array:
         return over_groups(f[:, None, None] * _intensity(exposure.reach, shares), exposure.killed)
 
     if pieces is None:
-        fishing = mortality(None)
-        total = jnp.maximum(natural, LEAST_MORTALITY) + fishing
-        alive = mean_alive(total)
-        slope = (alive - (1 - alive * total)) / total
-        return _Step(numbers * alive, numbers * slope * fishing, fishing, numbers * jnp.exp(-total[0]))
-    fishing, before = mortality(pieces.fished), mortality(pieces.fished_before)
-    whole_step = jnp.sum(fishing, axis=0)
-    if pieces.unsettled is not None:
-        missed = jnp.sum(pieces.unsettled[:, None] * fishing, axis=0)
-        before, whole_step = jnp.maximum(before - missed, 0), whole_step - missed
-    total = jnp.maximum(natural * pieces.length, LEAST_MORTALITY)[:, None] + fishing
-    alive = mean_alive(total)
-    slope = (alive - (1 - alive * total)) / total
+        during = mortality(None)
+        return during, 0.0, during[0]
+    during, before = mortality(pieces.fished), mortality(pieces.fished_before)
+    if pieces.unsettled is None:
+        return during, before, jnp.sum(during, axis=0)
+    missed = jnp.sum(pieces.unsettled[:, None] * during, axis=0)
+    return during, jnp.maximum(before - missed, 0), jnp.sum(during, axis=0) - missed
+
+
+@reused
+def _met(numbers: Numbers, natural: Number, pieces: Pieces | None, during: Number, before: Number) -> Array:
+    """N (1 - exp(-Z)) / Z for the whole step, or for each of its pieces in turn. The catch is F times that."""
+    if pieces is None:
+        return jnp.reshape(numbers * mean_alive(jnp.maximum(natural, LEAST_MORTALITY) + during), (1, *numbers.shape))
     there = numbers * pieces.present[:, None] * jnp.exp(-(natural * pieces.start)[:, None] - before)
-    survivors = numbers * jnp.exp(-natural * jnp.sum(pieces.length, axis=0) - whole_step)
-    return _Step(there * alive, there * (slope * fishing + alive * before), fishing, survivors)
+    return there * mean_alive(jnp.maximum(natural * pieces.length, LEAST_MORTALITY)[:, None] + during)
 
 
 def within_cap(f: ByGroup, reach: EitherArray, cap: Scalar) -> ByGroup:
@@ -137,13 +122,49 @@ def within_cap(f: ByGroup, reach: EitherArray, cap: Scalar) -> ByGroup:
     return f * (cap / jnp.maximum(busiest, cap))
 
 
-def _newton_step(gap: ByGroup, own: ByGroup, others: Float[Array, "groups areas"], reach: EitherArray) -> ByGroup:
-    """The changes d that solve d = gap + own d + the sum over areas of `others` x the other groups' change there."""
-    divisor = jnp.maximum(1 - own, _LEAST_SLOPE) + jnp.sum(others * reach, axis=1)
-    spread = reach / divisor[:, None]
-    between_areas = np.eye(reach.shape[1]) - jnp.sum(spread[:, :, None] * others[:, None, :], axis=0)
-    change_by_area = solve_small(between_areas, jnp.sum(spread * gap[:, None], axis=0), _LEAST_SLOPE)
-    return (gap + jnp.sum(others * change_by_area, axis=1)) / divisor
+class _Crowding(NamedTuple):
+    """By what share the biomass that each group meets falls for a unit of F, while all Fs are small."""
+
+    #: For the group's own F, and for the F of the other groups together in each area.
+    own: ByGroup
+    others: Float[Array, "groups areas"]
+
+    def at(self, f: ByGroup, reach: EitherArray) -> ByGroup:
+        """The share by which it falls at these Fs."""
+        local = f[:, None] * reach
+        return self.own * f + jnp.sum(self.others * (jnp.sum(local, axis=0) - local), axis=1)
+
+    def newton_step(self, gap: ByGroup, response: ByGroup, reach: EitherArray) -> ByGroup:
+        """The changes d in the Fs that solve d = gap + response x `at`(d)."""
+        slope = jnp.maximum(1 - response * self.own, _LEAST_SLOPE)
+        if len(gap) == 1:
+            return gap / slope
+        others = response[:, None] * self.others
+        divisor = slope + jnp.sum(others * reach, axis=1)
+        spread = reach / divisor[:, None]
+        between_areas = np.eye(reach.shape[1]) - jnp.sum(spread[:, :, None] * others[:, None, :], axis=0)
+        change_by_area = solve_small(between_areas, jnp.sum(spread * gap[:, None], axis=0), _LEAST_SLOPE)
+        return (gap + jnp.sum(others * change_by_area, axis=1)) / divisor
+
+
+def _crowding(unfished: Fished, biomass: ByGroup, f: ByGroup, exposure: Exposure, pieces: Pieces | None) -> _Crowding:
+    """A small F takes half its share of the animals that it meets. The groups are mixed as in `f`."""
+    # An animal that is met in a piece has outlived half of that piece's fishing, and all of the earlier pieces'.
+    so_far = _intensity(exposure.reach, None if pieces is None else pieces.fished + 2 * pieces.fished_before) / 2
+    itself = unfished._replace(intensity=unfished.intensity * so_far)
+    own = itself.weigh_by_area(exposure.counted * exposure.killed) * exposure.worth / (biomass[:, None] + TINY)
+    if len(f) == 1:
+        return _Crowding(jnp.sum(own, axis=1), jnp.zeros_like(own))
+    during, before, _ = _fishing_mortality(f, exposure, pieces)
+    lost = unfished._replace(met=_lost(unfished.met, before + during / 2)).weigh_by_area(exposure.counted)
+    by_others = jnp.maximum(lost * exposure.worth / (biomass[:, None] + TINY) - own * f[:, None], 0)
+    local = f[:, None] * exposure.reach
+    return _Crowding(jnp.sum(own, axis=1), by_others / (1.001 * jnp.sum(local, axis=0) - local + TINY))
+
+
+@reused
+def _lost(met: Array, mortality: Array) -> Array:
+    return met * mortality
 
 
 def _search(
@@ -157,42 +178,41 @@ def _search(
 ) -> ByGroup:
     """The Fs that solve F = catch / (the biomass that the group meets at these Fs), each within its own limit.
 
-    That equation is nearly straight in F, so Newton's method needs few passes. The work grows only with the number of
-    groups, because a group's own effect on its biomass is exact, and those of the others in an area are taken together.
+    The right side is nearly straight in F, so Newton's method needs few passes, and its slopes are worked out once.
+    The work grows only with the number of groups, because the effects of a group's neighbours are taken together.
     """
-    intensity = _intensity(exposure.reach, None if pieces is None else pieces.fished)
-    groups = len(exposure.killed)
+    intensity, reach = _intensity(exposure.reach, None if pieces is None else pieces.fished), exposure.reach
 
-    def counted(met: Array) -> Float[Array, "groups areas"]:
-        return Fished(met, intensity).weigh_by_area(exposure.counted) * exposure.worth
+    def biomass_of(met: Array) -> ByGroup:
+        return jnp.sum(Fished(met, intensity).weigh_by_area(exposure.counted) * exposure.worth, axis=1)
 
     def needed(biomass: ByGroup) -> tuple[ByGroup, Array]:
         """The Fs that would take the catches from this biomass, and which of them no limit holds back."""
         possible = catch <= most * biomass
         wanted = jnp.where(possible, jnp.where(possible, catch, 0) / (biomass + TINY), most)
-        allowed = within_cap(wanted, exposure.reach, cap)
+        allowed = within_cap(wanted, reach, cap)
         return allowed, possible & (allowed >= wanted * (1 - 1e-6))
 
-    def one_pass(f: ByGroup, _: None) -> tuple[ByGroup, None]:
-        step = _at(f, numbers, natural, exposure, pieces)
-        biomass, loss = jnp.sum(counted(step.met), axis=1), counted(step.loss)
-        target, is_free = needed(biomass)
-        # A fall in the biomass raises the F that is needed by this much.
-        response = jnp.where(is_free, target / (biomass + TINY), 0)
-        if groups == 1:
-            change = (target - f) / jnp.maximum(1 - response * jnp.sum(loss, axis=1) / (f + TINY), _LEAST_SLOPE)
-        else:
-            # The loss in each class is put down to the groups by their shares of its F.
-            per_f = Fished(step.loss / (step.fishing + TINY), intensity**2)
-            own = per_f.weigh_by_area(exposure.counted * exposure.killed) * exposure.worth
-            local_f = f[:, None] * exposure.reach
-            others = jnp.maximum(loss - own * f[:, None], 0) / (1.001 * jnp.sum(local_f, axis=0) - local_f + TINY)
-            change = _newton_step(target - f, response * jnp.sum(own, 1), response[:, None] * others, exposure.reach)
-        return within_cap(jnp.clip(f + change, 0, most), exposure.reach, cap), None
+    unfished = _met(numbers, natural, pieces, 0.0, 0.0)
+    unfished_biomass = biomass_of(unfished)
+    crowding = _crowding(Fished(unfished, intensity), unfished_biomass, needed(unfished_biomass)[0], exposure, pieces)
 
-    unfished = _at(jnp.zeros_like(most), numbers, natural, exposure, pieces)
-    first = needed(jnp.sum(counted(unfished.met), axis=1))[0]
-    return lax.scan(one_pass, first, None, length=PASSES_FOR_TWO if groups <= 2 else PASSES_FOR_MORE)[0]
+    @reused
+    def improved(f: ByGroup, biomass: ByGroup) -> ByGroup:
+        target, is_free = needed(biomass)
+        # Where the biomass has fallen by more than small Fs foretell, the slopes have grown by twice as much.
+        fall = (unfished_biomass + TINY) / (biomass + TINY)
+        steeper = jnp.clip(2 * (fall - 1 + 1e-4) / (crowding.at(f, reach) + 1e-4) - 1, 0.2, 5)
+        response = jnp.where(is_free, target / fall * steeper, 0)
+        return within_cap(jnp.clip(f + crowding.newton_step(target - f, response, reach), 0, most), reach, cap)
+
+    def one_pass(f: ByGroup, _: None) -> tuple[ByGroup, None]:
+        during, before, _whole = _fishing_mortality(f, exposure, pieces)
+        return improved(f, biomass_of(_met(numbers, natural, pieces, during, before))), None
+
+    first_guess = improved(jnp.zeros_like(unfished_biomass), unfished_biomass)
+    passes = PASSES_IN_FLOAT64 if first_guess.dtype == jnp.float64 else PASSES
+    return lax.scan(one_pass, first_guess, None, length=passes)[0]
 
 
 @reused
@@ -214,5 +234,8 @@ def solve(
         f = within_cap(most, exposure.reach, cap)
     else:
         f = _search(numbers, natural, exposure, pieces, catch, most, cap)
-    step = _at(f, numbers, natural, exposure, pieces)
-    return f, Fished(step.met, _intensity(exposure.reach, None if pieces is None else pieces.fished)), step.survivors
+    during, before, whole_step = _fishing_mortality(f, exposure, pieces)
+    intensity = _intensity(exposure.reach, None if pieces is None else pieces.fished)
+    lived = 1.0 if pieces is None else jnp.sum(pieces.length, axis=0)
+    survivors = numbers * jnp.exp(-natural * lived - whole_step)
+    return f, Fished(_met(numbers, natural, pieces, during, before), intensity), survivors

@@ -61,6 +61,13 @@ class ScenarioPlan:
         """Whether some rule refits a model every year."""
         return any(procedure.rule.needs().heavy for procedure in self.procedures.values())
 
+    @property
+    def table_size(self) -> int:
+        """Ages x morphs x the groups of fleets that have a gear of their own."""
+        axes = self.stock.population.axes()
+        gears = self.stock.gears(self.scenario.parameters.values)
+        return axes.get("age", 1) * axes.get("morph", 1) * gears
+
     def bytes_per_draw(self, years: int) -> int:
         """A rough estimate of one draw's working memory, from which blocks are sized."""
         population = self.stock.population
@@ -133,7 +140,9 @@ class Plan:
         for scenario_plan in self.scenario_plans:
             rules = len(scenario_plan.procedures)
             memory = scenario_plan.bytes_per_draw(spec.years)
-            layout = layout_for(devices, block, spec.draws, rules, self.keep, scenario_plan.refits, memory)
+            layout = layout_for(
+                devices, block, spec.draws, rules, self.keep, scenario_plan.refits, memory, scenario_plan.table_size
+            )
             engines.append(Engine(scenario_plan.engine_inputs(spec.years, spec.seed), devices, layout))
         return engines
 

@@ -1,7 +1,7 @@
 """An operating model as the loop sees it: structure, its history's data, and one pass through a year."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -85,6 +85,10 @@ class Stock:
     def fishes_evenly(self) -> bool:
         """Whether every month usually has the same fishing."""
         return not self.closed_months and all(len(set(fleet.season)) == 1 for fleet in self.fleets)
+
+    def gears(self, params: Mapping[str, Any]) -> int:
+        """The number of groups into which the fleets fall, when no rule treats any of them apart."""
+        return len(fleet_patterns.groups_of(self.fleets, params, Regulations()))
 
     def fishery(self, params: Params) -> Fishery:
         """The fleets under the model's own regulations, mixed by their shares."""

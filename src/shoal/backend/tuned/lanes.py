@@ -153,10 +153,10 @@ def _fold(combine: Callable[[Any, Any], Any], term: Callable[[Any], Any], length
     return total if head == length else lax.fori_loop(0, (length - head) // stride, onward, total)
 
 
-def _row(array: Any, index: Any) -> Any:
+def _row(array: Any, index: Any, axis: int = 0) -> Any:
     if isinstance(index, int):
-        return lax.index_in_dim(array, index, keepdims=False)
-    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+        return lax.index_in_dim(array, index, axis, keepdims=False)
+    return lax.dynamic_index_in_dim(array, index, axis, keepdims=False, allow_negative_indices=False)
 
 
 def _is_as_traced(result: Any, equation: core.JaxprEqn, draws: int) -> bool:
@@ -250,6 +250,10 @@ class _Mapper:
             starts = [value.array for value in values[2:]]
             return _bind(equation, *map(self.spread, values[:2]), *starts, jnp.zeros_like(starts[0]))
         if name in _REDUCTIONS and (length := math.prod(array.shape[axis] for axis in params["axes"])):
+            long_axes = [axis for axis in params["axes"] if array.shape[axis] > 1]
+            if len(long_axes) == 1:  # its rows can be read where they lie
+                terms = (*shape, self.draws)
+                return [_fold(_REDUCTIONS[name], lambda i: lax.reshape(_row(array, i, long_axes[0]), terms), length)]
             rows = jnp.moveaxis(array, params["axes"], range(len(params["axes"])))
             rows = lax.reshape(rows, (length, *shape, self.draws))
             return [_fold(_REDUCTIONS[name], lambda i: _row(rows, i), length)]
@@ -271,16 +275,20 @@ class _Mapper:
         for value, (inner,), batch in zip(values, *dimensions, strict=True):
             rank = len(value.shape)
             free = [axis for axis in range(rank) if axis != inner and axis not in batch]
-            rows = lax.transpose(value.array, (inner, *batch, *free, *value.draw_axis(rank)))
+            # Only each row is put in order, because a whole table would be copied every time that it is used.
+            order = [axis - (axis > inner) for axis in (*batch, *free, *value.draw_axis(rank))]
             axes = (*range(len(batch)), *range(placed, placed + len(free)), *value.draw_axis(len(shape)))
-            factors.append((rows, axes))
+            factors.append((value.array, inner, order, axes))
             placed += len(free)
 
         def term(i: Any) -> Any:
-            left, right = (lax.broadcast_in_dim(_row(rows, i), (*shape, self.draws), axes) for rows, axes in factors)
+            left, right = (
+                lax.broadcast_in_dim(lax.transpose(_row(array, i, inner), order), (*shape, self.draws), axes)
+                for array, inner, order, axes in factors
+            )
             return left * right
 
-        return _fold(lax.add, term, len(factors[0][0]), stride=8)
+        return _fold(lax.add, term, values[0].shape[factors[0][1]], stride=8)
 
     def stage(self, closed: core.ClosedJaxpr, values: list[Value]) -> list[Value]:
         """A function whose results are stored. XLA would work them out again for each reader, which is quadratic

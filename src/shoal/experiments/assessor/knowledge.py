@@ -26,7 +26,6 @@ from shoal.experiments.assessor.assumed_stocks import (
     two_age_tables,
 )
 from shoal.experiments.assessor.cohort_tables import cohort_tables
-from shoal.fishing import fleets
 from shoal.models.operating_model import OperatingModel
 from shoal.monitoring.sources import Source
 from shoal.population.age_structured import AgeStructured
@@ -80,7 +79,7 @@ def _recent_effort(stock: Stock, params: Params, history: History) -> ByGroup:
 def typical_effort(model: OperatingModel) -> np.ndarray:
     """Each group of fleets' recent F in the typical stock, which gives their mix. One group needs none."""
     model = model.original or model
-    if len(fleets.groups_of(model.stock.fleets, floats(model.medians), Regulations())) == 1:
+    if model.stock.gears(model.medians) == 1:
         return floats(np.ones(1))
     return _recent_effort(model.stock, *floats((model.medians, model.history)))
 

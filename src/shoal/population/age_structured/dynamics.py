@@ -13,6 +13,7 @@ from shoal.core.parameters import Parameter
 from shoal.core.types import TINY, Number, Numbers, Params, Scalar
 from shoal.fishing import baranov
 from shoal.fishing.fishery import Fishery
+from shoal.fishing.mean_alive import mean_alive
 from shoal.monitoring.sources import Source
 from shoal.population import variation
 from shoal.population.age_structured import by_year, equilibrium, movement, parameters, sampling, schedule, within_step
@@ -298,7 +299,7 @@ class AgeStructured(Structure, YearClasses):
             began, ends = (edge / 12 for edge in self.year_steps.edges[step : step + 2])
             met = state.numbers * self.settled(began)
             if self.fishing == "continuous":
-                met *= baranov.mean_alive(jnp.maximum(natural, baranov.LEAST_MORTALITY))
+                met *= mean_alive(jnp.maximum(natural, baranov.LEAST_MORTALITY))
             if self.settles_late:
                 natural = natural * (self.time_lived(began, ends) / (ends - began))
             biomass = baranov.Fished(met[None], row.reach[:, None]).weigh(tables.landed_weight)

@@ -7,6 +7,7 @@ from jax import Array
 from shoal.core.calendar import Date
 from shoal.core.types import TINY, ByClass, Number, Numbers, Params, Scalar
 from shoal.fishing import baranov, curves
+from shoal.fishing.mean_alive import mean_alive
 from shoal.monitoring.sources import Source
 from shoal.population.age_structured import biology, within_step
 from shoal.population.age_structured.schedule import Schedule
@@ -81,4 +82,4 @@ def met_by_fishers(structure: Structure, taken: StepTaken, date: Date | None, ro
         effort *= timing[:, date.part] / steps.parts().length[date.step, date.part]
     total = jnp.maximum(natural, baranov.LEAST_MORTALITY)
     total = total + baranov.over_groups(within_step.local_f(row, effort), row.gear.killed)
-    return baranov.mean_alive(total if date is None else total / (12 * float(steps.lengths[taken.step])))
+    return mean_alive(total if date is None else total / (12 * float(steps.lengths[taken.step])))

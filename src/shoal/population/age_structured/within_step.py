@@ -8,6 +8,7 @@ from shoal.core.calendar import SAME_DATE, Date
 from shoal.core.types import ByGroup, EitherArray, Number, Numbers, Params
 from shoal.fishing import baranov, harvest
 from shoal.fishing.baranov import Exposure, Pieces
+from shoal.fishing.mean_alive import mean_alive
 from shoal.population.age_structured.schedule import Schedule
 from shoal.population.age_structured.structure import Structure
 from shoal.population.model import Fishing
@@ -80,7 +81,7 @@ def _left_by_fishing(structure: Structure, row: Schedule, effort: ByGroup, over:
     f = local_f(row, effort)
     if structure.fishing == "continuous":
         return jnp.exp(-baranov.over_groups(f, row.gear.killed * over))
-    rate = f * baranov.mean_alive(jnp.sum(f, axis=0) + baranov.LEAST_MORTALITY)
+    rate = f * mean_alive(jnp.sum(f, axis=0) + baranov.LEAST_MORTALITY)
     return 1 - baranov.over_groups(rate, row.gear.killed * over)
 
 
