@@ -44,6 +44,8 @@ class AssumedModel(ABC):
     steepness: Number
     recruitment_sd: Number
     msy_rate: Number
+    #: Spawning biomass at MSY over unfished.
+    msy_status: Number
     msy_rate_decline: MsyRateDecline | None = None
     #: The prior mean in the first historical year, and the prior SDs of log R0 and log M.
     start: AssumedStock
@@ -63,6 +65,10 @@ class AssumedModel(ABC):
     @abstractmethod
     def year(self, year_number: Number) -> Any:
         """The tables of a year; 0 is the first projected one."""
+
+    @abstractmethod
+    def unfished_spawners(self, stock: AssumedStock) -> Scalar:
+        """S0 at the stock's own R0 and M."""
 
     @abstractmethod
     def outlook(self, stock: AssumedStock, tables: Any) -> Array:

@@ -75,8 +75,9 @@ class CohortModel(AssumedModel):
             return survivors[:-1]
         return jnp.concatenate([survivors[:-2], survivors[-2:-1] + survivors[-1:]])
 
-    def unfished_spawners(self, stock: AssumedStock, tables: YearTables) -> Scalar:
-        """S0 at the stock's own R0 and M."""
+    def unfished_spawners(self, stock: AssumedStock) -> Scalar:
+        """Under the usual biology, which is that of the projection, whatever a past year's was."""
+        tables = jax.tree.map(lambda table: table[-1], self.tables)
         per_animal = stock._replace(numbers=jnp.zeros_like(stock.numbers))
         survival = self._at_age(per_animal, tables.survivors, 0.0)
         numbers = [jnp.exp(stock.unfished_recruits)]
@@ -87,7 +88,7 @@ class CohortModel(AssumedModel):
         return jnp.sum(jnp.stack(numbers) * self._at_age(per_animal, tables.spawners, 0.0)) + TINY
 
     def outlook(self, stock: AssumedStock, tables: YearTables) -> Array:
-        status = self._total(stock, tables.spawners) / self.unfished_spawners(stock, tables)
+        status = self._total(stock, tables.spawners) / self.unfished_spawners(stock)
         return jnp.log(jnp.stack([self._total(stock, tables.exploitable), status]))
 
     def _log_recruits(self, status: Scalar) -> Scalar:
@@ -106,7 +107,7 @@ class CohortModel(AssumedModel):
         self, stock: AssumedStock, tables: YearTables, catch: Scalar, deviation: Number
     ) -> tuple[AssumedStock, Array]:
         rate = catch / self._total(stock, tables.fished)
-        status = self._total(stock, tables.spawners, rate) / self.unfished_spawners(stock, tables)
+        status = self._total(stock, tables.spawners, rate) / self.unfished_spawners(stock)
         spawned = stock.unfished_recruits + self._log_recruits(status) + deviation - self.recruitment_sd**2 / 2
         queue = jnp.concatenate([stock.pending, spawned[None]])
         older = jnp.log(self._older(self._at_age(stock, tables.survivors, rate)) + TINY)

@@ -52,6 +52,9 @@ class DelayDifferenceModel(AssumedModel):
     def describe(self) -> str:
         return "delay-difference"
 
+    def unfished_spawners(self, stock: AssumedStock) -> Scalar:
+        return jnp.exp(stock.unfished_recruits)
+
     def outlook(self, stock: AssumedStock, tables: Array) -> Array:
         return jnp.stack([stock.numbers[1], stock.numbers[1] - stock.unfished_recruits])
 

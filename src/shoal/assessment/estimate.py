@@ -46,20 +46,32 @@ class Estimate(NamedTuple):
     #: The harvest rate that gives MSY.
     msy_rate: Number
     failed: Array
+    #: The unfished spawning biomass that `status` is a share of, and the status at MSY.
+    unfished_spawners: Number
+    msy_status: Number
     #: The years whose catch was stood in for, and the index values that were left out for being zero.
     catches_assumed: Number = 0.0
     zeros: Number = 0.0
 
     def shifted(self, deviations: Number) -> "Estimate":
-        """Biomass and status at another quantile, given in standard deviations."""
+        """Biomass and status at another quantile, given in standard deviations.
+
+        The spawning biomass in its own unit is taken to be as uncertain as the exploitable biomass.
+        """
         return self._replace(
             biomass=self.biomass * jnp.exp(deviations * self.log_sd),
             status=self.status * jnp.exp(deviations * self.status_log_sd),
+            unfished_spawners=self.unfished_spawners * jnp.exp(deviations * (self.log_sd - self.status_log_sd)),
         )
 
 
-def from_logs(means: Array, variances: Array, msy_rate: Number, failed: Array, recent: RecentData) -> Estimate:
-    """An estimate from the mean and variance of (log biomass, log status)."""
+def from_logs(
+    means: Array, variances: Array, msy_rate: Number, failed: Array, recent: RecentData, levels: tuple[Number, Number]
+) -> Estimate:
+    """An estimate from the mean and variance of (log biomass, log status).
+
+    `levels` are the unfished spawning biomass and the status at MSY.
+    """
     sd = jnp.sqrt(jnp.maximum(variances, TINY))
     broken = ~jnp.isfinite(jnp.sum(means + variances)) | (means[0] > _LARGEST_LOG_BIOMASS)
     biomass = jnp.exp(means[0])
@@ -71,6 +83,8 @@ def from_logs(means: Array, variances: Array, msy_rate: Number, failed: Array, r
         status_log_sd=sd[1],
         msy_rate=msy_rate,
         failed=broken | failed,
+        unfished_spawners=levels[0],
+        msy_status=levels[1],
         catches_assumed=recent.catches_assumed,
         zeros=recent.zeros,
     )
@@ -133,6 +147,8 @@ class Perfect(Estimator):
             status_log_sd=zero,
             msy_rate=share,
             failed=zero > 0,  # never
+            unfished_spawners=seen.truth.unfished_spawners,
+            msy_status=seen.truth.msy_status,
         )
         return estimate, state
 

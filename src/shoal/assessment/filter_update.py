@@ -183,6 +183,11 @@ def outlook(biology: AssumedModel, filtered: FilterState, year_number: Number) -
     return means, jnp.sum(slopes * (filtered.covariance @ slopes), axis=0)
 
 
+def unfished_spawners(biology: AssumedModel, filtered: FilterState) -> Scalar:
+    """The best estimate of the unfished spawning biomass."""
+    return biology.unfished_spawners(_unpack(biology, filtered.mean)[0])
+
+
 def prior(biology: AssumedModel, centre: Scalar) -> FilterState:
     """The filter's state in the first year of the history, with the stock's scale at `centre`."""
     absolute = np.array(biology.absolute)

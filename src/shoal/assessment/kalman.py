@@ -9,7 +9,7 @@ from jax import lax
 from shoal.assessment import inputs, scale
 from shoal.assessment.assumed import AssumedModel
 from shoal.assessment.estimate import Estimate, Estimator, from_logs, listed, msy_share
-from shoal.assessment.filter_update import FilterState, assimilate, outlook, prior
+from shoal.assessment.filter_update import FilterState, assimilate, outlook, prior, unfished_spawners
 from shoal.assessment.inputs import AssessmentData, OpenYears
 from shoal.core.types import Scalar, pytree
 from shoal.monitoring.observations import Needs, Observations
@@ -89,7 +89,8 @@ class CohortFilter(Estimator):
         means, variances = outlook(biology, filtered, seen.year)
         failed = scale.fit_failed(filtered.squares, filtered.observations, filtered.exploitation)
         share = msy_share(biology.msy_rate, biology.msy_rate_decline, jnp.exp(means[1]))
-        return from_logs(means, variances, share, failed, recent), (filtered_years[0], open_years)
+        levels = unfished_spawners(biology, filtered), biology.msy_status
+        return from_logs(means, variances, share, failed, recent, levels), (filtered_years[0], open_years)
 
     def describe(self) -> str:
         return "estimated each year from " + listed(self.biology.names)

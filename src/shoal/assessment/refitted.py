@@ -64,6 +64,10 @@ class Refitted(Estimator):
     def predict(self, point: Array, data: AssessmentData) -> tuple[FitToData, Array]:
         """How well the stock at `point` fits the data, and for each year (log biomass, log status, log rate at MSY)."""
 
+    @abstractmethod
+    def levels(self, point: Array) -> tuple[Number, Number]:
+        """The unfished spawning biomass of the stock at `point`, and its status at MSY."""
+
     def needs(self) -> Needs:
         return Needs(self.names(), inputs.MEMORY, self.names()[0], interval=True, heavy=True)
 
@@ -116,7 +120,9 @@ class Refitted(Estimator):
         fit = self.fit(data, state.point, seen.year, self.passes)
         residuals, count, exploitation = self.predict(fit.point, data)[0]
         failed = ~fit.converged | scale.fit_failed(jnp.sum(residuals**2), count, jnp.max(exploitation))
-        estimate = from_logs(fit.derived[:2], fit.variances[:2], jnp.exp(fit.derived[2]), failed, recent)
+        estimate = from_logs(
+            fit.derived[:2], fit.variances[:2], jnp.exp(fit.derived[2]), failed, recent, self.levels(fit.point)
+        )
         return estimate, RefitState(data, open_years, fit.point)
 
 
@@ -166,6 +172,9 @@ class Integrated(Refitted):
         share = msy_share(self.biology.msy_rate, self.biology.msy_rate_decline, jnp.exp(outlook[:, 1:]))
         return data_fit, jnp.concatenate([outlook, jnp.broadcast_to(jnp.log(share), (len(outlook), 1))], axis=1)
 
+    def levels(self, point: Array) -> tuple[Number, Number]:
+        return self.biology.unfished_spawners(self.first_year(point)), self.biology.msy_status
+
     def describe(self) -> str:
         return f"estimated each year by an integrated {self.biology.describe()} model of {listed(self.names())}"
 
@@ -204,6 +213,8 @@ class Schaefer(Refitted):
     #: For each index, the share of the year, and of the year's catch, that is over when it is sampled.
     times: Number = 0.0
     fished: Number = 0.0
+    #: The unfished spawning biomass for each unit of K.
+    spawners_per_biomass: Number = 1.0
 
     def names(self) -> tuple[str, ...]:
         return self.indices
@@ -239,6 +250,9 @@ class Schaefer(Refitted):
         log_status = jnp.log(status + 1e-6)
         outlook = [log_status + jnp.log(capacity), log_status, jnp.full_like(log_status, jnp.log(r / 2))]
         return data_fit, jnp.stack(outlook, 1)
+
+    def levels(self, point: Array) -> tuple[Number, Number]:
+        return self.spawners_per_biomass * self.medians[1] * jnp.exp(point[0] * self.prior_sd), 0.5
 
     def describe(self) -> str:
         return "estimated each year by a production model of " + listed(self.indices)

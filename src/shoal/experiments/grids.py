@@ -37,7 +37,9 @@ def _shown(value: Any) -> str:
 
 
 def _label(place: Place) -> str:
-    """What a cell's name calls a key. One of a fleet has the fleet's name too, since a rule may have the same key."""
+    """What a cell's name calls a key. A fleet's key or a level's form would not say enough by itself."""
+    if place[-1] in ("tonnes", "bmsy"):
+        return " ".join(place[-2:])
     return " ".join(place[1:]) if place[0] == "fleets" else place[-1]
 
 

@@ -13,6 +13,7 @@ from shoal.core.errors import InputError, note
 from shoal.core.regulations import Regulations
 from shoal.experiments import fleet_notes, levers, rule_notes, rule_schema
 from shoal.experiments.assessor.estimator_choice import build_estimator
+from shoal.experiments.assessor.f_targets import f_at_point
 from shoal.experiments.assessor.index_at_msy import past_over_msy
 from shoal.experiments.rule_settings import (
     RuleEntry,
@@ -42,6 +43,13 @@ def aims_at_msy(settings: Mapping[str, Any]) -> bool:
     return settings.get("reference_level") == "msy" and settings["reference_index"] is None
 
 
+def _forms_of_level(settings: Mapping[str, Any]) -> tuple[str, ...]:
+    """The forms other than a share of unfished that a rule's levels have."""
+    given = [settings.get(key) for key in ("limit", "trigger", "escapement")]
+    given.append((settings["waive_change_limits"] or {}).get("below_status"))
+    return tuple(sorted({form for level in given if isinstance(level, dict) for form in level}))
+
+
 def _bare_rule(
     entry: RuleEntry, settings: Mapping[str, Any], model: OperatingModel, years: int, assessed: OperatingModel
 ) -> Rule:
@@ -60,6 +68,9 @@ def _bare_rule(
     fields = {name: settings[name] for name in rule_schema.own_fields(kind)}
     if issubclass(kind, ModelBased):
         fields["estimator"] = build_estimator(settings, assessed, years, entry.where)
+        fields["forms"] = _forms_of_level(settings)
+    if settings.get("reference_point") is not None:
+        fields["f_at_point"] = f_at_point(entry.where, model, settings)
     if aims_at_msy(settings):
         fields["past_over_msy"] = past_over_msy(model, settings["index"])
     return kind(**fields)
@@ -93,9 +104,12 @@ def construct(
     """The procedure for checked settings. `assessed` is the model over other historical years, for real data."""
     rule = _bare_rule(entry, settings, model, years, assessed or model)
     returned = _dry_run(entry, rule, model) if isinstance(rule, UserRule) else Regulations()
+    standing = levers.levers_of(settings, model)
+    if isinstance(rule, ModelBased) and not model.stock.is_common(standing.with_own_limits()).all():
+        rule = wrappers.LessOtherCatch(rule=rule)
     return Procedure(
         rule=_wrapped(rule, settings),
-        levers=levers.levers_of(settings, model),
+        levers=standing,
         preliminary=None if settings["preliminary"] is None else Preliminary(**settings["preliminary"]),
         last_tac=settings["last_tac"],
         last_tac_years=settings["last_tac_years"],

@@ -11,12 +11,18 @@ from shoal.core.regulations import SIZE_LEVERS
 from shoal.experiments import rule_schema
 from shoal.experiments.rule_settings import KINDS, RuleEntry, change_limits
 from shoal.models.operating_model import OperatingModel
-from shoal.rules import constant
+from shoal.rules import constant, levels
 from shoal.rules.procedure import Procedure
 from shoal.rules.registry import RULES
 from shoal.simulation.stock import Stock
 
-_UNCHANGING = (constant.ConstantCatch, constant.ConstantEffort, constant.AverageCatch, constant.NoFishing)
+_UNCHANGING = (
+    constant.ConstantCatch,
+    constant.ConstantEffort,
+    constant.ConstantF,
+    constant.AverageCatch,
+    constant.NoFishing,
+)
 #: ICES uses its rfb rule on stocks whose von Bertalanffy K is below this.
 _RFB_GROWTH_RATE = 0.32
 
@@ -57,6 +63,8 @@ def _unused_in_kind(settings: Mapping[str, Any]) -> UnusedSettings:
         yield ("growth_rate",), 'it only picks the multiplier, and "multiplier" is given'
     if settings["kind"] == "ices_chr" and (settings["target_rate"] is not None or settings["target_years"] == "all"):
         yield ("length_index", "reference_length"), "the target rate is not taken from lengths"
+    if settings["kind"] == "constant_f" and settings["reference_point"] != "spr":
+        yield ("spr",), '"reference_point" is not "spr"'
     if settings.get("reference_index") is not None:
         yield ("reference_level",), '"reference_index" gives the level'
     some_still_fish = settings["floor"] or change_limits(settings)[1] is not None or settings["fleets"]
@@ -117,12 +125,24 @@ def _side_effects(
             'index of mean length, so all historical years count. To give the rate, set "target_rate".'
         )
     decrease = change_limits(settings)[1]
-    # The status at which the rule itself would close the fishery.
-    closing_status = settings.get("limit") or settings.get("escapement")
-    if closing_status and decrease is not None and decrease < 1 and settings["waive_change_limits"] is None:
+    if "estimator" not in settings:
+        return
+    if (
+        "trigger" in settings
+        and levels.form_and_number(settings["limit"])[0] != levels.form_and_number(settings["trigger"])[0]
+    ):
+        yield (
+            f"the limit is {levels.in_words(settings['limit'])} and the trigger is "
+            f"{levels.in_words(settings['trigger'])}. Whenever the assessment puts the limit above the trigger, "
+            "the rule goes from no catch to its full rate at the limit."
+        )
+    # The level at which the rule itself would close the fishery.
+    form, closing = levels.form_and_number(settings.get("limit") or settings.get("escapement"))
+    if closing and decrease is not None and decrease < 1 and settings["waive_change_limits"] is None:
+        level = f"{closing:g}" if form == "share" else f"{{ {form} = {closing:g} }}"
         yield (
             "the limit on a fall in the TAC keeps this rule from ever closing the fishery. "
-            f"To let it, add waive_change_limits = {{ below_status = {closing_status:g} }}."
+            f"To let it, add waive_change_limits = {{ below_status = {level} }}."
         )
 
 

@@ -14,11 +14,11 @@ from pydantic import Field, model_validator
 from shoal.experiments.assessor.estimator_choice import EstimatorName
 from shoal.rules.base import Rule
 from shoal.rules.model_based import ModelBased
-from shoal.tables.settings import Fraction, Month, Name, NonNegative, Settings
+from shoal.tables.settings import Fraction, Level, Month, Name, NonNegative, Settings
 
 Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 #: Fields of a rule's class that are worked out from the operating model, and so are no settings.
-_FROM_THE_MODEL = ("estimator", "past_over_msy")
+_FROM_THE_MODEL = ("estimator", "past_over_msy", "f_at_point", "forms")
 
 
 class PreliminarySpec(Settings):
@@ -48,7 +48,7 @@ class ExceptionalSpec(Settings):
 class WaiverSpec(Settings):
     """The stock level at or below which the change limits do not hold."""
 
-    below_status: Fraction | None = None
+    below_status: Level | None = None
     below_index: NonNegative | None = None
     index: str | None = None
 
@@ -130,6 +130,8 @@ def _for_a_file(annotation: Any) -> Any:
     """The annotation without the arrays that only the loop passes."""
     origin = typing.get_origin(annotation)
     inner = typing.get_args(annotation)
+    if origin is Annotated and "level" in inner[1:]:
+        return Level
     if origin is Annotated:
         limits = [extra for extra in inner[1:] if not isinstance(extra, str)]
         return Annotated[(_for_a_file(inner[0]), *limits)] if limits else inner[0]

@@ -27,6 +27,8 @@ _SLOPE_KINDS = ("index_slope", "index_slope_catch", "weighted_slopes")
 #: Pairs of settings of which the first cannot be above the second.
 _IN_ORDER = (
     ("limit", "trigger"),
+    ("limit.tonnes", "trigger.tonnes"),
+    ("limit.bmsy", "trigger.bmsy"),
     ("floor", "cap"),
     ("size_limit", "maximum_size"),
     ("threshold", "target"),
@@ -150,7 +152,9 @@ def named_indices(where: str, model: OperatingModel, names: list[str]) -> tuple[
 def _check_numbers(where: str, settings: dict[str, Any]) -> None:
     """Refuse settings that are each in range, but make no rule together."""
     flat = flatten(settings)
-    if huge := [key for key, value in flat.items() if isinstance(value, int | float) and abs(value) > 1e15]:
+    # Spawning output may be a count of eggs, which has its own bound.
+    numbers = {key: value for key, value in flat.items() if isinstance(value, int | float) and ".tonnes" not in key}
+    if huge := [key for key, value in numbers.items() if abs(value) > 1e15]:
         raise InputError(where, f'"{huge[0]}" is too large.')
     for name, own in (settings["fleets"] or {}).items():
         least, most = (own.get(key, settings[key]) for key in ("size_limit", "maximum_size"))
@@ -161,6 +165,8 @@ def _check_numbers(where: str, settings: dict[str, Any]) -> None:
             raise InputError(where, f'"{low}" ({flat[low]:g}) cannot be above "{high}" ({flat[high]:g}).')
     if settings["kind"] == "index_target" and settings["threshold"] == settings["target"]:
         raise InputError(where, '"threshold" must be below "target", or the TAC has no bound above it.')
+    if settings["kind"] == "constant_f" and (settings["f"] is None) == (settings["reference_point"] is None):
+        raise InputError(where, 'give one of "f" and "reference_point".')
     if settings["kind"] in _SLOPE_KINDS and settings["years"] < 2:
         raise InputError(where, '"years" must be at least 2, because one value has no trend.')
     for key in ("weights", "allocation"):

@@ -40,6 +40,9 @@ class Truth(NamedTuple):
     status: Scalar
     fmsy: Scalar
     effort_at_fmsy: Scalar
+    #: The unfished spawning biomass that `status` is a share of, and the status at MSY.
+    unfished_spawners: Number = math.nan
+    msy_status: Number = math.nan
 
 
 @pytree

@@ -1,14 +1,14 @@
 """Rules without feedback, and the two references."""
 
-from typing import Any
+from typing import Any, Literal
 
 import jax.numpy as jnp
 
 from shoal.core.regulations import Regulations
-from shoal.core.types import Scalar, pytree, static
+from shoal.core.types import Number, Scalar, pytree, static
 from shoal.monitoring.observations import Needs, Observations
 from shoal.rules import series
-from shoal.rules.base import Amount, Rule, Years, figure, percent, years_in_words
+from shoal.rules.base import Amount, Rate, Rule, Share, Years, figure, percent, years_in_words
 
 
 @pytree
@@ -43,6 +43,38 @@ class ConstantEffort(Rule):
 
     def describe(self, unit: str) -> str:
         return f"There is no TAC: fishing effort is held at {percent(self.effort)} of its recent level."
+
+
+@pytree
+class ConstantF(Rule):
+    """No TAC. F = `multiplier` x `f`, or `multiplier` x a `reference_point` of the typical stock.
+
+    F is the model's own measure of it, such as the mean over its `f_ages`. With "spr", the point is the F that leaves
+    the share `spr` of the unfished spawning biomass per recruit.
+
+    >>> float(regulations_of(ConstantF(f=0.25)).f)
+    0.25
+    """
+
+    f: Rate | None = None
+    reference_point: Literal["fmsy", "f01", "spr"] | None = static(None)
+    spr: Share = 0.4
+    multiplier: Amount = 1.0
+    #: The F of the reference point, which is worked out from the base model.
+    f_at_point: Number = 0.0
+
+    def _target(self) -> Number:
+        return self.multiplier * (self.f_at_point if self.f is None else self.f)
+
+    def update(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
+        return Regulations(f=self._target()), state
+
+    def describe(self, unit: str) -> str:
+        words = f"There is no TAC: effort is set each year to give a fishing mortality of {figure(self._target())}."
+        if self.reference_point is None:
+            return words
+        points = {"fmsy": "FMSY", "f01": "F0.1", "spr": f"F at a spawning potential ratio of {percent(self.spr)}"}
+        return f"{words} That is {percent(self.multiplier)} of the typical stock's {points[self.reference_point]}."
 
 
 @pytree

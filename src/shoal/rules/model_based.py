@@ -7,9 +7,11 @@ import jax.numpy as jnp
 
 from shoal.assessment.estimate import Estimate, Estimator, Perfect
 from shoal.core.regulations import Regulations
-from shoal.core.types import Number, Scalar, pytree
+from shoal.core.types import Number, Scalar, pytree, static
 from shoal.monitoring.observations import Needs, Observations
-from shoal.rules.base import Amount, Rate, Rule, Share, figure, percent
+from shoal.rules import levels
+from shoal.rules.base import Amount, Rate, Rule, figure, percent
+from shoal.rules.levels import Level
 
 
 @pytree
@@ -17,6 +19,8 @@ class ModelBased(Rule):
     """Assess, then act. When a fit fails the last TAC stands, and the failure is counted."""
 
     estimator: Estimator
+    #: The forms of level, other than the share of unfished, in which its notes give the stock. See `levels`.
+    forms: tuple[str, ...] = static(())
 
     def needs(self) -> Needs:
         return self.estimator.needs()
@@ -34,6 +38,11 @@ class ModelBased(Rule):
         }
         if seen.caution is not None:
             notes |= {"biomass_at_quantile": used.biomass, "status_at_quantile": used.status}
+        for form in self.forms:
+            of_best, at_quantile = levels.NOTES[form]
+            notes[of_best] = levels.stock_in(form, best)
+            if seen.caution is not None:
+                notes[at_quantile] = levels.stock_in(form, used)
         notes |= {"catch_assumed": best.catches_assumed, "zero_indices_left_out": best.zeros}
         advice = self.act(used)
         tac = jnp.where(best.failed, seen.last_tac, jnp.asarray(advice.tac))
@@ -74,24 +83,25 @@ class Assessment(ModelBased):
 
     #: The default is the estimator's own rate at MSY.
     harvest_rate: Rate | None = None
-    limit: Share = 0.2
-    trigger: Share = 0.4
+    limit: Level = 0.2
+    trigger: Level = 0.4
 
     def act(self, estimate: Estimate) -> Regulations:
         full_rate = estimate.msy_rate if self.harvest_rate is None else self.harvest_rate
-        rate = full_rate * hockey_stick(estimate.status, self.limit, self.trigger)
+        limit, trigger = levels.as_status(self.limit, estimate), levels.as_status(self.trigger, estimate)
+        rate = full_rate * hockey_stick(estimate.status, limit, trigger)
         return Regulations(tac=rate * estimate.biomass).noted(harvest_rate=rate)
 
     def describe_action(self) -> str:
         rate = "the MSY share" if self.harvest_rate is None else percent(self.harvest_rate)
         sentences = [f"The TAC is {rate} of the biomass {self.estimator.describe()}."]
-        if self.trigger > self.limit:
+        if self.trigger != self.limit:
             sentences.append(
-                f"The share is cut when the stock is below {percent(self.trigger)} of unfished, "
-                f"and reaches zero at {percent(self.limit)}."
+                f"The share is cut when the stock is below {levels.in_words(self.trigger)}, "
+                f"and reaches zero at {levels.in_words(self.limit, after=self.trigger)}."
             )
-        elif self.limit > 0:
-            sentences.append(f"The share is zero when the stock is at or below {percent(self.limit)} of unfished.")
+        elif levels.form_and_number(self.limit)[1] > 0:
+            sentences.append(f"The share is zero when the stock is at or below {levels.in_words(self.limit)}.")
         if self.harvest_rate is None:
             sentences.append(self.estimator.describe_msy_rate())
         return " ".join(sentences)
@@ -120,23 +130,23 @@ class ConstantHarvestRate(ModelBased):
 class ConstantEscapement(ModelBased):
     """Takes what stands above a level: TAC = max(1 - escapement / status, 0) x biomass.
 
-    `escapement` and the estimated status are both shares of the unfished spawning biomass.
+    The estimated status is a share of the unfished spawning biomass, and `escapement` is taken as one too.
 
     >>> rule = ConstantEscapement(estimator=Perfect(msy_rate=0.2), escapement=0.5)
     >>> tac_of(rule, truth=true_stock(biomass=1000, status=0.8))
     375.0
     """
 
-    escapement: Share = 0.5
+    escapement: Level = 0.5
 
     def act(self, estimate: Estimate) -> Regulations:
-        surplus = jnp.maximum(1 - self.escapement / jnp.maximum(estimate.status, 1e-6), 0)
+        surplus = jnp.maximum(1 - levels.as_status(self.escapement, estimate) / jnp.maximum(estimate.status, 1e-6), 0)
         return Regulations(tac=surplus * estimate.biomass).noted(surplus_share=surplus)
 
     def describe_action(self) -> str:
         return (
             f"The TAC is a share of the biomass {self.estimator.describe()}. It is the share of the spawning stock "
-            f"that stands above {percent(self.escapement)} of unfished."
+            f"that stands above {levels.in_words(self.escapement)}."
         )
 
 

@@ -17,6 +17,7 @@ class Kind(NamedTuple):
 RULES: dict[str, Kind] = {
     "constant_catch": Kind(constant.ConstantCatch),
     "constant_effort": Kind(constant.ConstantEffort),
+    "constant_f": Kind(constant.ConstantF),
     "average_catch": Kind(constant.AverageCatch),
     "no_fishing": Kind(constant.NoFishing),
     "perfect_knowledge": Kind(constant.PerfectKnowledge),

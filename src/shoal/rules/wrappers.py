@@ -1,14 +1,16 @@
 """Changes that apply to any rule. Each wraps a rule and is itself one."""
 
+import dataclasses
 from typing import Any, Literal
 
 import jax.numpy as jnp
 
 from shoal.core.regulations import Regulations
 from shoal.core.types import Number, Scalar, pytree, static
-from shoal.monitoring.observations import Needs, Observations, last
-from shoal.rules import series
+from shoal.monitoring.observations import CATCH, OTHER_CATCH, Needs, Observations, last
+from shoal.rules import levels, series
 from shoal.rules.base import Rule, figure, percent, years_in_words
+from shoal.rules.levels import Level
 from shoal.rules.restart import last_open_catch
 
 
@@ -28,8 +30,10 @@ class Wrapper(Rule):
         return self.rule.init(seen)
 
 
-def _lever(regulations: Regulations) -> Literal["tac", "effort"]:
-    return "effort" if regulations.tac is None else "tac"
+def _lever(regulations: Regulations) -> Literal["tac", "effort", "f"]:
+    if regulations.tac is not None:
+        return "tac"
+    return "effort" if regulations.f is None else "f"
 
 
 def _overruled(regulations: Regulations, value: Number, note: str) -> Regulations:
@@ -46,6 +50,45 @@ def _unless_failed(value: Number, changed: Number) -> Scalar:
 
 def _also_reading(needs: Needs, index: str) -> Needs:
     return needs._replace(series=tuple(dict.fromkeys((*needs.series, index))))
+
+
+@pytree
+class LessOtherCatch(Wrapper):
+    """For a rule that advises on the catch of all fleets, where some are outside the TAC.
+
+    The rule sees the total catch, and TAC = max(its advice - the last known catch of the other fleets, 0).
+
+    >>> tac_of(LessOtherCatch(rule=ConstantCatch(catch=100)), **{"other catch": [20, 30]})
+    70.0
+    """
+
+    def needs(self) -> Needs:
+        return _also_reading(self.rule.needs(), OTHER_CATCH)
+
+    def _of_all_fleets(self, seen: Observations, latest: Scalar) -> Observations:
+        """The `latest` catch of the other fleets stands in for any of theirs that is not known."""
+        other = last(seen.series[OTHER_CATCH], len(seen.catch))
+        total = seen.catch + jnp.where(jnp.isfinite(other), other, latest)
+        return dataclasses.replace(seen, series={**seen.series, CATCH: total}, last_tac=seen.last_tac + latest)
+
+    def init(self, seen: Observations) -> tuple[Any, Scalar]:
+        """The wrapped rule's memory, and the last known catch of the other fleets."""
+        latest = series.latest(jnp.append(0.0, last(seen.series[OTHER_CATCH], 5)))
+        return self.rule.init(self._of_all_fleets(seen, latest)), latest
+
+    def update(self, state: tuple[Any, Scalar], seen: Observations) -> tuple[Regulations, Any]:
+        rule_state, latest = state
+        latest = series.latest(jnp.append(latest, seen.series[OTHER_CATCH]))
+        advice, rule_state = self.rule.update(rule_state, self._of_all_fleets(seen, latest))
+        total = jnp.asarray(advice.tac)
+        advice = _overruled(advice, _unless_failed(total, jnp.maximum(total - latest, 0)), "catch_of_all_fleets")
+        return advice.noted(last_catch_of_other_fleets=latest), (rule_state, latest)
+
+    def describe(self, unit: str) -> str:
+        return (
+            f"{self.rule.describe(unit)} That amount is for all fleets together, so the TAC is what remains after "
+            "the last known catch of the fleets outside it."
+        )
 
 
 @pytree
@@ -79,8 +122,8 @@ class DataLag(Wrapper):
 class Waiver:
     """The stock level at or below which the change limits do not hold. Exactly one level is given."""
 
-    #: Estimated spawning biomass over unfished.
-    below_status: Number | None = None
+    #: Of the estimated spawning biomass.
+    below_status: Level | None = None
     #: The latest value of `index`, as a multiple of its historical mean.
     below_index: Number | None = None
     index: str | None = static(default=None)
@@ -89,7 +132,7 @@ class Waiver:
         """Words that follow "when"."""
         if self.below_index is not None:
             return f"{self.index} is at or below {percent(self.below_index)} of its past mean"
-        return f"the estimated stock is at or below {percent(self.below_status or 0)} of unfished"
+        return f"the estimated stock is at or below {levels.in_words(self.below_status or 0)}"
 
 
 @pytree
@@ -126,8 +169,9 @@ class ChangeLimits(Wrapper):
 
     def _waived(self, waiver: Waiver, waiver_state: Any, seen: Observations, advice: Regulations) -> tuple[Any, Any]:
         if waiver.index is None:
-            status = advice.notes.get("status_at_quantile", advice.notes["estimated_status"])
-            return status <= jnp.asarray(waiver.below_status), waiver_state
+            form, lowest = levels.form_and_number(waiver.below_status)
+            of_best, at_quantile = levels.NOTES[form]
+            return advice.notes.get(at_quantile, advice.notes[of_best]) <= jnp.asarray(lowest), waiver_state
         level, latest = waiver_state
         latest = series.latest(jnp.append(latest, seen.series[waiver.index]))
         level = series.above_zero(level, latest)

@@ -11,18 +11,19 @@ from jax import Array
 from shoal.assessment.estimate import Perfect
 from shoal.backend.compiler import small_program
 from shoal.backend.engine import floats
-from shoal.core.regulations import SIZE_LEVERS, Regulations
 from shoal.core.types import EitherArray
 from shoal.experiments.assessor import knowledge
+from shoal.experiments.assessor.catch_shares import past_shares
 from shoal.experiments.procedures import first_decision, innermost
 from shoal.models.operating_model import OperatingModel
-from shoal.monitoring.observations import CATCH, Truth
+from shoal.monitoring.observations import CATCH, CATCHES, OTHER_CATCH, Truth
 from shoal.monitoring.sources import Source
 from shoal.rules.base import Rule
 from shoal.rules.ices import reference_length
 from shoal.rules.model_based import ModelBased
 from shoal.rules.procedure import Procedure
 from shoal.rules.wrappers import Wrapper
+from shoal.simulation.history import RECENT_YEARS
 from shoal.simulation.stock import Stock
 
 _STATUS, _RELATIVE = np.linspace(0, 1, 51), np.linspace(0.04, 2.04, 51)
@@ -41,17 +42,17 @@ def _told_the_truth(rule: Rule, assumed: knowledge.AssumedLevels) -> Rule:
 
 
 @small_program(1)
-def _advice(stock: Stock, procedure: Procedure, levels: dict[str, Array], unfished: Array) -> tuple[Any, Any]:
+def _advice(stock: Stock, procedure: Procedure, levels: dict[str, Array], unfished: Truth) -> tuple[Any, Any, Any]:
     years = procedure.rule.needs().memory + 30
     ramp = np.clip(np.arange(years) - (years - 1 - _RAMP_YEARS), 0, _RAMP_YEARS) / _RAMP_YEARS
-    steady = {CATCH, *(source.name for source in stock.sources if source.measures == "mean_length")}
+    steady = {*CATCHES, *(source.name for source in stock.sources if source.measures == "mean_length")}
 
-    def at(status: EitherArray, relative: EitherArray) -> tuple[Any, Any]:
+    def at(status: EitherArray, relative: EitherArray) -> tuple[Any, Any, Any]:
         past = {name: jnp.full(years, level) for name, level in levels.items()}
         now = {name: series if name in steady else series * relative**ramp for name, series in past.items()}
-        truth = Truth(status * unfished, status, jnp.ones(()), jnp.ones(()))
+        truth = unfished._replace(biomass=status * unfished.biomass, status=jnp.asarray(status))
         advice = first_decision(stock, procedure, past, now, last_tac=levels[CATCH], truth=truth)[0]
-        return advice.tac, advice.effort
+        return advice.tac, advice.effort, advice.f
 
     return jax.vmap(at)(_STATUS.copy(), _RELATIVE.copy())
 
@@ -73,20 +74,30 @@ def _usual_level(source: Source, settings: dict[str, Any], recent_catch: float) 
 def curve(model: OperatingModel, procedure: Procedure, settings: dict[str, Any], recent_catch: float) -> dict[str, Any]:
     """A rule's advice as points for a chart.
 
-    `against` is "status" (of unfished) or "index" (of its past level). `gives` is "tac", "f" or "effort".
+    `against` is "status" (of unfished) or "index" (of its past level). `gives` is "tac", "effort", "f" (of FMSY) or
+    "stated_f". `recent_catch` is that of all fleets.
     """
     assessed = isinstance(innermost(procedure.rule), ModelBased)
-    levers = floats({lever: settings[lever] for lever in SIZE_LEVERS if settings[lever] is not None})
-    assumed = knowledge.assumed_levels(model, knowledge.typical(model), Regulations(**levers)) if assessed else None
+    assumed = knowledge.assumed_levels(model, knowledge.typical(model), procedure.levers) if assessed else None
     rule = procedure.rule if assumed is None else _told_the_truth(procedure.rule, assumed)
-    levels = {CATCH: recent_catch}
+    is_common = model.stock.is_common(procedure.with_own_limits())
+    outside = past_shares(model, model.years[-RECENT_YEARS:]).mean(axis=0)[~is_common].sum()
+    levels = {OTHER_CATCH: outside * recent_catch}
+    recent_catch = settings["last_tac"] or (1 - outside) * recent_catch
+    levels[CATCH] = recent_catch
     for source in model.stock.named(rule.needs().series):
         levels[source.name] = _usual_level(source, settings, recent_catch)
-    unfished = 1.0 if assumed is None else assumed.unfished_biomass
-    tac, effort = _advice(model.stock, *floats((Procedure(rule=rule), levels, unfished)))
+    one = jnp.ones(())
+    unfished = Truth(one, one, one, one)
+    if assumed is not None:
+        unfished = Truth(assumed.unfished_biomass, one, one, one, assumed.unfished_spawners, assumed.msy_status)
+    tac, effort, f = _advice(model.stock, *floats((Procedure(rule=rule), levels, unfished)))
     if tac is not None:
         gives = "tac"
         advice = tac
+    elif f is not None:
+        gives = "stated_f"
+        advice = f
     elif rule.needs().truth:
         gives = "f"
         advice = effort

@@ -75,7 +75,7 @@ def _rule(plan: Plan, position: int, dataset: xarray.Dataset | None) -> dict[str
         by_draw = dataset.variables["past_catch"][index, -recent_years:].values.mean(axis=0)
         by_draw = by_draw[np.isfinite(by_draw)]
         recent = float(np.median(by_draw)) if len(by_draw) else 0.0
-        described["curve"] = curves.curve(model, procedure, settings, settings["last_tac"] or recent)
+        described["curve"] = curves.curve(model, procedure, settings, recent)
     return described
 
 

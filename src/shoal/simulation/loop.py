@@ -155,7 +155,9 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
         if needs.truth:
             biomass, spawners = _outlook(stock, params, carry.state, year, procedure.levers)
             effort = jnp.sum(f_at_msy * is_targeted) / (jnp.sum(recent_or_at_msy * is_targeted) * fishing_power)
-            truth = Truth(biomass, spawners / points.unfished, points.fmsy, effort)
+            truth = Truth(
+                biomass, spawners / points.unfished, points.fmsy, effort, points.unfished, points.bmsy / points.unfished
+            )
 
         def seen(date: int) -> Observations:
             return data_calendar.view(recent, fresh, date, last_tac=carry.tac, year=number, truth=truth)

@@ -9,7 +9,8 @@ from shoal.assessment.cohorts import AgeWeights, AssumedStock, YearTables
 from shoal.backend.compiler import small_program
 from shoal.core.calendar import Date
 from shoal.core.regulations import Regulations
-from shoal.core.types import TINY, Number, Params
+from shoal.core.types import TINY, ByGroup, Number, Params
+from shoal.fishing import fleets
 from shoal.fishing.fishery import Fishery
 from shoal.monitoring.sources import Source
 from shoal.population.age_structured import AgeStructured, biology, by_year, sampling, within_step
@@ -33,11 +34,17 @@ def _share_met_by_catch(population: AgeStructured, params: Params, state: State,
 
 
 def _tables(
-    population: AgeStructured, sources: tuple[Source, ...], params: Params, state: State, fishery: Fishery
+    population: AgeStructured,
+    sources: tuple[Source, ...],
+    params: Params,
+    state: State,
+    fishery: Fishery,
+    taken: ByGroup,
 ) -> YearTables:
     """Reduce the steps, areas, morphs and fleets to one number an age.
 
-    The catch is taken to follow the usual seasons and shares, and each class to lie among the areas as in `state`.
+    `taken` is each group's share of the catch. The catch is taken to follow the usual seasons, and each class to lie
+    among the areas as in `state`.
     """
     steps, own = population.year_steps, state.parameters(params)
     schedule = population.schedule(params, state, fishery)
@@ -55,10 +62,8 @@ def _tables(
     # The F of each group, and of each of its steps, that takes its share of the catch at a harvest rate of 1.
     by_group = jnp.sum(numbers * exploitable, axis=(1, 2))
     biomass = jnp.sum(fishery.shares * by_group)
-    effort = fishery.shares * (biomass + TINY) / (by_group + TINY)
-    by_step = (
-        fishery.shares[:, None] * fishery.step_shares * biomass / (jnp.sum(numbers * present * counted, axis=2) + TINY)
-    )
+    effort = taken * (biomass + TINY) / (by_group + TINY)
+    by_step = taken[:, None] * fishery.step_shares * biomass / (jnp.sum(numbers * present * counted, axis=2) + TINY)
     killed = by_step[:, :, None] * exposed * schedule.gear.killed
     # What is gone as each step begins.
     lost = jnp.sum(np.tri(steps.count + 1, steps.count, -1)[:, :, None] * jnp.sum(killed, axis=0), axis=1)
@@ -134,24 +139,29 @@ def _tables(
 
 @small_program(2)
 def cohort_tables(
-    stock: Stock, names: tuple[str, ...], params: Params, levers: Regulations
+    stock: Stock, names: tuple[str, ...], params: Params, levers: Regulations, fleet_shares: Array
 ) -> tuple[YearTables, AssumedStock]:
-    """The tables of each past year, then those of the projection under `levers`; and the first stock."""
+    """The tables of each past year, then those of the projection under `levers`; and the first stock.
+
+    `fleet_shares` has each fleet's share of the catch in each past year, and then in the projection.
+    """
     population, usual = stock.population, stock.fishery(params)
     assert isinstance(population, AgeStructured)
     first, sources = population.start(params, usual), stock.named(names)
 
-    def of_year(tables: dict[str, Array], fishery: Fishery) -> YearTables:
+    members = fleets.membership(stock.fleets, usual.groups)
+
+    def of_year(tables: dict[str, Array], fishery: Fishery, shares: Array) -> YearTables:
         mortality = tables.get("natural_mortality", params["natural_mortality"])
-        return _tables(
-            population, sources, params, first._replace(this_year=tables, natural_mortality=mortality), fishery
-        )
+        state = first._replace(this_year=tables, natural_mortality=mortality)
+        taken = usual.shares if len(members) == 1 else jnp.sum(members * shares, axis=1)
+        return _tables(population, sources, params, state, fishery, taken)
 
-    def of_past_year(number: Array, limit: Array | None) -> YearTables:
-        return of_year(by_year.in_past(population, params, number), under_size_limit(usual, params, limit))
+    def of_past_year(number: Array, limit: Array | None, shares: Array) -> YearTables:
+        return of_year(by_year.in_past(population, params, number), under_size_limit(usual, params, limit), shares)
 
-    past = jax.vmap(of_past_year)(jnp.arange(-stock.past_years, 0), params.get("past_size_limit"))
-    ahead = of_year({}, usual.under(levers))
+    past = jax.vmap(of_past_year)(jnp.arange(-stock.past_years, 0), params.get("past_size_limit"), fleet_shares[:-1])
+    ahead = of_year({}, usual.under(levers), fleet_shares[-1])
     numbers = jnp.sum(first.numbers.reshape(population.area_count, population.ages, -1), axis=(0, 2))
     pending = jnp.array(first.pending[: max(population.lag - 1, 0)], float)
     start = AssumedStock(

@@ -11,8 +11,9 @@ from shoal.assessment.estimate import Estimator, Perfect
 from shoal.assessment.kalman import CohortFilter
 from shoal.assessment.refitted import Integrated
 from shoal.core.errors import NotApplicableError, note
-from shoal.core.regulations import SIZE_LEVERS, Regulations
+from shoal.core.regulations import SIZE_LEVERS
 from shoal.experiments.assessor import knowledge
+from shoal.experiments.levers import levers_of
 from shoal.models.operating_model import OperatingModel
 from shoal.monitoring.sources import Source
 from shoal.population.age_structured import AgeStructured
@@ -116,7 +117,7 @@ def _estimator(
 ) -> Estimator:
     params = knowledge.typical(model, assumed, where)
     names = tuple(settings["uses"] or ())
-    levers = Regulations(**{lever: settings[lever] for lever in SIZE_LEVERS})
+    levers = levers_of(settings, model)
     if settings["estimator"] == "perfect":
         levels = knowledge.assumed_levels(model, params, levers)
         return Perfect(msy_rate=levels.msy_rate, msy_rate_decline=levels.msy_rate_decline)
@@ -138,8 +139,11 @@ def _same(first: Any, second: Any) -> bool:
 def _note_unknown_levers(settings: Mapping[str, Any], where: str) -> None:
     levers = ["closed_months", "allocation"]
     if settings["estimator"] == "production":
-        levers += SIZE_LEVERS
-    if given := [f'"{lever}"' for lever in levers if settings[lever] is not None]:
+        levers += [*SIZE_LEVERS, "closed_areas"]
+    given = [f'"{lever}"' for lever in levers if settings[lever] is not None]
+    for name, own in (settings["fleets"] or {}).items():
+        given += [f'"fleets.{name}.{lever}"' for lever in levers if lever in own]
+    if given:
         note(
             where,
             f"the assessment and its MSY rate take the fishery to be run as the model has it, "

@@ -17,7 +17,7 @@ from shoal.backend.compiler import small_program
 from shoal.backend.engine import floats
 from shoal.core.errors import NotApplicableError, note
 from shoal.core.parameters import FIRST_STATE, is_of_the_past
-from shoal.core.regulations import Regulations
+from shoal.core.regulations import SIZE_LEVERS, Regulations
 from shoal.core.types import TINY, ByGroup, EitherArray, Params, Scalar
 from shoal.experiments.assessor.assumed_stocks import (
     delay_difference_parts,
@@ -25,6 +25,7 @@ from shoal.experiments.assessor.assumed_stocks import (
     msy_rate_decline,
     two_age_tables,
 )
+from shoal.experiments.assessor.catch_shares import future_shares, past_shares
 from shoal.experiments.assessor.cohort_tables import cohort_tables
 from shoal.models.operating_model import OperatingModel
 from shoal.monitoring.sources import Source
@@ -59,6 +60,8 @@ class AssumedLevels(NamedTuple):
     unfished_biomass: Scalar
     unfished_spawners: Scalar
     first_depletion: Scalar
+    #: Spawning biomass at MSY over unfished.
+    msy_status: Scalar
     msy_rate_decline: MsyRateDecline | None = None
 
 
@@ -76,25 +79,49 @@ def _recent_effort(stock: Stock, params: Params, history: History) -> ByGroup:
     return recent_effort(stock, replay(stock, params, history))
 
 
-def typical_effort(model: OperatingModel) -> np.ndarray:
+def _with_fleets_apart(stock: Stock, levers: Regulations) -> Stock:
+    """The stock with each fleet that has regulations of its own in a group by itself, so that they can act on it."""
+    if not levers.fleets or not isinstance(stock.population, AgeStructured):
+        return stock
+    apart = [replace(fleet, own_landings=True) if fleet.name in levers.fleets else fleet for fleet in stock.fleets]
+    return replace(stock, fleets=tuple(apart))
+
+
+def typical_effort(model: OperatingModel, levers: Regulations = Regulations()) -> np.ndarray:
     """Each group of fleets' recent F in the typical stock, which gives their mix. One group needs none."""
     model = model.original or model
-    if model.stock.gears(model.medians) == 1:
+    stock = _with_fleets_apart(model.stock, levers)
+    if stock.gears(model.medians) == 1:
         return floats(np.ones(1))
-    return _recent_effort(model.stock, *floats((model.medians, model.history)))
+    return _recent_effort(stock, *floats((model.medians, model.history)))
+
+
+def _on_the_gear(levers: Regulations) -> Regulations:
+    return Regulations(**{lever: getattr(levers, lever) for lever in (*SIZE_LEVERS, "open_areas")})
 
 
 def _complete(model: OperatingModel, params: Params, levers: Regulations) -> Regulations:
-    """The same levers with the model's size limit, so that rules with and without one share a compiled program."""
+    """The levers that change the assessor's tables: those on sizes, bags and areas.
+
+    They have the model's size limit, so that rules with and without one share a compiled program.
+    """
+    of_fleets = {name: _on_the_gear(own) for name, own in (levers.fleets or {}).items() if _on_the_gear(own).given()}
+    levers = _on_the_gear(levers)._replace(fleets=of_fleets or None)
     fleets_have_their_own = any(f"{fleet.name}.size_limit" in params for fleet in model.stock.fleets)
     if levers.size_limit is None and not fleets_have_their_own:
         levers = levers._replace(size_limit=params.get("size_limit"))
     return floats(levers)
 
 
+def under_levers(model: OperatingModel, params: Params, levers: Regulations) -> tuple[Stock, Params, Any, Regulations]:
+    """What a program needs to find the typical stock's equilibria under a rule's levers."""
+    levers = _complete(model, params, levers)
+    return _with_fleets_apart(model.stock, levers), params, typical_effort(model, levers), levers
+
+
 def assumed_levels(model: OperatingModel, params: Params, levers: Regulations = Regulations()) -> AssumedLevels:
     """MSY and the harvest rate that takes it, under a rule's levers, with the fleets mixed as they have lately been."""
-    return _levels(model.stock, params, typical_effort(model), _complete(model, params, levers))
+    return _levels(*under_levers(model, params, levers))
 
 
 @small_program(1)
@@ -103,6 +130,7 @@ def _levels(stock: Stock, params: Params, effort: ByGroup, levers: Regulations) 
     fishery = recent_fishery(stock, params, effort).under(levers)
     points = reference_points(population, params, fishery)
     first = population.spawning_biomass(params, population.start(params, stock.fishery(params))) / points.unfished
+    msy_status = points.bmsy / (points.unfished + TINY)
     if isinstance(population, DelayDifference):
         return AssumedLevels(
             points.msy,
@@ -110,10 +138,13 @@ def _levels(stock: Stock, params: Params, effort: ByGroup, levers: Regulations) 
             points.unfished,
             points.unfished,
             first,
+            msy_status,
             msy_rate_decline(stock, params, points),
         )
     if "age" not in population.axes():
-        return AssumedLevels(points.msy, points.msy / (points.bmsy + TINY), points.unfished, points.unfished, first)
+        return AssumedLevels(
+            points.msy, points.msy / (points.bmsy + TINY), points.unfished, points.unfished, first, msy_status
+        )
 
     # The equilibrium is under today's size limit and biology, whatever the first past year had.
     usual = {name: value for name, value in params.items() if name not in FIRST_STATE and not is_of_the_past(name)}
@@ -126,7 +157,7 @@ def _levels(stock: Stock, params: Params, effort: ByGroup, levers: Regulations) 
 
     at_msy, unfished = jax.vmap(exploitable)(jnp.stack([points.fmsy, 0 * points.fmsy]))
     tac = points.msy * population.counted_over_landed(params, points.fmsy, fishery)
-    return AssumedLevels(tac, tac / (at_msy + TINY), unfished, points.unfished, first)
+    return AssumedLevels(tac, tac / (at_msy + TINY), unfished, points.unfished, first, msy_status)
 
 
 def _viable(model: OperatingModel, params: Params, levers: Regulations = Regulations()) -> AssumedLevels:
@@ -219,6 +250,7 @@ def biology(
     levels = _viable(model, params, levers)
     common: dict[str, Any] = {
         "msy_rate": levels.msy_rate,
+        "msy_status": levels.msy_status,
         "msy_rate_decline": levels.msy_rate_decline,
         "names": names,
         "kinds": tuple(s.measures if s.measures in ("proportion", "recruits") else "sum" for s in sources),
@@ -236,7 +268,9 @@ def biology(
         common |= _errors(model, params, sources, "initial_numbers" if "initial_numbers" in params else "beta")
         return CohortModel(tables=tables, start=start, steepness=steepness, plus_group=False, ricker=True, **common)
     assert isinstance(population, AgeStructured)
-    tables, start = cohort_tables(stock, names, params, _complete(model, params, levers))
+    on_the_gear = _complete(model, params, levers)
+    shares = np.vstack([past_shares(model, model.years), future_shares(model, levers, float(levels.msy))])
+    tables, start = cohort_tables(_with_fleets_apart(stock, on_the_gear), names, params, on_the_gear, floats(shares))
     return CohortModel(
         tables=tables,
         start=start,
@@ -277,4 +311,5 @@ def schaefer(model: OperatingModel, params: Params, names: tuple[str, ...], year
         absolute=tuple(s.name for s in sources if s.absolute and is_exploitable_biomass(s, model.stock.population)),
         times=jnp.asarray(np.array([sampled.mean() / 12 for sampled in months])),
         fished=jnp.asarray(np.array([fished[sampled].mean() for sampled in months])),
+        spawners_per_biomass=levels.unfished_spawners / levels.unfished_biomass,
     )

@@ -72,7 +72,8 @@ function drawRuleCards() {
     chart(card.children[1], `The advice of ${name}`, () => {
       const unit = RUN.models[RUN.scenarios[scenario].model].units.catch;
       const range = [0, 1.15 * Math.max(...curve.y) || 1];
-      const yaxis = curve.gives === "tac" ? axis(`TAC (${unit})`, { range }) : shareAxis(curve.gives === "f" ? "F, of FMSY" : "Effort, of recent", { range });
+      const yaxis = curve.gives === "tac" ? axis(`TAC (${unit})`, { range }) : curve.gives === "stated_f" ? axis("F", { range })
+        : shareAxis(curve.gives === "f" ? "F, of FMSY" : "Effort, of recent", { range });
       const xaxis = shareAxis(curve.against === "index" ? "Index, of its level four years before" : "Stock, of unfished");
       return [[line(curve.x, curve.y, { color: colour(rule), width: 3 }, { hoverinfo: "x+y" })], { xaxis, yaxis }];
     });
