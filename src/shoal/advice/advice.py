@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shoal.advice import checks
+from shoal.advice import checks, fleet_catch
 from shoal.advice.decisions import Decision, Decisions
 from shoal.core.errors import InputError, note, spans
-from shoal.core.regulations import LEVERS
+from shoal.core.regulations import Regulations
 from shoal.experiments import procedures, scenario_checks
 from shoal.experiments.rule_settings import RuleEntry, settle
 from shoal.experiments.scenarios import Scenario
@@ -16,6 +16,7 @@ from shoal.models import user_code
 from shoal.models.real_data import TAC, RealData
 from shoal.monitoring.observations import CATCH, years_behind
 from shoal.rules.base import years_in_words
+from shoal.rules.wording import closed
 
 
 class Advice(NamedTuple):
@@ -27,7 +28,7 @@ class Advice(NamedTuple):
     stage: str
     tac: float | None
     unit: str
-    #: Any other regulation that the rule sets.
+    #: Any other regulation that the rule sets. "fleets" has those of single fleets, whose own limit is their "catch".
     regulations: dict[str, Any]
     #: For each series, the values that the rule saw, by year.
     data: dict[str, dict[int, float]]
@@ -42,7 +43,15 @@ class Advice(NamedTuple):
             for name, values in self.data.items()
         ]
         steps = [f"  {name.replace('_', ' ')}: {value:.6g}" for name, value in self.steps.items()]
-        others = [f"{name.replace('_', ' ').capitalize()}: {value}" for name, value in self.regulations.items()]
+        others = [
+            f"{name.replace('_', ' ').capitalize()}: {_shown(name, value)}"
+            for name, value in self.regulations.items()
+            if name != "fleets"
+        ]
+        for fleet, own in self.regulations.get("fleets", {}).items():
+            for name, value in own.items():
+                shown = f"{value:.6g} {self.unit}" if name == "catch" else _shown(name, value)
+                others.append(f"Fleet {fleet}, {name.replace('_', ' ')}: {shown}")
         answer = []
         if self.tac is not None:
             answer.append(f"{self.stage.capitalize()} TAC for {self.year}: {self.tac:.6g} {self.unit}")
@@ -58,6 +67,25 @@ class Advice(NamedTuple):
             *flags,
             *filter(None, [self.notice]),
         ]
+
+
+def _shown(name: str, value: Any) -> str:
+    if name == "closed_areas":
+        return ", ".join(value) or "none"
+    return f"{value:.6g}" if name == "f" else str(value)
+
+
+def _plain(regulations: Regulations, areas: tuple[str, ...]) -> dict[str, Any]:
+    """The regulations that are set, as plain values, with closed areas by name."""
+    plain: dict[str, Any] = {}
+    for name, value in regulations.given().items():
+        if name == "fleets":
+            plain[name] = {fleet: _plain(own, areas) for fleet, own in value.items()}
+        elif name == "open_areas":
+            plain["closed_areas"] = closed(value, areas)
+        else:
+            plain["catch" if name == "tac" else name] = np.asarray(value).tolist()
+    return plain
 
 
 def _default_year(data: RealData, settings: dict[str, Any], preliminary: bool) -> int:
@@ -144,6 +172,7 @@ def apply_rule(
         raise InputError(entry.where, "this rule needs the true stock, which no one knows.")
     if "estimator" in settings or procedures.aims_at_msy(settings):
         data = data.from_the_models_start()
+    data = fleet_catch.split(data, procedures.under_the_rule(entry, model))
     year = _default_year(data, settings, preliminary) if year is None else year
     adopted = year if adopted is None else adopted
     if not data.first < adopted <= year <= data.last_catch + 10:
@@ -167,7 +196,6 @@ def apply_rule(
             f"{year} is taken as the rule's first year, which fixes {' and '.join(fixed)}. "
             "If it was in use before, give its first year with --adopted.",
         )
-    regulations = {name: getattr(decision.regulations, name) for name in LEVERS if name != "tac"}
     return Advice(
         rule=entry.name,
         description=procedures.describe(procedure, model),
@@ -175,7 +203,7 @@ def apply_rule(
         stage="preliminary" if preliminary else "final",
         tac=decision.tac,
         unit=model.spec.units.catch,
-        regulations={name: np.asarray(value).tolist() for name, value in regulations.items() if value is not None},
+        regulations=_plain(decision.regulations._replace(tac=None), model.stock.population.areas),
         data=decisions.shown(),
         steps=decision.steps,
         exceptional=checks.flags(decisions, decision),

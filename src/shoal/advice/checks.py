@@ -10,7 +10,7 @@ from shoal.core.errors import InputError, note, spans
 from shoal.experiments.rule_settings import RuleEntry
 from shoal.models.operating_model import OperatingModel
 from shoal.models.real_data import RealData
-from shoal.monitoring.observations import CATCH
+from shoal.monitoring.observations import CATCH, OTHER_CATCH
 from shoal.rules.base import years_in_words
 
 #: A series whose total differs by more than this share from the model's own is not the same series.
@@ -31,6 +31,11 @@ def _years_between_samples(model: OperatingModel, name: str) -> int:
     if model.medians[f"{name}.last_year"] < 0.5:
         return 0
     return round(float(model.medians[f"{name}.every"]))
+
+
+def _series_read(decisions: Decisions) -> list[str]:
+    """The catch and the rule's indices. The catch of fleets outside the TAC is missing only when the catch is."""
+    return [name for name in decisions.data_calendar.names if name != OTHER_CATCH]
 
 
 def _has_past(model: OperatingModel, name: str) -> bool:
@@ -62,7 +67,7 @@ def _how_to_test(settings: Mapping[str, Any], lacking: list[str], present: list[
 
 def refuse_lacking_indices(entry: RuleEntry, settings: Mapping[str, Any], decisions: Decisions) -> None:
     """Refuse data that lack one of the rule's indices. With fewer it is another rule, whose risks were not tested."""
-    names = decisions.data_calendar.needs.series
+    names = [name for name in _series_read(decisions) if name != CATCH]
     data = decisions.data
     lacking = [name for name in names if _is_lacking(decisions, name)]
     if not lacking:
@@ -95,6 +100,7 @@ def _unlike_the_tested_data(data: RealData, name: str, end: int) -> Iterator[str
         tested = model.history.observed[name]
     elif model.history.catch is not None:
         tested = model.history.catch.sum(axis=1)
+        values = values + np.nan_to_num(data.through(OTHER_CATCH, end))
     else:
         return
     real = values[np.isin(years, model.years)]
@@ -129,7 +135,7 @@ def note_data(decisions: Decisions, decision: Decision) -> None:
         note(data.path, f"the assessment leaves out the index values of zero ({count}), which have no logarithm.")
     if getattr(data.model.stock.population, "tac_counts_discards", False):
         note(data.path, "the TAC counts dead discards, so the catches here are taken to include them.")
-    for name in decisions.data_calendar.names:
+    for name in _series_read(decisions):
         end = decisions.last_known(name)
         values = data.series.get(name, np.zeros(0))
         years = data.first + np.flatnonzero(np.isfinite(values))
@@ -161,10 +167,14 @@ def _unusual(decisions: Decisions, name: str) -> Iterator[str]:
 
 def flags(decisions: Decisions, decision: Decision) -> list[str]:
     """The exceptional circumstances of a decision."""
-    reasons = [words for name in decisions.data_calendar.names for words in _unusual(decisions, name)]
+    reasons = [words for name in _series_read(decisions) for words in _unusual(decisions, name)]
     if not decision.steps.get("held"):
         reasons += [words for event, words in _EVENTS.items() if decision.steps.get(event)]
     if decision.failed:
         lever = "effort" if decision.tac is None else "TAC"
+        if decision.tac is None and decision.regulations.f is not None:
+            lever = "F"
         reasons.append(f"The rule gave no usable value, so the last {lever} stands.")
+        if decision.regulations.fleets:
+            reasons.append("If that value was a fleet's own limit, the limit is 0.")
     return reasons

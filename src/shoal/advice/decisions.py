@@ -33,7 +33,13 @@ def _usable(advice: Regulations, standing: dict[str, float]) -> tuple[Regulation
     """Let the last TAC or effort stand in for one that is negative or not a number."""
     given = {lever: getattr(advice, lever) for lever in standing if getattr(advice, lever) is not None}
     mended: dict[str, Any] = {lever: standing[lever] for lever, value in given.items() if not 0 <= value < np.inf}
-    return advice._replace(**mended), bool(mended)
+    failed = bool(mended)
+    if advice.fleets is not None:
+        # As in the loop, a fleet whose own limit is not usable stays in port.
+        by_fleet = {name: _usable(own, {"tac": 0.0, "effort": 0.0}) for name, own in advice.fleets.items()}
+        mended["fleets"] = {name: own for name, (own, _) in by_fleet.items()}
+        failed = failed or any(own_failed for _, own_failed in by_fleet.values())
+    return advice._replace(**mended), failed
 
 
 class Decisions:
@@ -107,15 +113,14 @@ class Decisions:
             return otherwise if np.isnan(recorded[year - data.first]) else float(recorded[year - data.first])
 
         assumed = {year: set_in(year, first_tac) for year in range(data.last_catch + 1, self.adopted)}
-        standing = {"tac": first_tac, "effort": 1.0}
+        standing = {"tac": first_tac, "effort": 1.0, "f": np.nan}
         state = self._init(self._seen(self.adopted, data_calendar.first_date, first_tac, assumed, whole=True))
         for year in range(self.adopted, self.year):
             advice, state = self._decide(
                 False, state, self._seen(year, data_calendar.final_date, standing["tac"], assumed)
             )
             advice = _usable(advice, standing)[0]
-            if advice.effort is not None:
-                standing["effort"] = float(advice.effort)
+            standing |= {lever: float(value) for lever, value in advice.given().items() if lever in ("effort", "f")}
             if advice.tac is not None:
                 standing["tac"] = set_in(year, float(advice.tac))
             else:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shoal.advice import fleet_catch
 from shoal.advice.catch_scale import flag_scale
 from shoal.core.errors import spans
 from shoal.models.data_files import unit_of
 from shoal.models.operating_model import OperatingModel
 from shoal.models.real_data import TAC, RealData
-from shoal.monitoring.observations import CATCH
+from shoal.monitoring.observations import CATCH, OTHER_CATCH
 from shoal.tables.across import read_yearly
 from shoal.tables.catches import catch_of
 from shoal.tables.choosing import share_names
@@ -100,24 +101,30 @@ def _with_tacs_for_gaps(table: Table, catch: np.ndarray, unit: str) -> np.ndarra
 
 
 def read_real_data(
-    path: str | Path, model: OperatingModel, reading: Reading | None = None, index_files: Sequence[str | Path] = ()
+    path: str | Path, model: OperatingModel, reading: Reading | None = None, index_files: Sequence[str | Path] = (), is_common: np.ndarray | None = None
 ) -> RealData:
     """Read catches, TACs and indices, from columns that are named as the model's indices are.
 
-    One called "index" or "cpue", or else catch over effort, stands for its main index.
+    One called "index" or "cpue", or else catch over effort, stands for its main index. If `is_common` puts some
+    fleets outside a rule's TAC, their catch is read too, as far as the data give it. The catch is that of all fleets.
     """
     reading = reading or Reading()
     names = [source.name for source in model.stock.sources]
     unit = model.spec.units.catch
+    fleets = [] if is_common is None or is_common.all() else [fleet.name for fleet in model.stock.fleets]
     of_roles = dataclasses.replace(
-        reading, columns={name: header for name, header in reading.columns.items() if name not in names}
+        reading, columns={name: header for name, header in reading.columns.items() if name not in (*names, *fleets)}
     )
     tables = [read_yearly(file, of_roles, alone=False) for file in (path, *index_files)]
     share_names(*tables)
     table = tables[0]
     opens = model.stock.calendar.season_opens
     ahead = say_season_label(table, years_ahead(opens))
-    by_row = _with_tacs_for_gaps(table, catch_of(table, unit, alone=bool(index_files))[0], unit)
+    if fleets:
+        # The TAC is only a part of the catch here, so it cannot stand in for a year that has none.
+        by_row, by_fleet = fleet_catch.read_by_fleet(table, fleets, reading.columns, unit, alone=bool(index_files))
+    else:
+        by_row = _with_tacs_for_gaps(table, catch_of(table, unit, alone=bool(index_files))[0], unit)
     catch_years, catch = yearly_catch(table, by_row, say_left_out=False)
     catch_years = catch_years + ahead
     latest = max(
@@ -125,6 +132,9 @@ def read_real_data(
     )
     years = np.arange(catch_years[0], min(latest, catch_years[-1] + 10) + 1)
     series = {CATCH: np.pad(catch, (0, len(years) - len(catch)), constant_values=np.nan)}
+    if is_common is not None and fleets:
+        by_name = dict(zip(fleets, is_common, strict=True))
+        series[OTHER_CATCH] = fleet_catch.catch_outside(table, by_fleet, by_name, years - ahead, series[CATCH])
     for name, (index_table, column) in _places(tables, model, reading).items():
         source = model.stock.named([name])[0]
         if isinstance(column, int):

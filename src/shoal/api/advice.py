@@ -12,6 +12,7 @@ from shoal.backend.cache import use_cache
 from shoal.core.errors import InputError, choose, note
 from shoal.core.precision import highest_precision
 from shoal.experiments.experiment import Experiment
+from shoal.experiments.procedures import under_the_rule
 from shoal.experiments.rule_settings import RuleEntry
 from shoal.experiments.scenario_checks import note_default_months
 from shoal.experiments.scenarios import Scenario, scenarios_of
@@ -137,7 +138,7 @@ def advise(
             entry = tested_rule.as_recorded(record, entry, stock, scenarios)
         if entry.given.get("preliminary") is not None:
             note_default_months(chosen, stock)
-        real = read_real_data(data, stock.assessor, reading, index_files)
+        real = read_real_data(data, stock.assessor, reading, index_files, under_the_rule(entry, stock.assessor))
         advice = apply_rule(entry, stock, real, preliminary, year, adopted, last_tac)
         verdict = _verdict(folder, chosen, entry, stock, scenarios)
     return advice._replace(notice=" ".join(filter(None, [verdict, advice.notice])))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from shoal.backend.engine import floats
 from shoal.core.errors import InputError, note
@@ -115,6 +116,14 @@ def construct(
         last_tac_years=settings["last_tac_years"],
         limited_by_rule=returned.with_own_limits(),
     )
+
+
+def under_the_rule(entry: RuleEntry, model: OperatingModel) -> np.ndarray:
+    """Whether each fleet is under the rule's common TAC or effort."""
+    settings = settle(entry, model)
+    if settings["kind"] == "python":
+        return model.stock.is_common(construct(entry, settings, model, 1).with_own_limits())
+    return model.stock.is_common(levers.levers_of(settings, model).with_own_limits())
 
 
 def describe(procedure: Procedure, model: OperatingModel) -> str:

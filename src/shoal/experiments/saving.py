@@ -1,11 +1,15 @@
 """Experiments and rules written as files that run from wherever they are put."""
 
+import io
+import tempfile
+import zipfile
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from shoal.experiments.experiment import Experiment
+from shoal.experiments.held_models import save_models
 from shoal.models import catalogue
 from shoal.tables.files import legible, named_file
 from shoal.tables.settings import FORMAT_VERSION
@@ -35,6 +39,17 @@ def as_toml(experiment: Experiment) -> str:
         return table
 
     return legible(tomli_w.dumps(with_full_paths(content)))
+
+
+def as_zip(experiment: Experiment) -> bytes:
+    """An experiment.toml, with the folders of the models that the experiment holds as values."""
+    packed = io.BytesIO()
+    with tempfile.TemporaryDirectory() as scratch, zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("experiment.toml", as_toml(experiment))
+        save_models(experiment.models, Path(scratch))
+        for path in sorted(Path(scratch).rglob("*")):
+            archive.write(path, path.relative_to(scratch))
+    return packed.getvalue()
 
 
 def _name_or_full_path(path: Path) -> str:

@@ -96,7 +96,7 @@ byId("pin").onclick = () => {
 byId("save").onclick = async () => {
   try {
     const file = await (await post("/save", { settings, pinned: pinned().map((row) => row.settings) })).blob();
-    el("a", { href: URL.createObjectURL(file), download: "workshop.toml" }).click();
+    el("a", { href: URL.createObjectURL(file), download: file.type === "application/zip" ? "workshop.zip" : "workshop.toml" }).click();
   } catch (error) {
     byId("status").textContent = `Nothing was saved: ${error.message}`;
   }

@@ -24,6 +24,7 @@ _RULE_SLIDERS = {
     "harvest_rate": _Slider("Harvest rate", times=2.0, least=1.0, step=0.01, most=5),
     "catch": _Slider("TAC", times=3.0, least=1.0, step=None),
     "effort": _Slider("Effort, of recent", times=3.0, least=3.0, step=0.05),
+    "f": _Slider("Fishing mortality", times=3.0, least=0.5, step=0.01, most=5),
     "multiplier": _Slider("Multiplier", times=2.0, least=2.0, step=0.01),
     "gain": _Slider("Gain", times=3.0, least=2.0, step=0.05),
     "bag_limit": _Slider("Bag limit", times=1.0, least=20.0, step=1.0),
@@ -49,15 +50,17 @@ class Control(NamedTuple):
     value: float
 
 
-def _rule_sliders(settings: dict[str, Any], catch_unit: str) -> list[Control]:
+def _rule_sliders(settings: dict[str, Any], catch_unit: str, fleet: str = "") -> list[Control]:
+    """Those of a rule's own settings or, with the name of a fleet, of that fleet's table."""
     controls = []
     for name, slider in _RULE_SLIDERS.items():
         value = settings.get(name)
         if isinstance(value, float):
-            label = f"{slider.label} ({catch_unit})" if name == "catch" else slider.label
+            label = f"{'Catch' if fleet else slider.label} ({catch_unit})" if name == "catch" else slider.label
             highest = min(max(slider.times * value, slider.least), slider.most)
             step = slider.step or 10 ** math.floor(math.log10(highest / 100))
-            controls.append(Control(name, label, "rule", 0, highest, step, value))
+            key, label = (f"fleets.{fleet}.{name}", f"{fleet}: {label}") if fleet else (name, label)
+            controls.append(Control(key, label, "rule", 0, highest, step, value))
     return controls
 
 
@@ -80,7 +83,11 @@ def controls_of(scenario_plan: ScenarioPlan, settings: dict[str, Any]) -> list[C
     model = scenario.model
     typical = {name: float(np.median(values)) for name, values in scenario.parameters.ensemble().items()}
     controls = _rule_sliders(settings, model.spec.units.catch)
-    if "size_limit" in model.stock.population.levers():
+    for fleet, own in (settings["fleets"] or {}).items():
+        controls += _rule_sliders(own, model.spec.units.catch, fleet)
+    # One size limit for all would take the place of those that the model gives to single fleets.
+    differs_by_fleet = any(f"{fleet.name}.size_limit" in typical for fleet in model.stock.fleets)
+    if "size_limit" in model.stock.population.levers() and not (differs_by_fleet and settings["size_limit"] is None):
         controls.append(_size_limit_slider(settings, typical, model.spec.units.length))
     quantile = preliminary_quantile(settings)
     if quantile is not None:

@@ -14,8 +14,9 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 
 from shoal.core.errors import InputError
+from shoal.experiments.experiment import Experiment
 from shoal.experiments.rule_settings import RuleEntry
-from shoal.experiments.saving import as_toml
+from shoal.experiments.saving import as_toml, as_zip
 from shoal.report.live.what_if import MOST_PINNED, WhatIf
 from shoal.report.page import render
 from shoal.report.payload import PALETTE, fans, rounded
@@ -66,8 +67,8 @@ class Workshop:
         relevant = [c.name for c in self.what_if.controls if own is None or c.group == "scenario"]
         return self._cached(own, tuple((name, values[name]) for name in relevant))
 
-    def saved(self, body: dict[str, Any]) -> str:
-        """An experiment file for the request {"settings": {...}, "pinned": [{...}]}.
+    def saved(self, body: dict[str, Any]) -> Experiment:
+        """The experiment for the request {"settings": {...}, "pinned": [{...}]}.
 
         It has the experiment's own rules, the pinned ones, and the one that the controls move.
         """
@@ -80,7 +81,7 @@ class Workshop:
         ]
         rules.append(self.what_if.rule(values))
         earlier = [rule for rule in self.what_if.own_rules if rule.name not in {new.name for new in rules}]
-        return as_toml(self.what_if.as_experiment([*earlier, *rules], values))
+        return self.what_if.as_experiment([*earlier, *rules], values)
 
     def page(self) -> str:
         """The page's HTML. Each rule is run once on the way, so that it is compiled before anyone asks."""
@@ -145,7 +146,10 @@ def application(workshop: Workshop, hosts: set[str]) -> Starlette:
         return JSONResponse(await run_in_threadpool(workshop.outcome, await _body(request, {"settings", "rule"})))
 
     async def save(request: Request) -> Response:
-        return Response(workshop.saved(await _body(request, {"settings", "pinned"})), media_type="application/toml")
+        experiment = workshop.saved(await _body(request, {"settings", "pinned"}))
+        if experiment.models:  # a model that exists only in memory must go with the file that names it
+            return Response(await run_in_threadpool(as_zip, experiment), media_type="application/zip")
+        return Response(as_toml(experiment), media_type="application/toml")
 
     async def refuse(request: Request, error: Exception) -> Response:
         # The message may quote the request, in which JSON can spell half of a character.
