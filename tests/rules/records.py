@@ -15,7 +15,7 @@ from shoal.rules.registry import RULES
 
 CATCH = np.array([100, 110, 120, 130, 120, 110, 100, 90, 95, 105.0])
 INDEX = np.array([1.2, 1.1, 1.3, 1.0, 0.9, 1.0, 0.95, 0.9, 0.8, 0.85])
-NEEDED = {"constant_catch": {"catch": 80}, "constant_harvest_rate": {"harvest_rate": 0.2}}
+NEEDED = {"constant_f": {"f": 0.2}, "constant_catch": {"catch": 80}, "constant_harvest_rate": {"harvest_rate": 0.2}}
 ASSESSING = [kind for kind, own in RULES.items() if issubclass(own.rule, ModelBased)]
 
 

@@ -15,6 +15,7 @@ from shoal.core.regulations import LEVERS
 from shoal.experiments import grids
 from shoal.experiments.rule_schema import CommonSpec, schema_of
 from shoal.rules.registry import RULES
+from shoal.tables.settings import StockLevel
 from tests.helpers import SCHAEFER, experiment, fixed, kept, run, write
 from tests.rules.records import CATCH, INDEX, built, followed, kinds, observations, told_the_truth, usual
 
@@ -25,6 +26,7 @@ NUMBERS = (0.05, 0.7, 3, 2, 90, 130, 500)
 OTHERS = {
     "preset": ["islope1"],
     "closed_months": [[1, 2]],
+    "closed_areas": [["south"]],
     "protect_females": [True],
     "allocation": [{"fleet": 2.0}],
     "index": ["mean_length"],
@@ -60,7 +62,11 @@ def keys_and_values(schema, above=""):
         types = list(parts(field.annotation))
         tables = [part for part in types if isinstance(part, type) and issubclass(part, pydantic.BaseModel)]
         choices = [part for part in types if typing.get_origin(part) is typing.Literal]
-        if tables:
+        if key == "fleets":
+            yield key, [{"fleet": {"catch": 5.0}}]
+        elif StockLevel in tables:
+            yield above + key, NUMBERS
+        elif tables:
             yield from keys_and_values(tables[0], f"{key}.")
         elif choices:
             yield above + key, typing.get_args(choices[0])

@@ -38,7 +38,8 @@ def read_by_fleet(
     """Each row's catch, and the same for each fleet that has a column or rows of its own, with NaN in other rows."""
     columns = {fleet: column for fleet in fleets if (column := _column_of(table, fleet, named)) is not None}
     by_fleet = {
-        fleet: table.numbers(column, missing=True, low=0, unit=unit, meaning="catch") for fleet, column in columns.items()
+        fleet: table.numbers(column, missing=True, low=0, unit=unit, meaning="catch")
+        for fleet, column in columns.items()
     }
     has_total = "catch" in table.named or set(table.having("catch")) - set(columns.values())
     if len(columns) == len(fleets) and not has_total:
@@ -53,7 +54,11 @@ def read_by_fleet(
 
 
 def catch_outside(
-    table: Table, by_fleet: Mapping[str, np.ndarray], is_common: Mapping[str, bool], years: np.ndarray, total: np.ndarray
+    table: Table,
+    by_fleet: Mapping[str, np.ndarray],
+    is_common: Mapping[str, bool],
+    years: np.ndarray,
+    total: np.ndarray,
 ) -> np.ndarray:
     """In each of these years, the catch of the fleets outside the TAC. NaN where the table does not give it."""
 

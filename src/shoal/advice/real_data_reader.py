@@ -101,7 +101,11 @@ def _with_tacs_for_gaps(table: Table, catch: np.ndarray, unit: str) -> np.ndarra
 
 
 def read_real_data(
-    path: str | Path, model: OperatingModel, reading: Reading | None = None, index_files: Sequence[str | Path] = (), is_common: np.ndarray | None = None
+    path: str | Path,
+    model: OperatingModel,
+    reading: Reading | None = None,
+    index_files: Sequence[str | Path] = (),
+    is_common: np.ndarray | None = None,
 ) -> RealData:
     """Read catches, TACs and indices, from columns that are named as the model's indices are.
 

@@ -3,11 +3,32 @@
 from collections.abc import Mapping
 from typing import Any
 
+from jax import Array
+
+from shoal.backend.compiler import small_program
+from shoal.core.errors import note
+from shoal.core.regulations import Regulations
+from shoal.core.types import ByGroup, Params, Scalar
 from shoal.experiments.assessor import knowledge
 from shoal.experiments.levers import levers_of
 from shoal.models.operating_model import OperatingModel
+from shoal.population.reference_points import searched_points
+from shoal.simulation.history import recent_fishery
+from shoal.simulation.stock import Stock
+
+
+@small_program(2)
+def _search(point: str, stock: Stock, params: Params, effort: ByGroup, levers: Regulations) -> tuple[Scalar, Array]:
+    """The point's F, and whether that is only the end of the search."""
+    fishery = recent_fishery(stock, params, effort).under(levers)
+    points, on_bound = searched_points(stock.population, params, fishery)
+    return points.fmsy, on_bound
 
 
 def f_at_point(where: str, model: OperatingModel, settings: Mapping[str, Any]) -> float:
-    """That of the typical stock, under the rule's own regulations."""
-    return float(knowledge.assumed_levels(model, knowledge.typical(model), levers_of(settings, model)).fmsy)
+    """That of the typical stock, under the rule's sizes, bags and closed areas, and the fleets' recent mix."""
+    point, params = settings["reference_point"], knowledge.typical(model)
+    f, on_bound = _search(point, *knowledge.under_levers(model, params, levers_of(settings, model)))
+    if on_bound:
+        note(where, f'the typical stock never reaches "{point}", so its F of {f:.3g} is only where the search ended.')
+    return float(f)
