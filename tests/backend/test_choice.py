@@ -107,8 +107,7 @@ def test_a_program_of_one_back_end_is_not_given_to_another(tuned, monkeypatch, t
     assert compiler.store._path("f", tuned, device) != compiler.store._path("f", backend_for("gpu"), device)
 
 
-@pytest.mark.parametrize("marked", [True, False], ids=["begun by this version", "begun by one without back ends"])
-def test_a_run_that_is_resumed_on_another_back_end_says_so(tuned, monkeypatch, caplog, marked):
+def test_a_run_that_is_resumed_on_another_back_end_says_so(tuned, monkeypatch, caplog):
     study, save = experiment(SCHAEFER, fixed(50)), Checkpoints.save
 
     def save_one_block(store, *block):
@@ -119,8 +118,6 @@ def test_a_run_that_is_resumed_on_another_back_end_says_so(tuned, monkeypatch, c
     with monkeypatch.context() as patch, pytest.raises(shoal.RunError):
         patch.setattr(Checkpoints, "save", save_one_block)
         shoal.run(study, "out", block=100, device="cpu")
-    if not marked:
-        Path("out.partial/cpu.backend").unlink()
     monkeypatch.setenv("SHOAL_BACKEND", "plain")
     shoal.run(study, "out", block=100, device="cpu", resume=True)
     record = json.loads(Path("out/run.json").read_bytes())

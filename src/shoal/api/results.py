@@ -8,7 +8,7 @@ import numpy as np
 
 from shoal.core.errors import choose
 from shoal.report.page import report_html, write_report
-from shoal.results import compare, stored
+from shoal.results import compare, stored, summaries
 from shoal.tables.writing import new_folder
 
 if TYPE_CHECKING:
@@ -35,6 +35,9 @@ class Results(stored.StoredResults):
     robustness = compare.robustness
     ranking = compare.ranking
     drivers = compare.drivers
+    by_fleet = summaries.by_fleet
+    by_area = summaries.by_area
+    reference_points = summaries.reference_points
 
     def figure(self, chart: str = "tradeoff", scenario: str | None = None) -> "Figure":
         """One of "tradeoff", "kobe", "boxes", "stock" and "catch", as a matplotlib figure."""

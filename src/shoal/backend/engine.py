@@ -14,9 +14,9 @@ from shoal.backend.devices import Devices
 from shoal.backend.programs import Draws, Layout, Outcome, prepare_block, run_block
 from shoal.core.types import Scalar
 from shoal.rules.procedure import Procedure
-from shoal.simulation.metrics import Levels
+from shoal.simulation.metrics import Levels, StatedLevels
 from shoal.simulation.stock import History, Stock
-from shoal.simulation.trajectory import Trajectory
+from shoal.simulation.trajectory import KEPT_ROWS, KeptRow, Trajectory
 from shoal.simulation.world import UNSUPPORTED, Doubts, World
 
 
@@ -30,9 +30,10 @@ class ScenarioInputs(NamedTuple):
     own: Callable[[np.ndarray], dict[str, np.ndarray]]
     procedures: Sequence[Procedure]
     metrics: tuple[Callable[[Trajectory, Levels], Scalar], ...]
-    levels: Levels
+    levels: StatedLevels
     years: int
     seed: int
+    kept_rows: tuple[KeptRow, ...] = KEPT_ROWS
 
 
 class Block(NamedTuple):
@@ -42,11 +43,11 @@ class Block(NamedTuple):
     metrics: np.ndarray
     #: (rules, years): the number of draws below the limit.
     below: np.ndarray
-    #: (rules, KEPT, years, kept draws)
+    #: (rules, kept rows, years, kept draws)
     kept: np.ndarray
-    #: (ReferencePoints, draws)
+    #: (`ReferencePoints` and then `World.targets` in alphabetical order, draws)
     points: np.ndarray
-    #: (spawning biomass | catch | F, past years, kept draws)
+    #: (spawning biomass | catch | F | SSB, past years, kept draws)
     past: np.ndarray
     #: (past years,): the number of draws that could not supply the year's landings.
     unsupported: np.ndarray
@@ -104,7 +105,7 @@ class _Resident(NamedTuple):
 
     shared: Any
     history: History
-    levels: Levels
+    levels: StatedLevels
     stacks: list[Procedure]
 
 
@@ -146,7 +147,7 @@ class Engine:
         ]
         for members, stack in self.stacks:
             args = (stack, np.asarray(len(members), np.int32), draws, None, self.levels)
-            found.append((run_block, (inputs.stock, inputs.metrics, self.layout), args))
+            found.append((run_block, (inputs.stock, inputs.metrics, inputs.kept_rows, self.layout), args))
         return found
 
     def start_compiling(self) -> None:
@@ -197,16 +198,14 @@ class Engine:
             left_out = doubts.left_out[: values.shape[-1]]
             return np.where(left_out, np.nan, values) if left_out.any() else values
 
+        points = [*worlds.points, *(worlds.targets[name] for name in sorted(worlds.targets))]
+        past = (worlds.past_spawning_biomass, worlds.past_catch, worlds.past_f, worlds.past_ssb)
         return Block(
             metrics=counted(by_rule(lambda own: own.metrics.reshape(*own.metrics.shape[:2], -1)[..., :count])),
             below=by_rule(lambda own: own.below).astype(np.int64),
             kept=counted(by_rule(lambda own: _untile(own.kept.swapaxes(0, 1), kept))),
-            points=counted(np.stack([_untile(field, count) for field in worlds.points])),
-            past=counted(
-                np.stack(
-                    [_untile(field, kept) for field in (worlds.past_spawning_biomass, worlds.past_catch, worlds.past_f)]
-                )
-            ),
+            points=counted(np.stack([_untile(field, count) for field in points])),
+            past=counted(np.stack([_untile(field, kept) for field in past])),
             unsupported=np.sum(~(_untile(worlds.unsupported, count) < UNSUPPORTED), axis=1),
             doubts=np.sum(doubts, axis=1),
         )

@@ -11,7 +11,7 @@ from shoal.backend.programs import Draws, Layout, counted_draws, one_tile, tiles
 from shoal.core.types import Params, Scalar
 from shoal.rules.procedure import Procedure
 from shoal.simulation.loop import project
-from shoal.simulation.metrics import Levels, below_limit
+from shoal.simulation.metrics import Levels, StatedLevels, below_limit
 from shoal.simulation.stock import Stock
 from shoal.simulation.trajectory import Trajectory
 from shoal.simulation.world import World
@@ -26,7 +26,7 @@ def gradient_block(
     directions: list[Array],
     draws: Draws,
     worlds: World,
-    levels: Levels,
+    levels: StatedLevels,
 ) -> tuple[Array, Array, Array]:
     """Sums over a block's draws of the metrics, then of each year's chance of being below the limit: exact,
     blurred, and the slopes of the blurred.
@@ -37,7 +37,8 @@ def gradient_block(
     """
 
     def one(shared: tuple[Any, ...], own: tuple[Params, World]) -> tuple[Array, Array, Array]:
-        (procedure, direction, shared_params, levels), (own_params, world) = shared, own
+        (procedure, direction, shared_params, stated), (own_params, world) = shared, own
+        levels = stated.of_draw(world.points)
         leaves, tree = jax.tree.flatten(procedure)
 
         def measured(moved: list[Array]) -> tuple[Array, Array]:

@@ -18,9 +18,9 @@ from shoal.backend.plain import Backend
 from shoal.core.types import EitherArray, Params, Scalar
 from shoal.rules.procedure import Procedure
 from shoal.simulation.loop import project
-from shoal.simulation.metrics import Levels, below_limit
+from shoal.simulation.metrics import Levels, StatedLevels, below_limit
 from shoal.simulation.stock import History, Stock
-from shoal.simulation.trajectory import KEPT, Trajectory
+from shoal.simulation.trajectory import KeptRow, Trajectory
 from shoal.simulation.world import World, prepare
 
 
@@ -60,7 +60,7 @@ class Outcome(NamedTuple):
     metrics: Array
     #: (rules, years): how many draws end each year below the limit.
     below: Array
-    #: (rules, kept tiles, KEPT, years, tile)
+    #: (rules, kept tiles, kept rows, years, tile)
     kept: Array
 
 
@@ -107,27 +107,30 @@ def prepare_block(
 def run_block(
     stock: Stock,
     metrics: tuple[Callable[[Trajectory, Levels], Scalar], ...],
+    kept_rows: tuple[KeptRow, ...],
     layout: Layout,
     procedures: Procedure,
     rule_count: Array,
     draws: Draws,
     worlds: World,
-    levels: Levels,
+    levels: StatedLevels,
 ) -> Outcome:
     """Run a stack of procedures of one structure against a block of worlds."""
 
-    def one(shared: tuple[Procedure, Params, Levels], own: tuple[Params, World]) -> tuple[Any, ...]:
-        (procedure, shared_params, levels), (own_params, world) = shared, own
+    def one(shared: tuple[Procedure, Params, StatedLevels], own: tuple[Params, World]) -> tuple[Any, ...]:
+        (procedure, shared_params, stated), (own_params, world) = shared, own
+        levels = stated.of_draw(world.points)
         years = project(stock, procedure, {**shared_params, **own_params}, world)
         values = [jnp.asarray(compute(years, levels), float) for compute in metrics]
-        return values, below_limit(years, levels), [getattr(years, name) for name in KEPT]
+        kept = [getattr(years, name) if at is None else getattr(years, name)[:, at] for name, at in kept_rows]
+        return values, below_limit(years, levels), kept
 
     tile, years = layout.backend.over_tile(one), worlds.dynamic_unfished.shape[1]
     slots, zero = math.ceil(layout.keep / layout.tile), jnp.zeros_like(draws.real)
     empty = Outcome(
         lax.empty((layout.rules, len(metrics), layout.tiles, layout.tile), worlds.unit_f.dtype),
         jnp.zeros((layout.rules, years)),
-        lax.empty((layout.rules, slots, len(KEPT), years, layout.tile), worlds.unit_f.dtype),
+        lax.empty((layout.rules, slots, len(kept_rows), years, layout.tile), worlds.unit_f.dtype),
     )
 
     def all_rules(i: Array, outcome: Outcome) -> Outcome:

@@ -1,4 +1,4 @@
-"""The decision tables that `shoal run` prints."""
+"""The tables that `shoal run` prints."""
 
 from typing import Any
 
@@ -14,18 +14,46 @@ _HEADINGS = {
 }
 
 
+def _details(results: Any, position: int) -> list[Any]:
+    """One scenario's tables by fleet and by area, and its reference points if it asks for more than MSY."""
+    from shoal.results.levels import units_of
+    from shoal.results.stored_layout import TARGET_POINTS
+    from shoal.simulation.fleet_metrics import MEASURES
+
+    scenario, units = results.scenarios[position], units_of(results.record, position)
+    headings = {
+        key: f"{measure.heading} ({units[measure.unit]})" if measure.unit in units else measure.heading
+        for key, measure in MEASURES.items()
+    }
+    parts = []
+    for axis, table in (("fleet", results.by_fleet(scenario)), ("area", results.by_area(scenario))):
+        if len(table):
+            parts += [f"\nYearly averages by {axis}: {scenario}", table.rename(columns=headings)]
+    points = results.reference_points()
+    points = points[points["scenario"] == scenario]
+    if points["point"].isin(TARGET_POINTS).any():
+        columns = {"label": "Reference point", "unit": "Unit", "q50": "Median", "q05": "5%", "q95": "95%"}
+        parts += [f"\nReference points: {scenario}", points[list(columns)].rename(columns=columns)]
+    return parts
+
+
 def decision_tables(results: Any) -> list[Any]:
     """For each scenario, its name and its decision table with short headings, and then what the headings mean."""
+    from shoal.results import levels
+
     record = results.record
     parts = []
-    for scenario in record["scenarios"][:_MOST_SCENARIOS]:
+    for position, scenario in enumerate(record["scenarios"][:_MOST_SCENARIOS]):
         table = results.decision_table(scenario["name"]).dropna(subset="mean_catch")
         unit = record["models"][scenario["model"]]["units"]["catch"]
         for name in table.columns:
             if record["metrics"].get(name, {}).get("unit") in ("share", "chance"):
                 table[name] = table[name].map("{:.1%}".format)
+        title = f"{scenario['name']} ({scenario['role']})"
+        if "stated_limit" in scenario or "stated_target" in scenario:
+            title += f". {levels.sentence(record, position)}"
         parts += [
-            f"{scenario['name']} ({scenario['role']})",
+            title,
             table.rename(columns=_HEADINGS | {"mean_catch": f"Catch ({unit})"}).reset_index(),
         ]
     if (more := len(record["scenarios"]) - _MOST_SCENARIOS) > 0:
@@ -33,5 +61,6 @@ def decision_tables(results: Any) -> list[Any]:
     return [
         *parts,
         "Simulated averages. Stock is of unfished; Below limit, Closed and TAC cut are shares of years.",
+        *_details(results, int(results.weights().argmax())),
         *dict.fromkeys(results.notices),
     ]

@@ -78,6 +78,7 @@ def run(
     )
     closing = [f"{timing}, after {record['compile_seconds']:.1f} s of compiling.", f"Report: {out / 'report.html'}"]
     data = facts | {"out": out, "notices": results.notices, "metrics": results.metrics}
+    data["reference_points"] = results.reference_points()
     results.close()
     return Shown(data, [f"{record['name']}\n", *decision_tables(results), *closing])
 

@@ -180,6 +180,8 @@ class BuiltRule(NamedTuple):
     uses_recent_effort: bool
     #: The fleets that have an effort of their own, which is a multiple of their recent one.
     fleets_on_effort: tuple[str, ...]
+    #: Which regulations it sets. Their values mean nothing.
+    sets: Regulations
 
 
 def _check_known_catch(entry: RuleEntry, procedure: Procedure, stock: Stock) -> None:
@@ -221,4 +223,4 @@ def build(entry: RuleEntry, model: OperatingModel, years: int, assessed: Operati
     in_force = shapes.overridden_by(procedure.levers).fleets or {}
     # An effort of 0 is the same whatever it is a multiple of.
     on_effort = tuple(name for name, own in in_force.items() if own.effort is not None and own.effort != 0)
-    return BuiltRule(procedure, settings, uses_recent_effort, on_effort)
+    return BuiltRule(procedure, settings, uses_recent_effort, on_effort, shapes.overridden_by(procedure.levers))

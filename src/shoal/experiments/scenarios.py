@@ -22,7 +22,7 @@ from shoal.models.loading import calendar_of, load_model
 from shoal.models.operating_model import OperatingModel
 from shoal.models.parameters import Parameters
 from shoal.models.schema import Management
-from shoal.simulation.metrics import Levels
+from shoal.simulation.metrics import StatedLevels
 from shoal.tables.files import legible
 from shoal.tables.settings import flatten
 
@@ -34,7 +34,7 @@ class Scenario:
     spec: ScenarioSpec
     model: OperatingModel
     parameters: Parameters
-    levels: Levels
+    levels: StatedLevels
     #: The base model of the stock: all that its rules and their assessor know of it.
     assessor: OperatingModel
 
@@ -90,24 +90,31 @@ def _combined(experiment: Experiment, cell: tuple[ScenarioSpec, ...]) -> Scenari
     )
 
 
+def _levels(management: Management, where: str) -> StatedLevels:
+    """A limit and a target of different forms can be compared only in each draw, so the run does that."""
+    levels = StatedLevels(**management.model_dump(include={"limit", "target"}))
+    limit, target = (level if isinstance(level, dict) else {"share": level} for level in (levels.limit, levels.target))
+    for form in limit.keys() & target.keys():
+        if limit[form] > target[form]:
+            raise InputError(where, f'"limit" ({limit[form]:g}) cannot be above "target" ({target[form]:g}).')
+    return levels
+
+
 def _model(
     experiment: Experiment, name: str | None, structure: dict[str, Any], where: str
-) -> tuple[OperatingModel, Levels]:
+) -> tuple[OperatingModel, StatedLevels]:
     """The model under the experiment's own management settings and parameter values."""
     if name is None:
         raise InputError(experiment.where, 'the key "operating_model" is needed.')
     model = load_model(experiment.models.get(name, name), experiment.folder, where, structure=structure)
-    given = experiment.spec.model_dump(include=set(Management.model_fields), exclude_none=True)
+    given = {key: value for key, value in experiment.spec if key in Management.model_fields and value is not None}
     management = model.spec.management.model_copy(update=given)
-    if management.limit > management.target:
-        raise InputError(
-            experiment.where, f'"limit" ({management.limit:g}) cannot be above "target" ({management.target:g}).'
-        )
+    levels = _levels(management, experiment.where)
     calendar = calendar_of(management, model.stock.population, experiment.where)
     stock = dataclasses.replace(model.stock, calendar=calendar, catch_lag_months=management.catch_lag_months)
     parameters = model.parameters.with_values(flatten(experiment.spec.set), f'{experiment.where}, "set"')
     model = dataclasses.replace(model, stock=stock, parameters=parameters)
-    return with_spawning_by_shares(model, parameters.values), Levels(management.limit, management.target)
+    return with_spawning_by_shares(model, parameters.values), levels
 
 
 class _Models:
@@ -115,11 +122,11 @@ class _Models:
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
-        self.loaded: dict[Any, tuple[OperatingModel, Levels]] = {}
+        self.loaded: dict[Any, tuple[OperatingModel, StatedLevels]] = {}
         self.bases: list[OperatingModel] = []
         self.assessors: dict[tuple[OperatingModel, OperatingModel], OperatingModel] = {}
 
-    def load(self, name: str | None, structure: dict[str, Any], where: str) -> tuple[OperatingModel, Levels]:
+    def load(self, name: str | None, structure: dict[str, Any], where: str) -> tuple[OperatingModel, StatedLevels]:
         key = (name, json.dumps(structure, sort_keys=True, default=str))
         if key not in self.loaded:
             where = self.experiment.where if name == self.experiment.spec.operating_model else where
@@ -161,6 +168,14 @@ def _note_assessors(experiment: Experiment, scenarios: list[Scenario]) -> None:
     note(experiment.where, f"the rules know one base model for each stock: {'; '.join(shares)}. {advice}")
 
 
+def _whole_movement(key: str, value: Any) -> Any:
+    """A list of lists is a grid, except where it is the smallest table of movement. That becomes a grid of one."""
+    depth, inner = 0, value
+    while isinstance(inner, list) and inner:
+        depth, inner = depth + 1, inner[0]
+    return [value] if (key, depth) in (("movement", 2), ("movement_by_step", 3)) else value
+
+
 def scenarios_of(experiment: Experiment) -> list[Scenario]:
     """Every scenario. Those of one model share it, and so share their compiled programs."""
     models = _Models(experiment)
@@ -174,7 +189,8 @@ def scenarios_of(experiment: Experiment) -> list[Scenario]:
             declared = model.parameters.declared.get(place[0])
             return declared is not None and declared.axis is not None and not grids.mentions(name, place)
 
-        for name, values in grids.expand(where, spec.set, spec.name, "", takes_list, limits.SCENARIOS):
+        given = {key: _whole_movement(key, value) for key, value in spec.set.items()}
+        for name, values in grids.expand(where, given, spec.name, "", takes_list, limits.SCENARIOS):
             cell = spec.model_copy(update={"name": name, "set": values})
             parameters = model.parameters.with_values(values, where)
             scenarios.append(Scenario(cell, suited_to(model, parameters, where), parameters, levels, assessor))

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from shoal.core import limits
-from shoal.tables.settings import Fraction, Month, Name, Settings
+from shoal.tables.settings import Level, Month, Name, Settings
 
 
 class ScenarioSpec(Settings):
@@ -62,7 +62,7 @@ class MetricSpec(Settings):
     name: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,59}$")]
     file: str
     label: Name | None = None
-    unit: Literal["catch", "share", "chance", "weight", "ratio"] = "ratio"
+    unit: Literal["catch", "share", "chance", "weight", "ratio", "spawning", "money"] = "ratio"
     better: Literal["higher", "lower", "neither"] = "higher"
 
 
@@ -101,8 +101,8 @@ class ExperimentSpec(Settings):
     preliminary_month: Month | None = None
     final_month: Month | None = None
     catch_lag_months: Annotated[int, Field(ge=0, le=120)] | None = None
-    limit: Fraction | None = None
-    target: Fraction | None = None
+    limit: Level | None = None
+    target: Level | None = None
     #: Parameter values for every scenario. Unlike a scenario's, the assessor knows of them.
     set: dict[str, Any] = {}
     rule: Annotated[list[dict[str, Any]], Field(min_length=1)]

@@ -12,6 +12,19 @@ Shelf = Literal["operating_models", "harvest_rules", "experiments"]
 _FILES = {"operating_models": "model.toml", "experiments": "experiment.toml", "harvest_rules": "rule.toml"}
 _NOUNS = {"operating_models": "operating model", "experiments": "experiment", "harvest_rules": "preset rule"}
 
+#: The SHA-256 of each earlier version of a catalogue file that means the same as today's, with that of today's.
+_SAME_AS_TODAY = {
+    # The model.toml of torres-strait-lobster-2006, when it left its [structure] to the defaults.
+    "e989c15c3481bde9cb36f7e521d7d88222be89edbb39cb6012c2fa88ebe2b561": (
+        "c43d70d4dad1d3158d074c70160aa50c03de80b6bf71cfdde75ca0ca80e65c63"
+    ),
+}
+
+
+def current_digest(recorded: str) -> str:
+    """The digest that a file must have today, for a run that recorded this one to be repeated."""
+    return _SAME_AS_TODAY.get(recorded, recorded)
+
 
 def root() -> Path:
     """The catalogue's folder: inside the installed package, or at the top of a checkout."""

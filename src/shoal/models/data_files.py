@@ -50,7 +50,7 @@ def reading_of(spec: ModelSpec, name: str) -> Reading:
     first_age = spec.structure.get("first_age", 1 if spec.kind == "age_structured" else None)
     return ModelReading(
         **options,
-        model_units=spec.units.model_dump(exclude={"spawning"}),
+        model_units=spec.units.model_dump(exclude={"spawning", "money"}),
         first_age=first_age,
         ages=spec.structure.get("ages"),
     )

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from shoal.models.reading_schema import ReadingSpec
 from shoal.simulation.history import RECENT_YEARS
 from shoal.tables import values
-from shoal.tables.settings import Fraction, Month, Name, NonNegative, Settings
+from shoal.tables.settings import Fraction, Level, Month, Name, NonNegative, Settings
 
 Key = Annotated[str, Field(pattern=r"^\w[\w -]{0,59}$")]
 Positive = Annotated[float, Field(gt=0, le=1e15)]
@@ -31,6 +31,12 @@ class Units(Settings):
     weight: Name = "g"
     #: The unit of spawning output, such as "eggs". The default is that of the catch.
     spawning: Name | None = None
+    #: The unit of `cost`, and of `price` x catch. It is only a label.
+    money: Name | None = None
+
+    def by_kind(self) -> dict[str, str]:
+        """The label of each kind of amount."""
+        return self.model_dump() | {"spawning": self.spawning or self.catch, "money": self.money or "money"}
 
 
 class HistorySpec(Settings):
@@ -57,8 +63,8 @@ class Management(Settings):
     preliminary_month: Month = 9
     final_month: Month = 3
     catch_lag_months: Annotated[int, Field(ge=0, le=120)] = 0
-    limit: Fraction = 0.2
-    target: Fraction = 0.48
+    limit: Level = 0.2
+    target: Level = 0.48
 
 
 class ModelManagement(Management):

@@ -9,7 +9,7 @@ from jax import Array
 
 from shoal.core.calendar import Steps
 from shoal.core.parameters import PAST, Parameter
-from shoal.core.types import Number, Params, Scalar, T
+from shoal.core.types import TINY, ByGroup, Number, Params, Scalar, T
 from shoal.fishing.fishery import Fishery
 from shoal.monitoring.sources import Source
 
@@ -80,6 +80,19 @@ class StepTaken(NamedTuple):
     removal: Removal
 
 
+class SteadyFishing(NamedTuple):
+    """A year of the equilibrium under one F."""
+
+    landings: Scalar
+    spawning_biomass: Scalar
+    #: The value of each group's landings, and the F that it exerts.
+    revenue: ByGroup
+    effort: ByGroup
+    #: Only in a family that `has_per_recruit`.
+    landings_per_recruit: Any = None
+    spawners_per_recruit: Any = None
+
+
 class Population(ABC):
     """A family of operating models. An instance holds structure only, and is hashable.
 
@@ -92,6 +105,8 @@ class Population(ABC):
     f_is_share: bool = False
     #: The upper end of the search for FMSY.
     largest_f: float = 4.0
+    #: Whether `steady_fishing` gives the landings and the spawners of one recruit.
+    has_per_recruit: bool = False
     #: The names of the areas. With none, there is one.
     areas: tuple[str, ...] = ()
 
@@ -208,6 +223,15 @@ class Population(ABC):
     @abstractmethod
     def equilibrium(self, params: Params, f: Scalar, fishery: Fishery) -> tuple[Scalar, Scalar]:
         """Yearly landings and spawning biomass after fishing at `f` for ever, without noise."""
+
+    def steady_fishing(self, params: Params, f: Scalar, fishery: Fishery) -> SteadyFishing:
+        """That equilibrium with each group's part in it. Here the groups share the landings as they share the F."""
+        if self.f_is_share:
+            f = jnp.minimum(f, params.get("max_harvest_rate", 1.0))
+        landings, spawners = self.equilibrium(params, f, fishery)
+        effort = fishery.efforts(f)
+        prices = jnp.stack([jnp.mean(group.parameters(self.for_fleets(params)).get("price", 0.0)) for group in fishery.groups])
+        return SteadyFishing(landings, spawners, prices * landings * effort / (f + TINY), effort)
 
     def spawners_at_step(self, params: Params, f: Scalar, fishery: Fishery, step: int) -> Scalar | None:
         """That equilibrium's spawning biomass as a step begins. None where it is the same through the year."""

@@ -12,8 +12,9 @@ from shoal.core.errors import note
 from shoal.report.figures import figure
 from shoal.report.page import asset
 from shoal.report.result_panels import CHARTS, Charts
-from shoal.results import compare
+from shoal.results import compare, levels, summaries
 from shoal.results.stored import StoredResults
+from shoal.results.stored_layout import KEPT_BY
 from shoal.simulation.metrics import MAX_RISK
 from shoal.tables.writing import file_stem, plain, write_csv
 
@@ -54,6 +55,22 @@ def _metric_definitions(record: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["metric", "label", "unit"])
 
 
+def _scenarios(record: dict[str, Any]) -> pd.DataFrame:
+    """`limit` and `target` are shares of unfished in the median draw, and the last columns say how they were stated."""
+    frame = pd.DataFrame(record["scenarios"])[["name", "description", "role", "weight", *levels.LEVELS]]
+    stated = {f"stated_{name}": [levels.in_words(record, row, name) for row in frame.index] for name in levels.LEVELS}
+    return frame.assign(**stated)
+
+
+def _by_fleet_and_area(results: StoredResults) -> dict[str, pd.DataFrame]:
+    sheets = {}
+    for axis, table in (("fleet", summaries.by_fleet), ("area", summaries.by_area)):
+        if summaries.metrics_by(results.record, axis):
+            by_scenario = {name: table(results, name) for name in results.scenarios}
+            sheets[f"by_{axis}"] = pd.concat(by_scenario, names=["scenario"]).reset_index(0)
+    return sheets
+
+
 def tables(results: StoredResults) -> dict[str, pd.DataFrame]:
     """Every summary, by the name of its sheet and file."""
     record = results.record
@@ -73,8 +90,10 @@ def tables(results: StoredResults) -> dict[str, pd.DataFrame]:
         "paired_differences": pd.concat(differences),
         "drivers": pd.concat(drivers),
         "rules": pd.DataFrame(record["rules"])[["name", "description", "reference"]],
-        "scenarios": pd.DataFrame(record["scenarios"])[["name", "description", "role", "weight", "limit", "target"]],
+        "scenarios": _scenarios(record),
         "metric_definitions": _metric_definitions(record),
+        "reference_points": summaries.reference_points(results),
+        **_by_fleet_and_area(results),
     }
 
 
@@ -150,6 +169,9 @@ def export_to(results: StoredResults, folder: Path) -> None:
     _workbook(sheets, folder / MARKER)
     for name, frame in (sheets | {"trajectories": results.trajectories()}).items():
         write_csv(frame, folder / "csv" / f"{name}.csv")
+    for axis in KEPT_BY:
+        if axis in results.dataset.dims:
+            write_csv(results.trajectories(axis), folder / "csv" / f"trajectories_by_{axis}.csv")
     for position, scenario in enumerate(results.scenarios):
         charts = Charts(results, position)
         for name, panels in CHARTS.items():

@@ -13,7 +13,7 @@ from shoal.results.stored import StoredResults
 from shoal.tables.writing import replacing
 
 _SHARED = ("elements.js", "words.js", "plots.js")
-_REPORT = ("state.js", "answer.js", "tables.js", "charts.js", "futures.js", "science.js", "report.js")
+_REPORT = ("state.js", "answer.js", "tables.js", "fleets.js", "charts.js", "futures.js", "science.js", "report.js")
 
 
 def asset(name: str) -> str:

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from shoal.results import compare
+from shoal.results import compare, levels, summaries
 from shoal.results.stored import QUANTILES, StoredResults, mean_and_error
+from shoal.simulation.fleet_metrics import MEASURES
 from shoal.tables.writing import plain
 
 #: Okabe and Ito's colours, then Tol's. Past twelve rules they repeat, and a rule's number tells it apart.
@@ -58,7 +59,10 @@ def fan(values: np.ndarray) -> np.ndarray:
 
 
 def fans(results: StoredResults, scenario: int) -> dict[str, np.ndarray]:
-    """The past and each rule's future, for the stock and the catch."""
+    """The past and each rule's future, for the stock and the catch.
+
+    Where the limit is not a share of unfished, "stock" is the spawning biomass on the limit's own scale.
+    """
     data = {
         name: variable[scenario]
         for name, variable in results.dataset.variables.items()
@@ -67,7 +71,7 @@ def fans(results: StoredResults, scenario: int) -> dict[str, np.ndarray]:
     past = data["past_spawning_biomass"].values
     known = np.isfinite(past).any(axis=1)
     first = int(data["first_year"].values)
-    return {
+    found = {
         "past_years": np.arange(first - known.sum(), first),
         "years": first + np.arange(results.dataset.sizes["year"]),
         "past_depletion": fan(past[known] / data["unfished"][: past.shape[1]].values),
@@ -75,6 +79,17 @@ def fans(results: StoredResults, scenario: int) -> dict[str, np.ndarray]:
         "depletion": fan(data["depletion"].values),
         "catch": fan(data["catch"].values),
     }
+    if isinstance(scale := levels.scale_of(results.record["scenarios"][scenario]), dict):
+        one = levels.by_draw(results.dataset, scenario, scale)[: past.shape[1]]
+        one = np.where(one > 0, one, np.nan)
+        found |= {"past_stock": fan(past[known] / one), "stock": fan(data["spawning_biomass"].values / one)}
+    return found
+
+
+def level_lines(results: StoredResults, scenario: int) -> dict[str, Any]:
+    """How a page draws a scenario's limit and target, and what it says of them."""
+    lines = levels.on_the_chart(results.record, results.dataset, scenario)
+    return dict(plain(lines | {"sentence": levels.sentence(results.record, scenario)}))
 
 
 def _tac_pairs(results: StoredResults, scenario: int) -> list[Any]:
@@ -144,6 +159,9 @@ def payload(results: StoredResults) -> dict[str, Any]:
         "errors": rounded(statistics[..., 1], 2),
         "quantiles": rounded(statistics[..., 2:], 3),
         "fans": all_fans,
+        "levels": [level_lines(results, scenario) for scenario in scenarios],
+        "measures": {key: measure.heading for key, measure in MEASURES.items()},
+        "reference_points": plain(summaries.reference_points(results)),
         "tac_pairs": tac_pairs,
         "difference_errors": difference_errors,
         "dominated_by": compare.dominated_by(results, [compare.yield_metric(results), "p_below_limit"]),

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from shoal.core.panels import Mark, Panel
-from shoal.report.payload import fans
+from shoal.report.payload import fans, level_lines
+from shoal.results.levels import units_of
 from shoal.results.stored import STATISTICS, StoredResults
 
 MOST_FANS = 24
@@ -20,7 +21,7 @@ class Charts:
         self.results = results
         self.scenario = scenario
         self.about = results.record["scenarios"][scenario]
-        self.units = results.record["models"][self.about["model"]]["units"]
+        self.units = units_of(results.record, scenario)
         self.rules = np.flatnonzero(np.isfinite(results.values("mean_catch")[scenario])).tolist()
 
     def _statistics(self, metric: str) -> np.ndarray:
@@ -95,11 +96,12 @@ class Charts:
 
     def stock(self) -> list[Panel]:
         """Past and future spawning biomass under each rule."""
+        lines = level_lines(self.results, self.scenario)
         levels = [
-            Mark("level", 0, self.about[name], label=name, colour=colour)
+            Mark("level", 0, lines[name], label=lines[f"{name}_label"].lower(), colour=colour)
             for name, colour in (("target", 8), ("limit", 7))
         ]
-        return self._fans("depletion", "Stock, of unfished", levels)
+        return self._fans(lines["fan"], lines["title"], levels)
 
     def catch(self) -> list[Panel]:
         """Past and future catch under each rule."""

@@ -12,7 +12,7 @@ from shoal.experiments.schema import ExperimentSpec, Objective
 from shoal.models.schema import Units
 from shoal.tables.checksums import content_checksum, file_checksum
 from shoal.tables.files import read_text
-from shoal.tables.settings import check_version, validate
+from shoal.tables.settings import StockLevel, check_version, validate
 from shoal.tables.writing import plain
 
 
@@ -33,8 +33,11 @@ class _Scenario(_Part):
     role: str
     weight: Annotated[float, Field(gt=0)]
     model: Annotated[int, Field(ge=0)]
+    #: Shares of unfished. Where a level was stated in another form, this is its share in the median draw.
     limit: float
     target: float
+    stated_limit: StockLevel | None = None
+    stated_target: StockLevel | None = None
 
 
 class _Rule(_Part):

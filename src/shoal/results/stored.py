@@ -13,7 +13,7 @@ import xarray
 from shoal.core.errors import InputError, choose
 from shoal.experiments.schema import Objective
 from shoal.results.record_schema import check_arrays, read_record
-from shoal.results.stored_layout import ALWAYS_STORED
+from shoal.results.stored_layout import ALWAYS_STORED, KEPT_BY
 from shoal.simulation.metrics import MAX_RISK
 from shoal.tables.netcdf import open_arrays
 from shoal.tables.publishing import recover
@@ -188,13 +188,16 @@ class StoredResults:
             table["meets_objectives"] = np.all(met, axis=0)
         return table
 
-    def trajectories(self) -> pd.DataFrame:
-        """The kept draws' projections, a row for each scenario, rule, draw and calendar year."""
-        kept = self.dataset[
-            [name for name, variable in self.dataset.data_vars.items() if {"year", "kept_draw"} <= set(variable.dims)]
-        ]
-        frame = kept.reset_coords(drop=True).to_dataframe(["scenario", "rule", "kept_draw", "year"])
-        frame = frame.dropna(subset="catch").reset_index()
+    def trajectories(self, by: str | None = None) -> pd.DataFrame:
+        """The kept draws' projections, a row for each scenario, rule, draw and calendar year.
+
+        With `by` = "fleet" or "area", they are those of each fleet or area, in results that have any.
+        """
+        axes = ["scenario", "rule", "kept_draw", "year"]
+        if by is not None:
+            axes.insert(2, choose("results", "breakdown", by, [axis for axis in KEPT_BY if axis in self.dataset.dims]))
+        names = [name for name, variable in self.dataset.data_vars.items() if set(variable.dims) == set(axes)]
+        frame = self.dataset[names].reset_coords(drop=True).to_dataframe(axes).dropna(how="all").reset_index()
         frame["year"] += frame["scenario"].map(self.dataset["first_year"].to_series()).astype(int) - 1
         return frame.rename(columns={"kept_draw": "draw"})
 

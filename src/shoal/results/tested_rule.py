@@ -14,6 +14,7 @@ from shoal.experiments.experiment import Experiment
 from shoal.experiments.rule_settings import RuleEntry, settle
 from shoal.experiments.scenarios import Scenario
 from shoal.experiments.schema import Objective
+from shoal.models import catalogue
 from shoal.results.record_schema import read_record
 from shoal.results.stored import StoredResults
 from shoal.rules.registry import RULES
@@ -50,7 +51,7 @@ def _changed_files(record: dict[str, Any], entry: RuleEntry, scenario: Scenario)
     contents = dict(scenario.assessor.inputs.contents)
     if entry.given.get("kind") == "python":
         contents[entry.file] = entry.file.read_bytes()
-    digests = record["inputs"].values()
+    digests = [catalogue.current_digest(digest) for digest in record["inputs"].values()]
     return [path.name for path, content in contents.items() if hashlib.sha256(content).hexdigest() not in digests]
 
 

@@ -15,6 +15,8 @@ from shoal.backend.engine import Block
 from shoal.backend.scheduler import BlockRange
 from shoal.core import limits
 from shoal.core.errors import InputError, within
+from shoal.results.stored_layout import PAST
+from shoal.simulation.trajectory import KEPT
 from shoal.tables.checksums import content_checksum
 from shoal.tables.publishing import locked
 from shoal.tables.writing import replacing, write_json
@@ -23,10 +25,11 @@ from shoal.tables.writing import replacing, write_json
 def _checksums(block_range: BlockRange, block: Block) -> np.ndarray:
     """A plain sum of each array, which is cheaper than a CRC, and a checksum of how the arrays are to be read.
 
-    They notice a flipped bit, and pages that a power cut left unwritten.
+    They notice a flipped bit, and pages that a power cut left unwritten. A block from a version of shoal that
+    kept other trajectories fails too, and so is simulated again.
     """
     sums = [int(array.view(f"u{array.itemsize}").sum(dtype=f"u{array.itemsize}")) for array in block]
-    form = [list(map(int, block_range)), [(array.dtype.str, array.shape) for array in block]]
+    form = [list(map(int, block_range)), [(array.dtype.str, array.shape) for array in block], KEPT, PAST]
     return np.array([*sums, int(content_checksum(form), 16)], np.uint64)
 
 
@@ -72,10 +75,6 @@ class Checkpoints:
     def mark_backend(self, name: str) -> None:
         """Leave word that this back end made some of the blocks."""
         (self.folder / f"{name}.backend").touch()
-
-    def has_unmarked_blocks(self) -> bool:
-        """Whether the blocks are from a version of shoal that had only its tuned back ends, and left no word."""
-        return any(self.folder.glob("*.block")) and not self.backends()
 
     def backends(self) -> list[str]:
         """Those that made the blocks. A resumed run, or one on several machines, may have more than one."""

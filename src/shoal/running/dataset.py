@@ -13,9 +13,9 @@ import xarray
 from shoal.backend.engine import Block
 from shoal.backend.scheduler import BlockRange
 from shoal.population.reference_points import ReferencePoints
-from shoal.results.stored_layout import CALENDARS, MEANINGS, PAST, VARIABLES
+from shoal.population.target_points import target_names
+from shoal.results.stored_layout import CALENDARS, KEPT_BY, MEANINGS, PAST, TARGET_POINTS, VARIABLES
 from shoal.running.plan import Plan, ScenarioPlan
-from shoal.simulation.trajectory import KEPT
 from shoal.tables.netcdf import guarded_file
 from shoal.tables.settings import FORMAT_VERSION
 
@@ -33,6 +33,20 @@ def _sampled_parameters(plan: Plan) -> list[dict[str, np.ndarray]]:
     return [{name: values for name, values in sample.items() if values.ndim == 1} for sample in samples]
 
 
+def _point_names(scenario_plan: ScenarioPlan) -> list[str]:
+    """The rows of `Block.points`."""
+    targets = target_names(scenario_plan.stock.population, scenario_plan.scenario.parameters.values)
+    return [*ReferencePoints._fields, *targets]
+
+
+def _variables(plan: Plan) -> dict[str, tuple[str, ...]]:
+    """The variables that are stored beside the metrics. One whose name or axis a user's metric has is left out."""
+    points = {name for scenario_plan in plan.scenario_plans for name in _point_names(scenario_plan)}
+    unasked = {*TARGET_POINTS, *KEPT_BY} - {*points, *plan.parts}
+    absent = unasked | set(plan.metrics)
+    return {name: axes for name, axes in VARIABLES.items() if not absent & {name, *axes}}
+
+
 def _layout(plan: Plan) -> tuple[dict[str, np.ndarray], dict[str, tuple[str, ...]]]:
     """The coordinates, and each variable's axes. Year 1 is the first projected one, and year 0 the last of the past."""
     spec = plan.experiment.spec
@@ -43,6 +57,8 @@ def _layout(plan: Plan) -> tuple[dict[str, np.ndarray], dict[str, tuple[str, ...
         "rule": [rule.name for rule in plan.rules],
         "parameter": parameters,
     }
+    variables = _variables(plan)
+    names |= {axis: parts for axis, parts in plan.parts.items() if any(axis in axes for axes in variables.values())}
     counts = {"draw": spec.draws, "kept_draw": plan.keep, "sampled_draw": min(spec.draws, SAMPLED_DRAWS)}
     coordinates = {name: np.array(values, object) for name, values in names.items()}
     coordinates |= {name: np.arange(count, dtype=np.int32) for name, count in counts.items()}
@@ -53,7 +69,7 @@ def _layout(plan: Plan) -> tuple[dict[str, np.ndarray], dict[str, tuple[str, ...
     axes: dict[str, tuple[str, ...]] = {
         name: ("scenario", "rule", "draw") for scenario_plan in plan.scenario_plans for name in scenario_plan.metrics
     }
-    return coordinates, axes | VARIABLES
+    return coordinates, axes | variables
 
 
 def _first_years(plan: Plan) -> np.ndarray:
@@ -73,7 +89,7 @@ def _unit(kind: str, scenario_plan: ScenarioPlan) -> str:
         return "1" if model.stock.population.f_is_share else "1/year"
     if kind == "year":
         return "year"
-    return str(model.spec.units.model_dump().get(kind, "1"))
+    return model.spec.units.by_kind().get(kind, "1")
 
 
 def _labels(plan: Plan) -> dict[str, dict[str, str]]:
@@ -103,7 +119,7 @@ def _for_every_rule(applied: list[int], rules: int, values: np.ndarray) -> np.nd
 def _fill(plan: Plan, blocks: Blocks, variable: Callable[[str], Any], parameters: list[str]) -> None:
     """Copy each block into the arrays that `variable` gives by name, then fill in what needs all the blocks."""
     spec = plan.experiment.spec
-    rules = len(plan.rules)
+    rules, stored, parts = len(plan.rules), _variables(plan), plan.parts
     below = np.zeros((len(plan.scenario_plans), rules, spec.years))
     counted = np.zeros(len(plan.scenario_plans))
     for (position, first, size), block in blocks:
@@ -115,13 +131,21 @@ def _fill(plan: Plan, blocks: Blocks, variable: Callable[[str], Any], parameters
         by_rule = functools.partial(_for_every_rule, list(scenario_plan.procedures), rules)
         for i, name in enumerate(scenario_plan.metrics):
             variable(name)[position, :, draws] = by_rule(block.metrics[:, i])
-        for name, values in zip(ReferencePoints._fields, block.points, strict=True):
-            variable(name)[position, draws] = values
+        for name, values in zip(_point_names(scenario_plan), block.points, strict=True):
+            if name in stored:
+                variable(name)[position, draws] = values
         below[position] += by_rule(block.below.astype(float))
-        if block.kept.size:
-            for i, name in enumerate(KEPT):
+        if not block.kept.size:
+            continue
+        for i, (name, column) in enumerate(scenario_plan.kept_rows):
+            if name in stored and column is None:
                 variable(name)[position, :, :, kept_draws] = by_rule(block.kept[:, i])
-            for name, values in zip(PAST, block.past, strict=True):
+            elif name in stored and column is not None:
+                axis = stored[name][2]
+                part = parts[axis].index(scenario_plan.parts[axis][column])
+                variable(name)[position, :, part, :, kept_draws] = by_rule(block.kept[:, i])
+        for name, values in zip(PAST, block.past, strict=True):
+            if name in stored:
                 # Histories differ in length, and all end in the same year, 0.
                 first_year = variable(name).shape[1] - len(values)
                 variable(name)[position, first_year:, kept_draws] = values

@@ -7,16 +7,21 @@ import jax.numpy as jnp
 
 from shoal.core.errors import InputError
 from shoal.experiments.experiment import Experiment
+from shoal.experiments.procedures import BuiltRule
 from shoal.experiments.scenarios import Scenario
+from shoal.fishing.fleets import groups_of
 from shoal.models import user_code
 from shoal.population.reference_points import ReferencePoints
-from shoal.results.stored_layout import AXES, VARIABLES
-from shoal.simulation.metrics import MAX_RISK, METRICS, FleetCatch, Levels, Metric
+from shoal.population.target_points import gives
+from shoal.results.stored_layout import RESERVED
+from shoal.simulation.fleet_metrics import MEASURES, YearlyMean
+from shoal.simulation.metrics import MAX_RISK, METRICS, Levels, Metric
 from shoal.simulation.trajectory import Trajectory
 from shoal.tables.files import named_file
 from shoal.tables.headers import key_of
 
 _DEATHS_ON_RELEASE = ("release_mortality", "wrong_size_mortality")
+_SET_EFFORT = ("constant_effort", "perfect_knowledge", "python")
 
 
 def user_metrics(experiment: Experiment) -> dict[str, Metric]:
@@ -24,7 +29,7 @@ def user_metrics(experiment: Experiment) -> dict[str, Metric]:
     metrics: dict[str, Metric] = {}
     years = experiment.spec.years
     for spec in experiment.spec.metric:
-        if spec.name in (*METRICS, MAX_RISK, *metrics, *AXES, *VARIABLES) or spec.name.startswith("mean_catch_"):
+        if spec.name in (*METRICS, MAX_RISK, *metrics, *RESERVED) or spec.name.startswith("mean_catch_"):
             raise InputError(experiment.where, f'the metric name "{spec.name}" is taken.')
         path = named_file(experiment.folder, spec.file)
         compute = user_code.function(user_code.load(path), spec.name, ("years", "levels"))
@@ -46,23 +51,90 @@ def user_metrics(experiment: Experiment) -> dict[str, Metric]:
     return metrics
 
 
-def relevant_metrics(scenarios: list[Scenario], settings: list[dict[str, Any]]) -> dict[str, Metric]:
-    """Those that say something about one model under these rules."""
-    stock = scenarios[0].model.stock
-    features = {
-        "": True,
-        "numbers": "numbers" in stock.population.quantities(),
-        "discards": any(not scenario.parameters.is_zero(name) for scenario in scenarios for name in _DEATHS_ON_RELEASE),
-        "unreported": any(not scenario.parameters.is_zero("unreported_share") for scenario in scenarios),
-        "effort": any(rule["kind"] in ("constant_effort", "perfect_knowledge", "python") for rule in settings),
-        "estimate": any("estimator" in rule for rule in settings),
-        "exceptional": any(rule["exceptional"] for rule in settings),
-    }
-    metrics = {name: metric for name, metric in METRICS.items() if features[metric.needs]}
-    if len(stock.fleets) > 1:
-        for position, fleet in enumerate(stock.fleets):
-            name = f"mean_catch_{key_of(fleet.name)}"
+def _given(scenarios: list[Scenario]) -> dict[str, Any]:
+    """The parameters that any of the scenarios has, as the fleets see them. Only their names matter."""
+    given = {name: value for scenario in scenarios for name, value in scenario.parameters.values.items()}
+    return dict(scenarios[0].model.stock.population.for_fleets(given))
+
+
+def most_groups(scenarios: list[Scenario], rules: list[BuiltRule]) -> int:
+    """The largest number of groups in which the fleets of one model are solved, under any of these rules."""
+    fleets, given = scenarios[0].model.stock.fleets, _given(scenarios)
+    return max(len(groups_of(fleets, given, rule.sets)) for rule in rules)
+
+
+def fleets_differ(scenarios: list[Scenario], rules: list[BuiltRule]) -> bool:
+    """Whether there is more to say of each fleet than its share of the catch."""
+    if len(scenarios[0].model.stock.fleets) == 1:
+        return False
+    given = _given(scenarios)
+    return most_groups(scenarios, rules) > 1 or gives(given, "price") or gives(given, "cost")
+
+
+def _money_measures(parameters: dict[str, Any]) -> list[str]:
+    if gives(parameters, "price"):
+        return ["revenue", "profit"]
+    return ["profit"] if gives(parameters, "cost") else []
+
+
+def _of_each(axis: str, measures: dict[str, list[str]], tabled: bool = True) -> dict[str, Metric]:
+    """The metrics of each fleet or area, from the measures of each. `tabled` ones go into the table by that axis."""
+    metrics: dict[str, Metric] = {}
+    for key, measure in MEASURES.items():
+        for position, (part, own) in enumerate(measures.items()):
+            if key not in own:
+                continue
+            name = f"mean_{key}_{key_of(part)}"
             if name in metrics:
                 name = f"{name}_{position}"
-            metrics[name] = Metric(FleetCatch(position), f"Average catch, {fleet.name}", "catch", 1)
+            compute, label = YearlyMean(measure.field, position), f"{measure.label}, {part}"
+            place = {axis: part, "measure": key} if tabled else {}
+            metrics[name] = Metric(compute, label, measure.unit, measure.better, place=place)
+    return metrics
+
+
+def _of_fleets(scenarios: list[Scenario], rules: list[BuiltRule], has_discards: bool) -> dict[str, Metric]:
+    """Money in all, and the metrics of each fleet."""
+    fleets, given = scenarios[0].model.stock.fleets, _given(scenarios)
+    metrics = {}
+    for key in _money_measures(given):
+        measure = MEASURES[key]
+        metrics[f"mean_{key}"] = Metric(YearlyMean(measure.field), measure.label, measure.unit, measure.better)
+    if fleets_differ(scenarios, rules):
+        of_all = ["catch", "effort", "cpue", "shortfall", *(["discards"] if has_discards else [])]
+        measures = {}
+        for fleet in fleets:
+            # A fleet has the model's parameters and its own, and not those of the other fleets.
+            others = tuple(f"{other.name}." for other in fleets if other is not fleet)
+            own = {name: value for name, value in given.items() if not name.startswith(others)}
+            measures[fleet.name] = of_all + _money_measures(own)
+        return metrics | _of_each("fleet", measures)
+    if len(fleets) > 1:
+        return metrics | _of_each("fleet", {fleet.name: ["catch"] for fleet in fleets}, tabled=False)
+    return metrics
+
+
+def _sets_effort(rule: BuiltRule) -> bool:
+    """Whether a rule puts some fleet under an effort or an F."""
+    return rule.settings["kind"] in _SET_EFFORT or rule.sets.f is not None or bool(rule.fleets_on_effort)
+
+
+def relevant_metrics(scenarios: list[Scenario], rules: list[BuiltRule]) -> dict[str, Metric]:
+    """Those that say something about one model under these rules."""
+    stock = scenarios[0].model.stock
+    population = stock.population
+    deaths = [name for name in _given(scenarios) if name.rpartition(".")[2] in _DEATHS_ON_RELEASE]
+    features = {
+        "": True,
+        "numbers": "numbers" in population.quantities(),
+        "discards": any(not scenario.parameters.is_zero(name) for scenario in scenarios for name in deaths),
+        "unreported": any(not scenario.parameters.is_zero("unreported_share") for scenario in scenarios),
+        "effort": any(map(_sets_effort, rules)) or any(fleet.bycatch for fleet in stock.fleets),
+        "estimate": any("estimator" in rule.settings for rule in rules),
+        "exceptional": any(rule.settings["exceptional"] for rule in rules),
+    }
+    metrics = {name: metric for name, metric in METRICS.items() if features[metric.needs]}
+    metrics |= _of_fleets(scenarios, rules, features["discards"])
+    if len(population.areas) > 1:
+        metrics |= _of_each("area", {area: ["spawning_biomass"] for area in population.areas})
     return metrics

@@ -20,13 +20,15 @@ from shoal.experiments.experiment import Experiment
 from shoal.experiments.levers import check_levers, check_same_areas
 from shoal.experiments.rule_settings import RuleEntry
 from shoal.experiments.scenarios import Scenario, scenarios_of
-from shoal.models import unused
+from shoal.models import catalogue, unused
 from shoal.results.record_schema import read_record
+from shoal.results.stored_layout import KEPT_BY, VARIABLES
 from shoal.results.tested_rule import with_recorded_settings
 from shoal.rules.procedure import Procedure
-from shoal.running.metric_choice import relevant_metrics, user_metrics
+from shoal.running.metric_choice import fleets_differ, most_groups, relevant_metrics, user_metrics
 from shoal.simulation.metrics import MAX_RISK, MAX_RISK_METRIC, Metric
 from shoal.simulation.stock import Stock
+from shoal.simulation.trajectory import KEPT_ROWS, KeptRow
 from shoal.tables.files import legible, named_file
 
 
@@ -40,6 +42,18 @@ class ScenarioPlan:
     procedures: dict[int, Procedure]
     settings: dict[int, dict[str, Any]]
     metrics: dict[str, Metric]
+    #: The names along the axes "fleet" and "area", where the results keep each one's trajectories.
+    parts: dict[str, tuple[str, ...]]
+    #: The most groups in which its fleets are solved under any rule.
+    groups: int
+
+    @property
+    def kept_rows(self) -> tuple[KeptRow, ...]:
+        """The trajectories that are kept for a sample of draws."""
+        rows = list(KEPT_ROWS)
+        for axis, names in self.parts.items():
+            rows += [(field, position) for field in KEPT_BY[axis] for position in range(len(names))]
+        return tuple(rows)
 
     def engine_inputs(self, years: int, seed: int) -> ScenarioInputs:
         """What the back end needs to simulate this scenario."""
@@ -54,6 +68,7 @@ class ScenarioPlan:
             scenario.levels,
             years,
             seed,
+            self.kept_rows,
         )
 
     @property
@@ -73,7 +88,10 @@ class ScenarioPlan:
         population = self.stock.population
         all_years = self.stock.past_years + years
         classes = math.prod(population.axes().get(axis, 1) for axis in ("age", "morph", "area"))
-        numbers = 60 * all_years + 12 * population.steps * classes
+        # Each group of fleets has its own tables by step and class, and its own record of each past step.
+        numbers = 60 * all_years + 12 * self.groups * population.steps * classes
+        numbers += 4 * (self.groups - 1) * population.steps * self.stock.past_years
+        numbers += 8 * years * sum(len(names) for names in self.parts.values())
         if self.refits:
             # A refit holds the derivative of each year's residuals by each year's recruitment.
             numbers += 12 * all_years**2 * (2 + len(self.stock.sources))
@@ -104,10 +122,22 @@ class Plan:
         return metrics
 
     @property
+    def parts(self) -> dict[str, list[str]]:
+        """The fleets and the areas whose trajectories some scenario keeps."""
+        parts: dict[str, list[str]] = {}
+        for scenario_plan in self.scenario_plans:
+            for axis, names in scenario_plan.parts.items():
+                parts[axis] = list(dict.fromkeys([*parts.get(axis, ()), *names]))
+        return parts
+
+    @property
     def keep(self) -> int:
         """The draws whose trajectories are kept."""
         spec = self.experiment.spec
         room = limits.KEPT_VALUES // (len(self.scenario_plans) * len(self.rules) * spec.years)
+        # The trajectories of fleets and areas come out of the same room.
+        more_rows = sum(len(KEPT_BY[axis]) * len(names) for axis, names in self.parts.items())
+        room = room * len(KEPT_ROWS) // (len(KEPT_ROWS) + more_rows)
         return max(min(spec.keep_draws, spec.draws, room), 1)
 
     @property
@@ -122,7 +152,7 @@ class Plan:
         """The SHA-256 of each file that the experiment names, by its folder and name."""
         contents: dict[Path, bytes] = {}
         for scenario_plan in self.scenario_plans:
-            contents |= scenario_plan.scenario.model.inputs.contents
+            contents |= scenario_plan.scenario.model.inputs.contents | scenario_plan.scenario.assessor.inputs.contents
         code = [rule.file for rule in self.rules if rule.given.get("kind") == "python"]
         code += [named_file(self.experiment.folder, metric.file) for metric in self.experiment.spec.metric]
         contents |= {path: path.read_bytes() for path in code}
@@ -183,6 +213,7 @@ def _scenario_plans(
 ) -> list[ScenarioPlan]:
     """The plans of scenarios that share a model and an assessor. Rules that do not apply are added to `skipped`."""
     model = scenarios[0].model
+    applied = []
     built = {}
     settings = {}
     for position, rule in enumerate(rules):
@@ -194,6 +225,7 @@ def _scenario_plans(
             skipped += [{"scenario": scenario.name, "rule": rule.name, "reason": error.what} for scenario in scenarios]
             note("", f'"{rule.name}" is left out: {error.what}')
         else:
+            applied.append(checked)
             built[position] = checked.procedure
             settings[position] = checked.settings
     if not built:
@@ -207,8 +239,18 @@ def _scenario_plans(
     unused.note_unused_parameters(model, [scenario.parameters for scenario in scenarios], levers, experiment.spec.years)
     scenario_checks.note_assumptions(experiment, scenarios, list(built.values()))
     stock = dataclasses.replace(model.stock, without_noise=_streams_without_noise(scenarios))
-    metrics = relevant_metrics(scenarios, list(settings.values())) | user_metrics(experiment)
-    return [ScenarioPlan(scenario, stock, built, settings, metrics) for scenario in scenarios]
+    parts = {}
+    if fleets_differ(scenarios, applied):
+        parts["fleet"] = tuple(fleet.name for fleet in stock.fleets)
+    if len(stock.population.areas) > 1:
+        parts["area"] = stock.population.areas
+    metrics = relevant_metrics(scenarios, applied)
+    own_metrics = user_metrics(experiment)
+    for name in own_metrics:
+        if name in metrics or name in VARIABLES or name in parts:
+            note(experiment.where, f'your metric "{name}" takes the place of what shoal stores under that name.')
+    metrics, groups = metrics | own_metrics, most_groups(scenarios, applied)
+    return [ScenarioPlan(scenario, stock, built, settings, metrics, parts, groups) for scenario in scenarios]
 
 
 def make_plan(experiment: Experiment) -> Plan:
@@ -248,8 +290,8 @@ def _checked(experiment: Experiment) -> Plan:
         if metric.unit == "chance" and not 0 <= abs(objective.bound) <= 1:
             raise InputError(where, f'"{objective.metric}" lies between 0 and 1. Write 10% as 0.1.')
     if experiment.expected_inputs:
-        now = plan.inputs
-        if changed := [name for name, digest in experiment.expected_inputs.items() if digest not in now.values()]:
+        expected = {name: catalogue.current_digest(digest) for name, digest in experiment.expected_inputs.items()}
+        if changed := [name for name, digest in expected.items() if digest not in plan.inputs.values()]:
             raise InputError(
                 experiment.where, f"the run cannot be repeated, because {', '.join(changed)} changed since."
             )

@@ -10,6 +10,7 @@ import xarray
 
 from shoal.experiments import procedures
 from shoal.models.operating_model import OperatingModel
+from shoal.results import levels
 from shoal.running import curves
 from shoal.running.plan import Plan
 from shoal.simulation.history import RECENT_YEARS
@@ -35,7 +36,8 @@ def _model(model: OperatingModel) -> dict[str, Any]:
     poor_fit = [f"Poor fit: {problem}" for problem in model.fit.get("problems", ())]
     return {
         "name": model.name,
-        **spec.model_dump(include={"kind", "description", "source", "assumed", "units", "structure"}),
+        **spec.model_dump(include={"kind", "description", "source", "assumed", "structure"}),
+        "units": spec.units.by_kind(),
         "notice": " ".join(filter(None, [spec.notice, *poor_fit])),
         "fleets": [fleet.name for fleet in model.stock.fleets],
         "simulated_indices": [name for name, years in model.history.simulated.items() if years.any()],
@@ -79,6 +81,17 @@ def _rule(plan: Plan, position: int, dataset: xarray.Dataset | None) -> dict[str
     return described
 
 
+def _levels(plan: Plan, position: int, dataset: xarray.Dataset | None) -> dict[str, Any]:
+    """A scenario's limit and target as shares of unfished. One that was stated otherwise is that of the median draw."""
+    found: dict[str, Any] = {}
+    for name in levels.LEVELS:
+        found[name] = level = getattr(plan.scenario_plans[position].scenario.levels, name)
+        if isinstance(level, dict):
+            found[name] = None if dataset is None else levels.median_ratio(dataset, position, level, 1.0)
+            found[f"stated_{name}"] = level
+    return found
+
+
 def describe(plan: Plan, dataset: xarray.Dataset | None = None) -> dict[str, Any]:
     """The part of the record that does not depend on the machine. The rules' curves need the results."""
     models = list(dict.fromkeys(scenario_plan.scenario.model for scenario_plan in plan.scenario_plans))
@@ -87,10 +100,9 @@ def describe(plan: Plan, dataset: xarray.Dataset | None = None) -> dict[str, Any
         | {
             "model": models.index(scenario_plan.scenario.model),
             "stock": scenario_plan.scenario.stock,
-            "limit": scenario_plan.scenario.levels.limit,
-            "target": scenario_plan.scenario.levels.target,
+            **_levels(plan, position, dataset),
         }
-        for scenario_plan in plan.scenario_plans
+        for position, scenario_plan in enumerate(plan.scenario_plans)
     ]
     record = {
         "format_version": FORMAT_VERSION,
@@ -104,6 +116,7 @@ def describe(plan: Plan, dataset: xarray.Dataset | None = None) -> dict[str, Any
         "notes": plan.notes,
         "metrics": {
             name: {"label": metric.label, "unit": metric.unit, "better": metric.better, "summary": metric.summary}
+            | metric.place
             for name, metric in plan.metrics.items()
         },
         "models": [_model(model) for model in models],

@@ -83,8 +83,6 @@ def _simulate(runner: Runner, checkpoints: Checkpoints, cluster: Cluster, resume
     """Simulate and save this process's blocks. If the input turns out to be at fault, the checkpoints are removed."""
     runner.size = checkpoints.block_size()
     to_do = runner.block_ranges()[cluster.process :: cluster.processes]
-    if checkpoints.has_unmarked_blocks():
-        checkpoints.mark_backend("cpu" if runner.devices.backend.on_cpu else "accelerator")
     if resume:
         to_do = [block_range for block_range in to_do if checkpoints.load(block_range) is None]
     try:

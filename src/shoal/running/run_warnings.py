@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from shoal.core.errors import InputError, spans
+from shoal.results import levels, summaries
 from shoal.results.stored import StoredResults
 from shoal.running.plan import Plan, ScenarioPlan
+from shoal.simulation.fleet_metrics import YearlyMean
 from shoal.simulation.world import Doubts
 
 _SCALES = ("unfished_recruits", "K", "unfished_biomass", "beta")
@@ -84,13 +86,55 @@ def _of_draws(plan: Plan, tallies: list[Tally]) -> list[str]:
     ]
 
 
+def _of_targets(results: StoredResults) -> list[str]:
+    """Searches for the other reference points that often end on a bound, or have no answer."""
+    sentences = {
+        "f_spr_on_bound": "no F that is searched or allowed gives the SPR target, so its F is the nearest one.",
+        "f01_on_bound": "the search for F0.1 ends on the least or the largest F that is searched or allowed.",
+        "fmey_on_bound": "no F makes a profit, or profit has no peak. FMEY is then the least or the largest F.",
+    }
+    warnings = []
+    for name, sentence in sentences.items():
+        if summaries.has_variable(results, name):
+            shares = np.nansum(results.dataset.variables[name].values, axis=1) / results.counted_draws()
+            if shares.max() >= MANY_WITHOUT_PEAK:
+                warnings.append(f"In up to {shares.max():.0%} of a scenario's draws, {sentence}")
+    return warnings
+
+
+def _of_profit(plan: Plan, results: StoredResults) -> list[str]:
+    """A cost is that of a fleet's recent effort, so it needs some."""
+    warnings = []
+    for position, scenario_plan in enumerate(plan.scenario_plans):
+        metric = scenario_plan.metrics.get("mean_profit")
+        if metric is None or not isinstance(metric.compute, YearlyMean):
+            continue
+        profit = results.dataset.variables["mean_profit"][position, next(iter(scenario_plan.procedures))].values
+        if (known := np.isfinite(profit).sum() / results.counted_draws()[position]) < 1:
+            warnings.append(
+                f'In {1 - known:.1%} of the draws of scenario "{scenario_plan.scenario.name}", a fleet has a "cost" '
+                "and no recent effort for it to be the cost of. Profit has no value in those draws."
+            )
+    return warnings
+
+
+def _of_levels(results: StoredResults) -> list[str]:
+    """A limit and a target that were stated in different forms, and turn out to be the wrong way round."""
+    return [
+        f'In scenario "{scenario["name"]}", the limit lies above the target in the median draw. '
+        + levels.sentence(results.record, position)
+        for position, scenario in enumerate(results.record["scenarios"])
+        if scenario["limit"] > scenario["target"]
+    ]
+
+
 def _of_rules(results: StoredResults) -> list[str]:
     warnings = []
     metrics = results.record["metrics"]
     sentences = {
         "p_rule_failed": "gave a negative value or none in up to {:.2%} of years. The last TAC stood in those years.",
         "p_fit_failed": "had a failed assessment in up to {:.2%} of years. The last TAC stood in those years.",
-        "p_effort_capped": "set more effort than the model's highest harvest rate allows in up to {:.2%} of years.",
+        "p_effort_capped": "set more effort than the fleets can exert in up to {:.2%} of years.",
     }
     for metric, sentence in sentences.items():
         if metric not in metrics:
@@ -149,6 +193,9 @@ def warnings_of(plan: Plan, tallies: list[Tally], results: StoredResults) -> lis
     """Every warning about a run, each given once."""
     groups = (
         _of_draws(plan, tallies),
+        _of_targets(results),
+        _of_profit(plan, results),
+        _of_levels(results),
         _of_rules(results),
         _of_depletion(results),
         _of_scenarios(plan, results),

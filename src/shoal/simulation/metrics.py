@@ -1,19 +1,19 @@
 """Performance metrics. Each reduces one draw's years to a number; draws are summed up afterwards."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from shoal.core.types import TINY, Number, Scalar
+from shoal.population.reference_points import ReferencePoints
 from shoal.simulation.trajectory import Trajectory
 
 
 class Levels(NamedTuple):
-    """The limit and the target, as shares of unfished spawning biomass."""
+    """The limit and the target, as shares of one draw's unfished spawning biomass."""
 
     limit: Number
     target: Number
@@ -27,7 +27,36 @@ class Levels(NamedTuple):
         return jax.nn.sigmoid((1 - value / (threshold + TINY)) / self.blur)
 
 
-Unit = Literal["catch", "share", "chance", "weight", "ratio"]
+#: A share of unfished, {"tonnes": a spawning biomass} or {"bmsy": a multiple of BMSY}.
+StatedLevel: TypeAlias = float | dict[str, float]
+
+
+def biomass_at(level: StatedLevel, unfished: Any, bmsy: Any) -> Any:
+    """The spawning biomass for which a level stands."""
+    if not isinstance(level, dict):
+        return level * unfished
+    return level["bmsy"] * bmsy if "bmsy" in level else level["tonnes"]
+
+
+class StatedLevels(NamedTuple):
+    """The limit and the target as the model or the experiment gives them, for all draws."""
+
+    limit: StatedLevel
+    target: StatedLevel
+    blur: Number | None = None
+
+    def of_draw(self, points: ReferencePoints) -> Levels:
+        """What they come to in a draw with these reference points."""
+
+        def share(level: StatedLevel) -> Number:
+            if not isinstance(level, dict):
+                return level
+            return jnp.asarray(biomass_at(level, points.unfished, points.bmsy) / (points.unfished + TINY))
+
+        return Levels(share(self.limit), share(self.target), self.blur)
+
+
+Unit = Literal["catch", "share", "chance", "weight", "ratio", "spawning", "money"]
 
 
 class Metric(NamedTuple):
@@ -42,6 +71,8 @@ class Metric(NamedTuple):
     needs: str = ""
     #: How draws are summed up. A ratio to a draw's own MSY takes the median: a few tiny divisors would carry a mean.
     summary: Literal["mean", "median"] = "mean"
+    #: Its place in the table by fleet or by area: the "fleet" or the "area", and the "measure".
+    place: dict[str, str] = {}
 
 
 METRICS: dict[str, Metric] = {}
@@ -261,13 +292,3 @@ _add(
     _over_estimates(lambda years: (jnp.abs(years.estimation_error) <= _Z75 * years.estimate_sd).astype(float)),
     "estimate",
 )
-
-
-@dataclass(frozen=True)
-class FleetCatch:
-    """The metric of one fleet's average catch. It compares by value, and so compiles once."""
-
-    position: int
-
-    def __call__(self, years: Trajectory, levels: Levels) -> Scalar:
-        return jnp.mean(years.fleet_catch[:, self.position])

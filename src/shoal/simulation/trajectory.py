@@ -62,4 +62,8 @@ class Trajectory(NamedTuple):
 
 
 #: The fields of `Trajectory` that are kept whole for a sample of draws.
-KEPT = ("catch", "tac", "preliminary_tac", "spawning_biomass", "depletion", "f")
+KEPT = ("catch", "tac", "preliminary_tac", "spawning_biomass", "depletion", "f", "ssb")
+
+#: A field of `Trajectory` and, if it has a column for each fleet or area, the position of one.
+KeptRow: TypeAlias = tuple[str, int | None]
+KEPT_ROWS: tuple[KeptRow, ...] = tuple((name, None) for name in KEPT)

@@ -12,6 +12,7 @@ from shoal.monitoring import sources as monitoring
 from shoal.monitoring.observations import CATCH
 from shoal.population.model import Fishing, Year
 from shoal.population.reference_points import ReferencePoints, searched_points
+from shoal.population.target_points import target_points
 from shoal.simulation import noise
 from shoal.simulation.data_calendar import pending_at_opening
 from shoal.simulation.history import Past, by_season, recent_effort, recent_fishery, replay
@@ -58,6 +59,8 @@ class World(NamedTuple):
     unit_f: ByGroup
     effort_at_msy: ByGroup
     points: ReferencePoints
+    #: The other reference points, where the model asks for any.
+    targets: dict[str, Scalar]
     #: Spawning biomass in each projected year had there never been any fishing.
     dynamic_unfished: ByYear
     future: Future
@@ -177,6 +180,7 @@ def prepare(
         unit_f=unit_f,
         effort_at_msy=_efforts(stock, params, past, fishery, points.fmsy),
         points=points,
+        targets=target_points(stock.population, params, fishery, unit_f, stock.opening_step),
         dynamic_unfished=_dynamic_unfished(stock, params, history, past_noise, future_years),
         future=Future({name: own for name, own in future_noise.items() if name in drawn}, implementation, errors),
         past_spawning_biomass=past.spawning_biomass,

@@ -22,7 +22,7 @@ from shoal.population.age_structured.equilibrium import PerRecruit
 from shoal.population.age_structured.schedule import Schedule
 from shoal.population.age_structured.state import GIVEN_RECRUITS, SURVIVAL_ERROR, State
 from shoal.population.age_structured.structure import Structure
-from shoal.population.model import Fishing, Removal, StepTaken, Year
+from shoal.population.model import Fishing, Removal, SteadyFishing, StepTaken, Year
 from shoal.population.year_classes import YearClasses
 
 _OF_THE_CATCH = ("legal_biomass", "mean_weight", "mean_length")
@@ -33,6 +33,7 @@ class AgeStructured(Structure, YearClasses):
     """Any number of ages, steps, areas and fleets, with two sexes, growth groups, a plus group and migration."""
 
     deviations_act_next_year: bool = True
+    has_per_recruit = True
 
     def parameters(self) -> dict[str, Parameter]:
         return parameters.of_model(self)
@@ -259,6 +260,13 @@ class AgeStructured(Structure, YearClasses):
     def equilibrium(self, params: Params, f: Scalar, fishery: Fishery) -> tuple[Scalar, Scalar]:
         recruits, fished = self.steady_state(params, f, fishery)
         return recruits * fished.landings, recruits * fished.spawning_biomass
+
+    def steady_fishing(self, params: Params, f: Scalar, fishery: Fishery) -> SteadyFishing:
+        recruits, one = self.steady_state(params, f, fishery)
+        landings, spawners = one.landings, one.spawning_biomass
+        return SteadyFishing(
+            recruits * landings, recruits * spawners, recruits * one.revenue, one.effort, landings, spawners
+        )
 
     def steady_state(self, params: Params, f: Scalar, fishery: Fishery) -> tuple[Scalar, PerRecruit]:
         """The yearly recruits after fishing at `f` for ever, and what each of them gives."""

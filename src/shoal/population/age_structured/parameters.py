@@ -37,6 +37,13 @@ _COMMON = {
     "future_recruits": Parameter(
         "the recruits of the first projected years", axis="future", optional=True, shapes_history=False
     ),
+    "spr_target": Parameter(
+        "spawners per recruit to aim at, as a share of unfished; it brings the SPR and F0.1 reference points",
+        low=0.01,
+        high=0.99,
+        optional=True,
+        shapes_history=False,
+    ),
     "survival_sd": Parameter(
         "standard deviation of the yearly error in each age's log survival",
         high=2,

@@ -24,18 +24,18 @@ function drawFutures() {
   byId("futures").hidden = !DATA.fans;
   if (!DATA.fans) return;
   const fans = DATA.fans[focus()];
-  const { limit, target } = RUN.scenarios[focus()];
+  const levels = DATA.levels[focus()];
   const order = ranked();
   const columns = ruleColumns(byId("future-columns"), [...new Set([order[0], order.at(-1), ...order])].filter(known), () => [el("div", { class: "chart medium" }), shortChart()], drawFutures);
-  ["depletion", "catch"].forEach((variable, row) => {
+  [levels.fan, "catch"].forEach((variable, row) => {
     const past = fans[`past_${variable}`];
-    const top = 1.1 * Math.max(variable === "depletion" ? target : 0, ...past[2], ...columns.flatMap(([rule]) => fans[variable][rule][4]));
+    const top = 1.1 * Math.max(variable === "catch" ? 0 : Math.max(levels.limit, levels.target), ...past[2], ...columns.flatMap(([rule]) => fans[variable][rule][4]));
     for (const [rule, ...nodes] of columns) {
       chart(nodes[row], `Past and future ${variable} under ${RUN.rules[rule].name}`, () => {
         const singles = byId("singles").checked;
         const traces = [...fan(fans.past_years, past, GREY, false), ...joinedFan(fans, variable, fans[variable][rule], colour(rule), singles)];
-        const yaxis = variable === "catch" ? axis(`Catch (${units().catch})`, { range: [0, top] }) : shareAxis("Stock, of unfished", { range: [0, top] });
-        return [traces, { xaxis: axis("Year", { tickformat: "d" }), yaxis, ...(variable === "catch" ? {} : levelLines(limit, target)) }];
+        const yaxis = variable === "catch" ? axis(`Catch (${units().catch})`, { range: [0, top] }) : stockAxis(levels, { range: [0, top] });
+        return [traces, { xaxis: axis("Year", { tickformat: "d" }), yaxis, ...(variable === "catch" ? {} : levelLines(levels)) }];
       });
     }
   });

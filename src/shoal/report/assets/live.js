@@ -38,20 +38,20 @@ function drawTable() {
 }
 
 function draw() {
-  const { fans, description, warnings } = live.outcome;
+  const { fans, levels, description, warnings } = live.outcome;
   drawTable();
   byId("description").textContent = description;
   byId("warnings").replaceChildren(...warnings.map((warning) => el("p", { class: "notice" }, warning)));
-  for (const variable of ["depletion", "catch"]) {
-    chart(byId(`live-${variable}`), `Past and future ${variable}`, () => {
+  for (const [variable, node] of [[levels.fan, "live-depletion"], ["catch", "live-catch"]]) {
+    chart(byId(node), `Past and future ${variable}`, () => {
       const past = fans[`past_${variable}`];
       const others = rows.flatMap((row, i) => (isFresh(row) ? [line(fans.years, row.outcome.fans[variable][0][2], { color: colour(i), width: 1.3 })] : []));
       const traces = [...fan(fans.past_years, past, GREY, false), ...others, ...joinedFan(fans, variable, fans[variable][0], INK, false)];
       // The scale only grows, so that a change shows as movement and not as new labels.
       live[variable] = Math.max(live[variable] ?? 0, 1.1 * Math.max(...past[2], ...fans[variable][0][4], ...others.flatMap(({ y }) => y)));
       const range = [0, live[variable]];
-      const yaxis = variable === "catch" ? axis(`Catch (${DATA.units.catch})`, { range }) : shareAxis("Stock, of unfished", { range });
-      return [traces, { xaxis: axis("Year", { tickformat: "d" }), yaxis, ...(variable === "catch" ? {} : levelLines(DATA.levels.limit, DATA.levels.target)) }];
+      const yaxis = variable === "catch" ? axis(`Catch (${DATA.units.catch})`, { range }) : stockAxis(levels, { range });
+      return [traces, { xaxis: axis("Year", { tickformat: "d" }), yaxis, ...(variable === "catch" ? {} : levelLines(levels)) }];
     });
   }
 }

@@ -64,8 +64,11 @@ function joinedFan(fans, variable, rows, hex, singles) {
   return fan([fans.past_years.at(-1), ...fans.years], rows.map((row, i) => [past[i].at(-1), ...row]), hex, singles);
 }
 
-function levelLines(limit, target) {
-  const levels = [["Limit", limit, "#a83a00"], ["Target", target, "#0a6b4d"]];
+// The stock is drawn on the scale of its limit: of unfished, of BMSY, or in its own unit.
+const stockAxis = (levels, more) => (levels.fan === "depletion" ? shareAxis : axis)(levels.title, more);
+
+function levelLines({ limit, target, limit_label: limitLabel, target_label: targetLabel }) {
+  const levels = [[limitLabel, limit, "#a83a00"], [targetLabel, target, "#0a6b4d"]];
   return {
     shapes: levels.map(([, y, color]) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: { color, dash: "dash", width: 1.5 } })),
     annotations: levels.map(([text, y, color]) => ({ text, xref: "paper", x: 0, y, yanchor: "middle", bgcolor: "#ffffffd0", showarrow: false, font: { color } })),

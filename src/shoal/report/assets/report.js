@@ -2,6 +2,7 @@
 function drawRanked() {
   drawAnswer();
   drawDecisionTable();
+  drawFleetsAndAreas();
   drawTradeOff();
   drawSpider();
   const scenario = (s) => (RUN.scenarios.length > 1 ? `Scenario: ${RUN.scenarios[s].name}.` : "");

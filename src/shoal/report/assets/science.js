@@ -64,6 +64,8 @@ function buildScience() {
 
 function drawScience() {
   scienceCharts.forEach((one) => chart(...one));
+  const points = DATA.reference_points.filter(({ scenario }) => scenario === RUN.scenarios[focus()].name);
+  fillTable(byId("point-table"), ["Reference point", "Median (5% to 95%)"], points.map(({ label, unit, q05, q50, q95 }) => [unit ? `${label} (${unit})` : label, interval([q05, q50, q95])]));
   const rules = range(RUN.rules.length).filter((rule) => state.rules.has(rule));
   for (const metric of ["mean_catch", "p_below_limit"]) {
     chart(byId(`converge-${metric}`), `Running mean of ${METRICS[metric].label}`, () => [

@@ -4,7 +4,7 @@ const shade = (place) => (known(place) ? `background:rgba(0,114,178,${(0.04 + 0.
 function metricColumn(metric) {
   const place = standing(shownRules().map((rule) => mean(rule, metric)), metric);
   const cell = (rule) => {
-    const marks = { style: shade(place(mean(rule, metric))), "data-metric": metric, "data-rule": rule };
+    const marks = { style: METRICS[metric].better ? shade(place(mean(rule, metric))) : null, "data-metric": metric, "data-rule": rule };
     return valueCell(mean(rule, metric), error(rule, metric), METRICS[metric], units(), marks);
   };
   return { id: metric, heading: METRICS[metric].label, value: (rule) => mean(rule, metric), cell };
@@ -32,7 +32,7 @@ function sortableHeading({ id, heading }) {
 
 function drawDecisionTable() {
   const score = scores();
-  const metrics = ["mean_catch", "catch_variability", "mean_depletion", "p_below_limit", "p_closed", "mean_weight"];
+  const metrics = ["mean_catch", "catch_variability", "mean_depletion", "p_below_limit", "p_closed", "mean_weight", "mean_profit"];
   const columns = [
     { id: "rule", heading: "Strategy", value: (rule) => -rule, cell: named },
     ...metrics.filter((m) => m in METRICS && (m !== "p_closed" || shownRules().some((rule) => mean(rule, m) >= 0.001))).map(metricColumn),

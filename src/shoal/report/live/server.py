@@ -19,7 +19,7 @@ from shoal.experiments.rule_settings import RuleEntry
 from shoal.experiments.saving import as_toml, as_zip
 from shoal.report.live.what_if import MOST_PINNED, WhatIf
 from shoal.report.page import render
-from shoal.report.payload import PALETTE, fans, rounded
+from shoal.report.payload import PALETTE, fans, level_lines, rounded
 from shoal.tables.writing import plain
 
 _MOST_BYTES = 65_536
@@ -50,6 +50,7 @@ class Workshop:
             "means": {name: rounded(row[0], 7) for name, row in statistics.items()},
             "errors": {name: rounded(row[1], 2) for name, row in statistics.items()},
             "fans": {name: rounded(rows) for name, rows in fans(results, 0).items()},
+            "levels": level_lines(results, 0),
             "description": results.record["rules"][0]["description"],
             "metrics": results.record["metrics"],
             "warnings": results.record["warnings"],
@@ -94,8 +95,7 @@ class Workshop:
             "controls": [control._asdict() for control in what_if.controls],
             "rules": [rule.name for rule in what_if.own_rules],
             "metrics": first[0]["metrics"],
-            "units": model.spec.units.model_dump(),
-            "levels": what_if.scenario.levels._asdict(),
+            "units": model.spec.units.by_kind(),
             "objectives": [objective.model_dump(exclude_none=True) for objective in spec.objective],
             "most_pinned": MOST_PINNED,
         }
