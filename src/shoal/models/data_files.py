@@ -1,4 +1,4 @@
-"""The tables that a model file names: schedules at age, real indices and landings."""
+"""The tables that a model file names: real indices and landings."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -7,44 +7,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shoal.core.errors import InputError, choose, note, spans
+from shoal.core.calendar import Steps
+from shoal.core.errors import InputError, note, spans
 from shoal.core.types import TINY
 from shoal.fishing.fleets import Fleet
 from shoal.models.draws import fitted_in_format_1
 from shoal.models.inputs import ModelInputs
 from shoal.models.parameter_units import ModelReading
 from shoal.models.schema import IndexSpec, ModelSpec
-from shoal.models.stated_units import in_model_unit, units_by_row, with_units_in_headers
 from shoal.monitoring.sources import Source
-from shoal.tables import headers
-from shoal.tables.across import read_by_age, read_by_month, read_yearly
+from shoal.tables.across import read_by_month, read_yearly
 from shoal.tables.index_errors import error_column, row_cvs
 from shoal.tables.indices import catch_rates, index_columns, named_ratio
 from shoal.tables.landings import by_calendar_year, read_landings
-from shoal.tables.layout import lay_out
-from shoal.tables.measures import unit_given
-from shoal.tables.reading import Reading
 from shoal.tables.seasons import years_ahead
-from shoal.tables.table import Table, from_layout, read_table
+from shoal.tables.table import Table, read_table
 from shoal.tables.years import on_years
 
-#: Other names, mostly FLR's, for the parameters that a table at age can give.
-_AT_AGE = {
-    "m": "natural_mortality",
-    "mat": "maturity",
-    "stock_wt": "stock_weight",
-    "weight": "stock_weight",
-    "landings_wt": "landed_weight",
-    "discards_wt": "discard_weight",
-    "landings_sel": "selectivity",
-    "sel": "selectivity",
-    "discards_sel": "discard_selectivity",
-    "numbers": "initial_numbers",
-}
 _OPTIONS = ("--column", "--decimal", "--date-order", "--sheet", "--where", "--unit")
 
 
-def reading_of(spec: ModelSpec, name: str) -> Reading:
+def reading_of(spec: ModelSpec, name: str) -> ModelReading:
     """The options that the model gives for one of its files."""
     options = spec.reading[name].model_dump() if name in spec.reading else {}
     first_age = spec.structure.get("first_age", 1 if spec.kind == "age_structured" else None)
@@ -73,56 +56,6 @@ def options_explained(path: Path) -> Iterator[None]:
         raise InputError(error.where, f'{error.what} In {path.name}, that is {keys} under [reading."FILE"].') from None
 
 
-def _schedules_in(table: Table, known: list[str]) -> dict[int, str]:
-    """The parameter that each column gives."""
-    found: dict[int, str] = {}
-    names = {name: name for name in known} | _AT_AGE
-    for column, header in enumerate(table.headers):
-        if column in table.account.uses or not header.key:
-            continue
-        name = next((names[own] for own in names if headers.is_called(header, own)), header.name)
-        if name not in names and (table.is_words(column) or header.role in ("unit", "cells")):
-            continue
-        choose(table.path, "column", name, names)
-        if name in found.values():
-            raise InputError(table.path, f'two columns give "{name}". Take one out.')
-        found[column] = name
-    return found
-
-
-def read_at_age(inputs: ModelInputs, known: list[str]) -> dict[str, np.ndarray]:
-    """Schedules at age, a column for each parameter."""
-    spec = inputs.spec
-    if spec.at_age_file is None:
-        return {}
-    file, reading = inputs.paths[spec.at_age_file], reading_of(spec, spec.at_age_file)
-    cells = inputs.cells(spec.at_age_file)
-    joined = with_units_in_headers(cells)
-    if joined is None:
-        table = read_by_age(file, reading, cells=cells)
-    else:
-        table = from_layout(file, lay_out(file, joined), reading)
-    ages, first = table.ages(), spec.structure.get("first_age", 1)
-    if sorted(ages) != list(range(first, first + spec.structure.get("ages", 0))):
-        raise InputError(
-            table.path, f"its ages ({spans(ages)}) must be those of [structure] (ages and first_age), each once."
-        )
-    found, names = {}, _schedules_in(table, known)
-    by_row = units_by_row(table, cells, names)
-    for column, name in names.items():
-        if name.endswith("_weight") and column not in by_row:
-            values = table.numbers(column, unit=spec.units.weight, meaning=name)
-        else:
-            unit = unit_given(table, column, name) or table.headers[column].unit
-            values, shown = in_model_unit(table, column, name, "by age", by_row.get(column, unit))
-            table.account.use(column, name, shown)
-        found[name] = values[np.argsort(ages)]
-    for column, header in enumerate(table.headers):
-        if header.key and column not in table.account.uses:
-            table.note(f'"{header.text}" holds no numbers, so it is not used.')
-    return found
-
-
 def unit_of(spec: ModelSpec, index: IndexSpec | Source) -> str:
     """The unit that an index must be in; "" for a relative one, which may have any."""
     if index.absolute and index.measures.endswith("biomass"):
@@ -139,7 +72,7 @@ def _as_when_fitted(inputs: ModelInputs, table: Table, what: str) -> bool:
     return True
 
 
-def _season_opens(inputs: ModelInputs, table: Table | None) -> int:
+def season_opens(inputs: ModelInputs, table: Table | None) -> int:
     """The month that decides the label of a table's seasons: 1 if they go by their first year."""
     opens = inputs.spec.management.season_opens
     if table is None or opens == 1 or not table.has_seasons():
@@ -202,7 +135,7 @@ def read_index(inputs: ModelInputs, index: IndexSpec, years: np.ndarray) -> tupl
             note(inputs.path, f'the index "{index.name}" has no file, so these are not used: {", ".join(keys)}.')
         return np.full(len(years), np.nan), np.zeros(len(years))
     table = open_table(inputs, index.file, read_yearly)
-    labels = years - years_ahead(_season_opens(inputs, table), index.months[-1])
+    labels = years - years_ahead(season_opens(inputs, table), index.months[-1])
     found, column = _index_values(table, inputs.spec, index)
     observed, name = on_years(table, found, labels), index.column or index.name
     if not (observed > 0).any():
@@ -254,20 +187,46 @@ class PastLandings(NamedTuple):
     first_season: float | None = None
 
 
-def read_history(inputs: ModelInputs, fleets: tuple[Fleet, ...]) -> PastLandings:
-    """From the yearly totals, the monthly records, or both."""
+def _catch_column(inputs: ModelInputs) -> str | None:
+    """The column of the total catch, or the fleets' own added up."""
+    spec = inputs.spec
+    lacking = [fleet.name for fleet in spec.fleet if not fleet.catch_column]
+    if lacking and len(lacking) < len(spec.fleet):
+        raise InputError(inputs.path, f'the fleet "{lacking[0]}" has no "catch_column". Give every fleet one, or none.')
+    return spec.history.catch_column or "+".join(fleet.catch_column for fleet in spec.fleet if fleet.catch_column)
+
+
+def open_landings(inputs: ModelInputs) -> tuple[Table | None, Table | None]:
+    """The yearly totals and the monthly records, where the model has them."""
     history = inputs.spec.history
     annual = None if history.catch_file is None else open_table(inputs, history.catch_file, read_yearly)
     monthly = None if history.monthly_file is None else open_table(inputs, history.monthly_file, read_by_month)
     totals = monthly if annual is None else annual
+    if totals is not None and (column := _catch_column(inputs)):
+        totals.named |= {"catch": column}
+    return annual, monthly
+
+
+def landings_in_steps(spec: ModelSpec, steps: Steps, by_month: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """Each year's landings in each step and, where their months are on record, in each part of each step."""
+    months = steps.parts().months
+    has_parts = spec.history.monthly_file and months.shape[1] > 1
+    return by_month @ steps.overlap().T, np.einsum("ym,spm->ysp", by_month, months) if has_parts else None
+
+
+def read_history(inputs: ModelInputs, fleets: tuple[Fleet, ...]) -> PastLandings:
+    """From the yearly totals, the monthly records, or both."""
+    history = inputs.spec.history
+    annual, monthly = open_landings(inputs)
+    totals = monthly if annual is None else annual
     if totals is None:
         if keys := [key for key in ("catch_column", "pattern_fleet") if getattr(history, key)]:
             note(inputs.path, f"[history] names no file of landings, so these are not used: {', '.join(keys)}.")
+        if any(fleet.catch_column for fleet in inputs.spec.fleet):
+            note(inputs.path, "[history] names no file of landings, so no fleet's catch_column is used.")
         return PastLandings(np.arange(history.last_year - history.years + 1, history.last_year + 1))
-    if history.catch_column:
-        totals.named |= {"catch": history.catch_column}
     season = _usual_months(inputs, fleets, totals)
-    opens = _season_opens(inputs, annual)
+    opens = season_opens(inputs, annual)
     landings = read_landings(annual, monthly, inputs.spec.units.catch, season, history.pattern_fleet, opens)
     first_season = None if opens == 1 else float(landings.total[0].sum())
     return PastLandings(landings.years, by_calendar_year(landings.total, opens), first_season)

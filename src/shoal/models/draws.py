@@ -12,8 +12,10 @@ import numpy as np
 
 from shoal.core import limits
 from shoal.core.errors import InputError, note, spans
+from shoal.core.parameters import Parameter
 from shoal.models.parameter_units import ModelReading, factor_for, is_unit
 from shoal.models.stated_units import in_model_unit, units_by_row, with_units_in_headers
+from shoal.models.table_axes import TableAxes, as_given, axis_called, without_unused_axes
 from shoal.tables import headers
 from shoal.tables.cells import cells_in
 from shoal.tables.layout import lay_out
@@ -131,8 +133,66 @@ def _order_of_ages(path: Path, name: str, labels: np.ndarray, reading: Reading |
     return np.argsort(ages)
 
 
-def _in_order(path: Path, array: Any, reading: Reading | None) -> np.ndarray:
+def _places(path: Path, array: Any, dimension: str, axis: str, axes: TableAxes, is_future: bool) -> np.ndarray:
+    """The positions in the file of the model's years, sexes, areas or steps. Without labels they are in its order."""
+    size = array.sizes[dimension]
+    if dimension not in array.coords:
+        return np.arange(size)
+    labels = array.coords[dimension].values.astype(str).tolist()
+    if axis == "year":
+        wanted = axes.years[-1] + 1 + np.arange(size) if is_future else axes.years
+        labels = [label.removesuffix(".0") for label in labels]
+        if sorted(labels) != sorted(wanted.astype(str)):
+            lacking = spans(year for year in wanted if str(year) not in labels)
+            what = f'the years of "{array.name}" must be {spans(wanted)}, each once.'
+            raise InputError(path, f"{what} It lacks {lacking}." if lacking else what)
+        return np.array([labels.index(str(year)) for year in wanted])
+    places = []
+    for label in labels:
+        try:
+            places.append(axes.position(axis, label))
+        except ValueError as error:
+            raise InputError(f'{path}, "{array.name}"', f'"{label}" {error}.') from None
+    if sorted(places) != list(range(axes.length(axis))):
+        raise InputError(path, f'"{array.name}" must have each {axis} of the model once.')
+    return np.argsort(places)
+
+
+def _by_named_axes(path: Path, array: Any, declared: Parameter, axes: TableAxes) -> np.ndarray | None:
+    """A table whose dimensions are named for its axes, in any order. None if they are not, or it is only by age."""
+    named = {dimension: axis_called(str(dimension)) for dimension in array.dims[1:]}
+    order = as_given(declared, {axis for axis in named.values() if axis})
+    for dimension, axis in list(named.items()):
+        if array.sizes[dimension] == 1 and (axis not in order or (axis != "year" and axes.length(axis) == 1)):
+            array = array.squeeze(dimension, drop=True)
+            del named[dimension]
+    dimensions = {axis: dimension for dimension, axis in named.items() if axis}
+    if len(dimensions) < len(named) or set(dimensions) <= {"age"}:
+        return None
+    if wrong := [axis for axis in dimensions if axis not in order]:
+        raise InputError(path, f'"{array.name}" cannot differ by {wrong[0]}.')
+    for axis, dimension in dimensions.items():
+        array = array.isel({dimension: _places(path, array, dimension, axis, axes, declared.axis == "future")})
+    array = array.transpose(array.dims[0], *(dimensions[axis] for axis in order if axis in dimensions))
+    shape = [array.sizes[dimensions[axis]] if axis in dimensions else 1 for axis in order]
+    has_leading_axis = declared.axis in ("year", "future", "step")
+    return without_unused_axes(np.asarray(array, float).reshape(-1, *shape), 1 + has_leading_axis)
+
+
+def _in_order(path: Path, array: Any, declared: Parameter | None, reading: Reading | None) -> np.ndarray:
     """A variable's values, with a list in the order of its coordinate. A list of one is a single value."""
+    # shoal's own files keep each table as it is, however short an axis.
+    if all(
+        str(dimension).startswith(f"{array.name}_item") and dimension not in array.coords
+        for dimension in array.dims[1:]
+    ):
+        return np.atleast_1d(np.asarray(array, float))
+    axes = reading.axes if isinstance(reading, ModelReading) else None
+    if axes and declared and declared.table and (table := _by_named_axes(path, array, declared, axes)) is not None:
+        return table
+    is_list = sum(size > 1 for size in array.shape[1:]) <= 1
+    if not is_list:
+        note(path, f'the axes of "{array.name}" are taken in the order of the file: {", ".join(array.dims[1:])}.')
     for dimension in array.dims[1:]:
         labels = {str(name): own.values for name, own in array.coords.items() if own.dims == (dimension,)}
         ages = [name for name in labels if headers.parse(name).role == "age"]
@@ -142,8 +202,7 @@ def _in_order(path: Path, array: Any, reading: Reading | None) -> np.ndarray:
             array = array.sortby(dimension)
         elif dimension in labels and array.sizes[dimension] > 1:
             note(path, f'"{array.name}" is taken in the order of the file, whatever its "{dimension}" says.')
-        # shoal's own files keep a list as a list, however short.
-        if array.sizes[dimension] == 1 and dimension != f"{array.name}_item":
+        if array.sizes[dimension] == 1 and is_list and dimension != f"{array.name}_item":
             array = array.squeeze(dimension, drop=True)
     return np.atleast_1d(np.asarray(array, float))
 
@@ -173,7 +232,7 @@ def _from_netcdf(path: Path, data: bytes, known: Collection[str] | None, reading
             stacked = _with_the_draw_first(file)
             unused = [str(name) for name in stacked.data_vars if known is not None and name not in known]
             values = {
-                str(name): _in_order(path, array, reading)
+                str(name): _in_order(path, array, known.get(name) if isinstance(known, Mapping) else None, reading)
                 for name, array in stacked.data_vars.items()
                 if name not in unused
             }
@@ -226,8 +285,8 @@ def as_netcdf(draws: StoredDraws) -> bytes:
         file.dimensions["draw"] = len(next(iter(draws.values.values())))
         for name, array in draws.values.items():
             dimensions = ["draw"]
-            if array.ndim > 1:
-                dimensions.append(f"{name}_item")
-                file.dimensions[f"{name}_item"] = array.shape[1]
+            for axis, length in enumerate(array.shape[1:], 1):
+                dimensions.append(f"{name}_item" if axis == 1 else f"{name}_item_{axis}")
+                file.dimensions[dimensions[-1]] = length
             file.create_variable(name, tuple(dimensions), "f8", data=array, fletcher32=array.size > 0)
     return memory.getvalue()

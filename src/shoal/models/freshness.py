@@ -2,12 +2,14 @@
 
 import hashlib
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from shoal.core.errors import InputError, note
 from shoal.models.operating_model import OperatingModel
+from shoal.models.schema import FleetSpec, IndexSpec
 from shoal.population.age_structured import AgeStructured
 from shoal.tables.settings import flatten
 
@@ -25,6 +27,38 @@ def _canonical(value: Any) -> Any:
     return value
 
 
+def _shapes_history(model: OperatingModel, key: str) -> bool:
+    """Whether a parameter acts in the past. So does a key such as "fleets.selectivity", if what it sets does."""
+    owner, _, setting = key.partition(".")
+    name = f"{model.parameters.groups[owner][0]}.{setting}" if owner in model.parameters.groups else key
+    return name in model.parameters.declared and model.parameters.declared[name].shapes_history
+
+
+def _gears(model: OperatingModel) -> dict[str, Any]:
+    """What sets fleets and real indices apart from each other in the past. Most models have nothing of the kind."""
+    spec, population = model.spec, model.stock.population
+    parts: list[FleetSpec | IndexSpec] = [*spec.fleet, *(index for index in spec.index if index.file)]
+    of_gear = {*population.gear_parameters(), *population.index_parameters()}
+    written = flatten(spec.parameters)
+    for part in parts:
+        written |= flatten(part.model_dump(exclude_none=True, exclude_unset=True), f"{part.name}.")
+    owners = {part.name for part in parts} | set(model.parameters.groups)
+    found = {}
+    for key, value in written.items():
+        owner, _, setting = key.partition(".")
+        if owner in owners and (
+            setting in ("area", "areas", "fleet") or (setting in of_gear and _shapes_history(model, key))
+        ):
+            found[key] = value
+    stated = [name for name in (*model.parameters.stated, *flatten(spec.priors)) if _shapes_history(model, name)]
+    if len(spec.fleet) > 1 and any(replace(fleet, bycatch=False).stands_apart(stated) for fleet in model.stock.fleets):
+        # Seasons spread a recorded F, and shares divide the landings where those of each fleet are not on record.
+        found["seasons"] = [list(fleet.season * model.stock.usually_open) for fleet in model.stock.fleets]
+        if model.history.fleet_catch is None:
+            found["shares"] = [fleet.share for fleet in spec.fleet]
+    return found
+
+
 def fingerprint(model: OperatingModel) -> dict[str, str]:
     """A digest of each thing that conditioning depends on. How a file is saved does not enter."""
     spec, declared = model.spec, model.parameters.declared
@@ -37,7 +71,9 @@ def fingerprint(model: OperatingModel) -> dict[str, str]:
     if spec.history.size_limits:
         # The past has its own limits, so today's does not shape it.
         fixed.pop("size_limit", None)
-    parts = {
+    structure = {key: value for key, value in spec.structure.items() if not key.startswith("resample_")}
+    tables = {name: table for name, table in model.at_age.items() if declared[name].shapes_history}
+    parts: dict[str, Any] = {
         "the landings": [model.years, model.history.catch],
         "the indices": {
             index.name: [
@@ -52,13 +88,18 @@ def fingerprint(model: OperatingModel) -> dict[str, str]:
             ]
             for index in real
         },
-        "[structure]": [spec.kind, spec.structure],
-        "[parameters]": [fixed, spec.history.size_limits, model.at_age],
+        "[structure]": [spec.kind, structure],
+        "[parameters]": [fixed, spec.history.size_limits, tables],
         "[priors]": flatten(spec.priors),
     }
     if not getattr(model.stock.population, "deviations_act_next_year", True):
         # The draws' recruitment errors belong to other years in format 1.
-        parts["[structure]"] = [spec.kind, spec.structure, "format 2"]
+        parts["[structure]"] = [spec.kind, structure, "format 2"]
+    # These join a part only where a model has them, so that the digests of other models stay as they were stored.
+    if model.history.fleet_catch is not None:
+        parts["the landings"].append(model.history.fleet_catch)
+    if gears := _gears(model):
+        parts["[parameters]"].append(gears)
     return {
         name: hashlib.sha256(json.dumps(_canonical(part), sort_keys=True).encode()).hexdigest()[:16]
         for name, part in parts.items()

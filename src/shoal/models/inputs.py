@@ -121,9 +121,21 @@ class _Slot(NamedTuple):
         return self.table[self.key]
 
 
+def _schedule_slots(part: dict[str, Any], prefix: str = "") -> list[_Slot]:
+    """The keys that name the tables of the model, or of a fleet."""
+    slots = [_Slot(part, f"{stem}_file", prefix + stem) for stem in ("at_age", "by_year")]
+    if isinstance(part.get("tables"), dict):
+        slots += [_Slot(part["tables"], key, prefix + file_stem(key)) for key in part["tables"]]
+    return slots
+
+
 def _file_slots(settings: dict[str, Any]) -> Iterator[_Slot]:
     """Each key that names a file. The settings need not be valid yet."""
-    slots = [_Slot(settings, "file", "python"), _Slot(settings, "at_age_file", "at_age")]
+    slots = [_Slot(settings, "file", "python"), *_schedule_slots(settings)]
+    if isinstance(settings.get("fleet"), list):
+        for fleet in settings["fleet"]:
+            if isinstance(fleet, dict):
+                slots += _schedule_slots(fleet, f"{file_stem(str(fleet.get('name', '')))}_")
     if isinstance(settings.get("history"), dict):
         slots += [_Slot(settings["history"], f"{stem}_file", stem) for stem in ("catch", "monthly", "mean_weight")]
     if isinstance(settings.get("index"), list):

@@ -13,15 +13,24 @@ from shoal.core.errors import InputError, choose
 from shoal.fishing.fleets import FISHERY_PARAMETERS, Fleet
 from shoal.models import catalogue, indices, user_code
 from shoal.models.consistency import check_together, with_spawning_by_shares
-from shoal.models.data_files import options_explained, read_at_age, read_history, read_index, reading_of
+from shoal.models.data_files import landings_in_steps, options_explained, read_history, read_index, reading_of
 from shoal.models.draws import StoredDraws, read_draws
 from shoal.models.families import area_positions, population_of, with_resampled_years
+from shoal.models.fleet_landings import with_fleet_landings
 from shoal.models.freshness import check_fresh
 from shoal.models.inputs import ModelInputs, inputs_from, read_inputs
 from shoal.models.operating_model import OperatingModel
-from shoal.models.parameter_sources import note_format_1, note_means, note_replaced_by_draws, parameters_of
+from shoal.models.parameter_sources import (
+    declared_parameters,
+    note_format_1,
+    note_means,
+    note_replaced_by_draws,
+    parameters_of,
+)
 from shoal.models.parameters import Column
+from shoal.models.schedule_files import ScheduleFiles
 from shoal.models.schema import FleetSpec, IndexSpec, Management
+from shoal.models.table_axes import TableAxes
 from shoal.monitoring.observations import CATCHES
 from shoal.population.age_structured import AgeStructured
 from shoal.population.annual import UserModel
@@ -75,7 +84,7 @@ def _check_names(path: Path, parts: list[FleetSpec | IndexSpec]) -> None:
             choose(f'{path}, index "{part.name}"', "fleet", part.fleet, fleets)
 
 
-def _stored_draws(inputs: ModelInputs, known: Collection[str] | None) -> StoredDraws:
+def _stored_draws(inputs: ModelInputs, known: Collection[str] | None, axes: TableAxes | None = None) -> StoredDraws:
     name = inputs.spec.draws_file
     if name is None:
         return StoredDraws({}, {})
@@ -84,7 +93,7 @@ def _stored_draws(inputs: ModelInputs, known: Collection[str] | None) -> StoredD
         raise InputError(file, f'the model has no draws yet. Make them with: shoal condition "{inputs.path}"')
     if not inputs.has(name):
         raise InputError(file, "there is no such file of draws.")
-    return read_draws(file, inputs.content(name), known, reading_of(inputs.spec, name))
+    return read_draws(file, inputs.content(name), known, replace(reading_of(inputs.spec, name), axes=axes))
 
 
 def _user_parameter_names(inputs: ModelInputs, with_draws: bool) -> tuple[str, ...]:
@@ -104,11 +113,7 @@ def _without_draws(inputs: ModelInputs, population: Population, changes: dict[st
     years, monthly, first_season = read_history(inputs, fleets)
     structure = spec.structure | changes
     population = with_resampled_years(population, structure, years, f"{path}, [structure]")
-    catch = None if monthly is None else monthly @ population.year_steps.overlap().T
-    seasons, months = None, population.year_steps.parts().months
-    if monthly is not None and spec.history.monthly_file and months.shape[1] > 1:
-        # For each year, the landings in each part of each step.
-        seasons = np.einsum("ym,spm->ysp", monthly, months)
+    catch, seasons = (None, None) if monthly is None else landings_in_steps(spec, population.year_steps, monthly)
     stock = Stock(
         population,
         fleets,
@@ -126,10 +131,12 @@ def _without_draws(inputs: ModelInputs, population: Population, changes: dict[st
         simulated_years = years if index.past_years is None else index.past_years
         is_simulated = np.isin(years, simulated_years) & (index.file is None)
         simulated[index.name] = is_simulated.astype(float)
-    at_age = read_at_age(inputs, list(population.parameters() | FISHERY_PARAMETERS))
+    parts: list[FleetSpec | IndexSpec] = [*fleet_specs, *index_specs]
+    by_file = ScheduleFiles(inputs, declared_parameters(population, parts), TableAxes(population, years)).read()
+    at_age = {name: table for tables in by_file.values() for name, table in tables.items()}
     history = History(catch, observed, simulated, variance, dict.fromkeys(observed, 1.0), seasons, first_season)
     recent_years = structure.get("recent_years", RECENT_YEARS)
-    parameters = parameters_of(path, spec, stock, years, [*fleet_specs, *index_specs], at_age, implied, recent_years)
+    parameters = parameters_of(path, spec, stock, years, parts, by_file, implied, recent_years)
     model = OperatingModel(inputs, stock, history, years, parameters, at_age, structure_changes=changes)
     choose(path, "main index", model.main_index, observed)
     return model
@@ -137,13 +144,13 @@ def _without_draws(inputs: ModelInputs, population: Population, changes: dict[st
 
 def _completed(model: OperatingModel, drawn: Collection[str] = ()) -> OperatingModel:
     """What depends on which parameters there are, wherever they are given."""
-    names = {*model.parameters.values, *flatten(model.spec.priors), *drawn}
-    return with_spawning_by_shares(model, names)
+    stated = {*model.parameters.stated, *flatten(model.spec.priors), *drawn}
+    return with_fleet_landings(with_spawning_by_shares(model, stated), stated)
 
 
 def _with_draws(model: OperatingModel) -> OperatingModel:
     inputs, path, spec = model.inputs, model.path, model.spec
-    stored = _stored_draws(inputs, model.parameters.declared)
+    stored = _stored_draws(inputs, model.parameters.declared, TableAxes(model.stock.population, model.years))
     where = inputs.paths[spec.draws_file] if spec.draws_file else path
     if twice := sorted(set(stored.values) & set(flatten(spec.parameters))):
         raise InputError(path, f'"{twice[0]}" is in both [parameters] and {spec.draws_file}. Give it once.')

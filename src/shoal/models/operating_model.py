@@ -27,7 +27,7 @@ class OperatingModel:
     #: The calendar years of the history.
     years: np.ndarray
     parameters: Parameters
-    #: The parameters that its `at_age_file` gives.
+    #: The parameters that its tables at age and by year give.
     at_age: dict[str, np.ndarray]
     #: The record of the fit that made the draws, if shoal made them.
     fit: dict[str, Any] = field(default_factory=dict)

@@ -52,23 +52,30 @@ def _lacking(population: Population, kind: str) -> dict[str, str]:
     return {name: why for why, other in others.items() for name in other.parameters() if name not in own}
 
 
+def declared_parameters(population: Population, parts: list[FleetSpec | IndexSpec]) -> dict[str, Parameter]:
+    """Every parameter of a model with these fleets and indices."""
+    declared = BUSINESS_PARAMETERS | population.parameters() | FISHERY_PARAMETERS
+    for part in parts:
+        for key, parameter in _of_a_part(part, population).items():
+            declared[f"{part.name}.{key}"] = parameter
+    return declared
+
+
 def parameters_of(
     path: Path,
     spec: ModelSpec,
     stock: Stock,
     years: np.ndarray,
     parts: list[FleetSpec | IndexSpec],
-    at_age: dict[str, np.ndarray],
+    by_file: dict[str, dict[str, np.ndarray]],
     implied: dict[str, float],
     recent_years: int,
 ) -> Parameters:
     """`parts` are the fleets and indices. `implied` values follow from the data, and yield to any that are given."""
     population = stock.population
-    declared = BUSINESS_PARAMETERS | population.parameters() | FISHERY_PARAMETERS
+    declared = declared_parameters(population, parts)
     of_parts: dict[str, Any] = {}
     for part in parts:
-        for key, parameter in _of_a_part(part, population).items():
-            declared[f"{part.name}.{key}"] = parameter
         given = {key: value for key, value in part if value is not None and key in _numbers_of(part)}
         of_parts |= flatten(given, f"{part.name}.")
     groups: dict[str, tuple[str, ...]] = {}
@@ -86,10 +93,13 @@ def parameters_of(
         lacking=_lacking(population, spec.kind),
     )
     by_place: dict[str, dict[str, Any]] = {
-        str(spec.at_age_file): at_age,
+        **by_file,
         "[parameters]": flatten(spec.parameters),
         "its [[fleet]] or [[index]]": of_parts,
     }
+    for tables in by_file.values():
+        if "past_size_limit" in tables:
+            implied = implied | {"size_limit": float(tables["past_size_limit"][-1])}
     limits = {int(year): limit for year, limit in spec.history.size_limits.items()}
     if limits:
         by_place['"size_limits"'] = {"past_size_limit": in_force(limits, years)}
@@ -121,7 +131,7 @@ def note_replaced_by_draws(model: OperatingModel, drawn: Collection[str]) -> Non
     """Draws take the place of a value that a fleet, an index or the schedules at age give."""
     spec = model.spec
     parts: list[FleetSpec | IndexSpec] = [*spec.fleet, *spec.index]
-    written = {f"{part.name}.{key}" for part in parts for key in part.model_fields_set}
+    written = {name for part in parts for name in flatten(part.model_dump(exclude_unset=True), f"{part.name}.")}
     written |= set(model.at_age)
     for name in sorted(written & set(drawn)):
         note(model.path, f'the value of "{name}" is not used, because {spec.draws_file} gives it too.')

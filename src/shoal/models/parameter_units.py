@@ -5,14 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from shoal.core.errors import InputError, note
+from shoal.models.table_axes import TableAxes
 from shoal.tables import headers, units, values, words
 from shoal.tables.reading import Reading
 
 #: By the key of [units] that they follow, the names of parameters. Numbers of animals are catch over weight.
 _NAMES = {
-    "catch": re.compile(r"K|(.+_)?(biomass|catch)"),
+    "catch": re.compile(r"K|breakpoint|(.+_)?(biomass|catch)"),
     "weight": re.compile(r"(.+_)?weight"),
-    "length": re.compile(r"linf|length_sd|(.+_)?(length|size_limit)"),
+    "length": re.compile(r"length_sd|length50|length95|lengths|(.+_)?(linf|length|size_limit)"),
     "numbers": re.compile(r"(.+_)?(numbers|recruits)"),
 }
 _PURE_NUMBERS = ("", "1", "%", "proportion", "fraction", "share", "ratio", "dimensionless", "unitless")
@@ -27,6 +28,8 @@ class ModelReading(Reading):
     #: The model's first age and its number of ages, where it says.
     first_age: int | None = None
     ages: int | None = None
+    #: What the labels of its other axes mean, once the history is known.
+    axes: TableAxes | None = None
 
 
 def _model_units(reading: Reading | None) -> Mapping[str, str]:
@@ -40,7 +43,8 @@ def model_unit(name: str, reading: Reading | None) -> units.Unit | None:
     if catch and weight and catch.kind == weight.kind:
         size = catch.size / weight.size
         known["numbers"] = units.Unit(f"{size:,.0f} animals", "count", size)
-    return next((known.get(key) for key, pattern in _NAMES.items() if pattern.fullmatch(name)), None)
+    setting = name.rpartition(".")[2]
+    return next((known.get(key) for key, pattern in _NAMES.items() if pattern.fullmatch(setting)), None)
 
 
 def _is_own_time(unit: str, meaning: str) -> bool:

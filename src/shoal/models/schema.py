@@ -84,6 +84,12 @@ class FleetSpec(Settings):
     area: str | Annotated[list[str], Field(min_length=1)] | None = None
     #: A bycatch fleet keeps its recent effort, whatever the TAC or the effort of the others.
     bycatch: bool = False
+    #: The column of its own landings in the history's file.
+    catch_column: str | None = None
+    #: Its own tables, as the model has them.
+    at_age_file: str | None = None
+    by_year_file: str | None = None
+    tables: dict[str, str] = {}
     share: Any = None
     implementation_sd: Any = None
     implementation_bias: Any = None
@@ -106,6 +112,23 @@ class FleetSpec(Settings):
     price: Any = None
     cost: Any = None
     largest_effort: Any = None
+    #: Its recorded F, and the past, the future and the trend of each of its tables.
+    past_f: Any = None
+    past_selectivity: Any = None
+    future_selectivity: Any = None
+    selectivity_trend: Any = None
+    past_retention: Any = None
+    future_retention: Any = None
+    retention_trend: Any = None
+    past_discard_selectivity: Any = None
+    future_discard_selectivity: Any = None
+    discard_selectivity_trend: Any = None
+    past_landed_weight: Any = None
+    future_landed_weight: Any = None
+    landed_weight_trend: Any = None
+    past_discard_weight: Any = None
+    future_discard_weight: Any = None
+    discard_weight_trend: Any = None
 
 
 class IndexSpec(Settings):
@@ -167,7 +190,11 @@ class ModelSpec(Settings):
     file: str | None = None
     draws_file: str | None = None
     accept_poor_fit: bool = False
+    #: Tables with a column for each parameter, and a row for each age or for each year and age.
     at_age_file: str | None = None
+    by_year_file: str | None = None
+    #: For a parameter, a file that holds it alone.
+    tables: dict[str, str] = {}
     #: By the name of the file, as the model gives it.
     reading: dict[str, ReadingSpec] = {}
     units: Units = Units()

@@ -53,7 +53,8 @@ def _said_beside(cells: Cells, table: Table, column: int) -> str:
 def _holds_units(table: Table, column: int) -> bool:
     """By its header, or because every cell is a weight, a length or a multiple. An "m" or a "no" may be a label."""
     cells = [cell for cell in table.cells(column) if not values.is_missing(cell)]
-    if not cells or all(map(values.is_numeral, cells)):
+    # FLR's "unit" is a part of the stock, which is "unique" where there is only one.
+    if not cells or all(map(values.is_numeral, cells)) or cells == ["unique"]:
         return False
     if table.headers[column].role in ("unit", "cells"):
         return True

@@ -7,6 +7,7 @@ from shoal.models.operating_model import OperatingModel
 from shoal.models.parameters import Parameters
 from shoal.models.schema import IndexSpec
 from shoal.population.age_structured import AgeStructured
+from shoal.population.age_structured.parameters import BY_YEAR, SHARES_BEFORE_SPAWNING
 from shoal.population.annual import UserModel
 from shoal.population.delay_difference import DelayDifference
 from shoal.population.two_age import TwoAge
@@ -21,14 +22,16 @@ _ACTS_WITH = {
     "cycle_years": ("cycle_amplitude",),
     "cycle_phase": ("cycle_amplitude",),
     "season_phase": ("season_amplitude",),
-    "discard_weight": ("discard_selectivity",),
+    "discard_weight": ("discard_selectivity", "retention", "released_over_bag"),
+    "fecundity_power": ("fecundity_scale",),
+    "final_numbers": ("past_numbers",),
     "egg_bearing": ("protect_females",),
     "protect_females": ("egg_bearing",),
     "catch_per_trip": ("bag_limit",),
     "trip_dispersion": ("bag_limit",),
     "released_over_bag": ("bag_limit",),
     "wrong_size_mortality": _SIZE_LIMITS,
-    "release_mortality": (*_SIZE_LIMITS, "protect_females", "released_over_bag", "discard_selectivity"),
+    "release_mortality": (*_SIZE_LIMITS, "protect_females", "released_over_bag", "discard_selectivity", "retention"),
 }
 
 
@@ -84,18 +87,68 @@ def note_unused_keys(model: OperatingModel) -> None:
         note(
             model.path, 'the "maturity" of the first age is not used: with no recruitment lag, it joins after spawning.'
         )
+    if isinstance(population, AgeStructured) and population.spawning_by_shares and population.spawning.inside_step:
+        note(model.path, 'with shares of F and M before spawning, "spawning_month" gives the step of those deaths.')
     for index in spec.index:
         _note_index(model, index)
     _note_season(model)
+
+
+def _thing(key: str) -> str:
+    """What a parameter is a form of: "selectivity" for "selectivity.age50" and for "past_selectivity"."""
+    usual = key.removeprefix("past_").removeprefix("future_").removesuffix("_trend")
+    return usual if usual in BY_YEAR else key.partition(".")[0]
+
+
+def _why_without_partner(model: OperatingModel, name: str, given: set[str]) -> str:
+    """A parameter of a gear acts in the fleets for which it holds, beside their own parameters and the model's."""
+    population, fleets = model.stock.population, [fleet.name for fleet in model.stock.fleets]
+    own = {
+        fleet: {_thing(key.removeprefix(f"{fleet}.")) for key in given if key.startswith(f"{fleet}.")}
+        for fleet in fleets
+    }
+    owner, _, key = name.partition(".")
+    if owner in fleets:
+        thing, holders = _thing(key), [owner]
+    else:
+        thing = _thing(name)
+        holders = [fleet for fleet in fleets if thing not in own[fleet]]
+    if isinstance(population, UserModel) and name in population.names:
+        return ""
+    if not holders:
+        return "every fleet has its own"
+    beside = {_thing(key) for key in given}.union(*(own[fleet] for fleet in holders))
+    if thing not in _ACTS_WITH or beside & set(_ACTS_WITH[thing]):
+        return ""
+    partners = [f'"{other}"' for other in _ACTS_WITH[thing] if other in model.parameters.declared]
+    return f"it acts only with {' or '.join(partners)}"
+
+
+def _why_unused_at_age(model: OperatingModel, population: AgeStructured, name: str, given: set[str]) -> str:
+    first_numbers = [key for key in ("past_numbers", "initial_numbers") if key in given and key != name]
+    if name == "initial_f" and model.history.catch is not None and first_numbers:
+        return f'"{first_numbers[0]}" gives the start'
+    if name in ("initial_numbers", "past_recruitment") and "past_numbers" in given:
+        return "" if name == "past_recruitment" and population.recruitment_years else "the past's numbers are recorded"
+    if name in ("recruitment_sd", "recruitment_autocorrelation") and population.recruitment_years and not model.fit:
+        return "the projection resamples its recruits"
+    if _thing(name) in SHARES_BEFORE_SPAWNING and not population.spawning_by_shares:
+        return '"spawning_by_shares" is false'
+    if name in ("fecundity_scale", "fecundity_power") and "fecundity" in given:
+        return '"fecundity" gives the spawning output'
+    if name == "group_variance" and population.growth_groups == 1:
+        return "there is only one growth group"
+    if name == "early_recruits" and population.lag <= 1:
+        return "with this recruitment lag, all recruits come from the model's own spawners"
+    return ""
 
 
 def _why_unused(model: OperatingModel, name: str, given: set[str]) -> str:
     """Why a parameter cannot act beside those that are `given`; "" if it can."""
     population, has_history = model.stock.population, model.history.catch is not None
     owner, _, setting = name.rpartition(".")
-    if name in _ACTS_WITH and not isinstance(population, UserModel) and not given & set(_ACTS_WITH[name]):
-        partners = [f'"{other}"' for other in _ACTS_WITH[name] if other in model.parameters.declared]
-        return f"it acts only with {' or '.join(partners)}"
+    if why := _why_without_partner(model, name, given):
+        return why
     if setting == "share" and len(model.stock.fleets) == 1 and not model.parameters.is_zero(name):
         return "there is only one fleet"
     if setting == "scale" and np.isfinite(model.history.observed[owner]).any():
@@ -107,15 +160,11 @@ def _why_unused(model: OperatingModel, name: str, given: set[str]) -> str:
         return '"initial_biomass" gives the start'
     if name == "recent_catch" and has_history:
         return "the catch history gives the recent catch"
-    if name in ("past_recruitment", "past_mortality", "past_r", "past_process") and not has_history:
+    is_resampled = name == "past_recruitment" and bool(getattr(population, "recruitment_years", None))
+    if name in ("past_recruitment", "past_mortality", "past_r", "past_process") and not (has_history or is_resampled):
         return "a past without a catch history is held steady, and not replayed"
     if isinstance(population, AgeStructured):
-        if name == "initial_f" and has_history and "initial_numbers" in given:
-            return '"initial_numbers" gives the start'
-        if name == "group_variance" and population.growth_groups == 1:
-            return "there is only one growth group"
-        if name == "early_recruits" and population.lag <= 1:
-            return "with this recruitment lag, all recruits come from the model's own spawners"
+        return _why_unused_at_age(model, population, name, given)
     of_catch_rates = name in ("catchability", "season_amplitude", "season_phase", "fishing_power")
     has_catch_rates = any(source.measures == "catch_rate" for source in model.stock.sources)
     if isinstance(population, DelayDifference) and of_catch_rates and not has_catch_rates:
@@ -139,8 +188,43 @@ def note_unused_parameters(model: OperatingModel, versions: list[Parameters], le
             note(model.path, f'"{name}" is not used, because {found[0]}.')
     if getattr(model.stock.population, "tac_counts_discards", False):
         deaths = {"discard_selectivity", "release_mortality", "wrong_size_mortality"}
-        if not any(deaths & parameters.given() for parameters in versions):
+        if getattr(model.stock.population, "growth", "") == "schedules":
+            deaths |= {"retention", "released_over_bag"}
+        if not any(deaths & set(name.split(".")) for name in reasons):
             note(model.path, '"tac_counts_discards" is not used, because no released animal dies.')
+    _note_tables_by_year(model, versions)
+    has_eggs = any(name in ("fecundity", "fecundity_scale") for name in reasons)
+    if has_eggs and model.spec.units.spawning is None:
+        note(model.path, 'spawning output follows fecundity. Name its unit under [units], as in spawning = "eggs".')
+    if model.spec.units.spawning is not None and not has_eggs:
+        note(
+            model.path,
+            f"[units] spawning only labels results. With no fecundity, they are in {model.spec.units.catch}.",
+        )
+
+
+def _note_tables_by_year(model: OperatingModel, versions: list[Parameters]) -> None:
+    """The keys of [structure] that choose years, and the years that a steady past passes over."""
+    structure = model.spec.structure | model.structure_changes
+    pasts, resampled = set(), set()
+    for parameters in versions:
+        for name, mean in parameters.means.items():
+            if mean.source in parameters.values and not mean.of_recruits:
+                pasts.add(mean.source)
+                owner, dot, key = name.rpartition(".")
+                if f"{owner}{dot}future_{key}" not in parameters.values:
+                    resampled.add(name)
+    if structure.get("resample_biology") and not resampled:
+        note(model.path, '"resample_biology" is not used, because no table has a past and lacks a future of its own.')
+    elif structure.get("resample_biology") and len(resampled) < len(pasts):
+        note(
+            model.path, f'"resample_biology" draws only {", ".join(sorted(resampled))}. The rest have their own future.'
+        )
+    is_averaged = any(not mean.of_recruits for parameters in versions for mean in parameters.averaged().values())
+    if "recent_years" in structure and not is_averaged:
+        note(model.path, '"recent_years" is not used, because no table is a mean of its past.')
+    if pasts and model.history.catch is None:
+        note(model.path, f"without a catch history, the past is held at the first year of {', '.join(sorted(pasts))}.")
 
 
 def _note_years(model: OperatingModel, parameters: Parameters, name: str, years: int) -> None:

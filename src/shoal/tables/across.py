@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +39,7 @@ def _may_follow(cell: str) -> bool:
     return values.is_missing(cell) or cell.lower().startswith("tot") or headers.parse(cell).role == "unit"
 
 
-def _years_across(row: list[str], least: int) -> list[int]:
+def years_across(row: list[str], least: int) -> list[int]:
     """The positions of `least` or more years that rise or fall after a row's labels. Few things may follow them."""
     years = {position: year for position, year in _places(row, seasons.year).items() if 1800 < year < 2200}
     if len(years) < least or 0 in years or len(set(np.sign(np.diff(list(years.values()))))) != 1:
@@ -134,7 +134,7 @@ def read_yearly(
     path, reading = Path(path), reading or Reading()
     cells = cells or read_cells(path, reading.sheet)
     for first, row in enumerate(cells.rows[:200]):
-        if not row[0].strip()[:1].isdigit() and (years := _years_across(row, 3)):
+        if not row[0].strip()[:1].isdigit() and (years := years_across(row, 3)):
             layout = _turned(path, cells, first, years)
             if layout.data.rows:
                 note(path, "years run across, so each row is read as a series.")
@@ -146,7 +146,12 @@ def read_yearly(
 
 
 def read_by_age(
-    path: str | Path, reading: Reading | None = None, *, alone: bool = True, cells: Cells | None = None
+    path: str | Path,
+    reading: Reading | None = None,
+    *,
+    alone: bool = True,
+    cells: Cells | None = None,
+    honoured: Collection[str] = (),
 ) -> Table:
     """A table with a row for each age, whichever way the file runs."""
     path, reading = Path(path), reading or Reading()
@@ -162,7 +167,7 @@ def read_by_age(
                 break
             note(path, "ages run across, so each row is read as a schedule.")
             return from_layout(path, layout._replace(names=["age", *layout.names[1:]]), reading, alone)
-    return from_layout(path, lay_out(path, cells), reading, alone)
+    return from_layout(path, lay_out(path, cells), reading, alone, honoured)
 
 
 def named_months(names: list[str]) -> list[int]:
@@ -188,7 +193,7 @@ def read_by_month(
     if len(months) > 1:
         role, across = "month", months
     else:
-        role, across = "year", _years_across(names, 2)
+        role, across = "year", years_across(names, 2)
     if not across:
         refuse_slips(path, names, data)
         return _monthly(path, layout, reading, alone)
