@@ -69,6 +69,9 @@ def refuse_lacking_indices(entry: RuleEntry, settings: Mapping[str, Any], decisi
     """Refuse data that lack one of the rule's indices. With fewer it is another rule, whose risks were not tested."""
     names = [name for name in _series_read(decisions) if name != CATCH]
     data = decisions.data
+    for source in data.model.stock.named(names):
+        if source.is_composition:
+            raise InputError(entry.where, f'it reads the composition "{source.name}", and shoal cannot read real ones.')
     lacking = [name for name in names if _is_lacking(decisions, name)]
     if not lacking:
         return

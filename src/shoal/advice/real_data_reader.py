@@ -72,13 +72,13 @@ def _places(tables: list[Table], model: OperatingModel, reading: Reading) -> dic
     """Where each of the model's indices is, for those that the data hold."""
     places = {}
     main = model.main_index
-    for source in model.stock.sources:
+    for source in model.stock.indices:
         header = reading.columns.get(source.name)
         place = _called(tables, source.name) if header is None else _named(tables, header)
         if place is not None:
             places[source.name] = place
     if main not in places:
-        place = _stand_in(tables, list(places.values()), is_only_index=len(model.stock.sources) == 1)
+        place = _stand_in(tables, list(places.values()), is_only_index=len(model.stock.indices) == 1)
         if place is not None:
             if isinstance(place.column, int):
                 place.table.note(f'{place.table.quoted([place.column])} is taken as the index "{main}".')
@@ -113,7 +113,7 @@ def read_real_data(
     fleets outside a rule's TAC, their catch is read too, as far as the data give it. The catch is that of all fleets.
     """
     reading = reading or Reading()
-    names = [source.name for source in model.stock.sources]
+    names = [source.name for source in model.stock.indices]
     unit = model.spec.units.catch
     fleets = [] if is_common is None or is_common.all() else [fleet.name for fleet in model.stock.fleets]
     of_roles = dataclasses.replace(

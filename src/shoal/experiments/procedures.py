@@ -158,7 +158,9 @@ def _dry_run(entry: RuleEntry, rule: Rule, model: OperatingModel) -> Regulations
     procedure = Procedure(rule=rule)
 
     def once(procedure: Procedure) -> tuple[Regulations, Any, Any]:
-        series = dict.fromkeys(("catch", *rule.needs().series), jnp.ones(rule.needs().memory + 30))
+        years = rule.needs().memory + 30
+        series = dict.fromkeys(("catch", *rule.needs().series), jnp.ones(years))
+        series |= {source.name: jnp.ones((years, *source.shape)) for source in model.stock.named(series)}
         one = jnp.ones(())
         return first_decision(model.stock, procedure, series, series, last_tac=one, truth=Truth(one, one, one, one))
 

@@ -6,15 +6,18 @@ import numpy as np
 
 from shoal.core.calendar import MONTHS
 from shoal.core.errors import InputError, NotApplicableError, note, spans
+from shoal.experiments.assessor.index_errors import typical_errors
 from shoal.experiments.experiment import Experiment
 from shoal.experiments.scenarios import Scenario
 from shoal.experiments.schema import TuneSpec
+from shoal.models.indices import has_error
+from shoal.models.operating_model import OperatingModel
 from shoal.rules.procedure import Procedure
 from shoal.simulation.history import RECENT_YEARS
 from shoal.tables.settings import flatten
 
 #: Parameters that a fit estimates, but whose change leaves the replayed stock as it was.
-_NOISE = ("_sd", "_autocorrelation", ".cv", ".hyperstability")
+_NOISE = ("_sd", "autocorrelation", ".cv", ".hyperstability")
 
 
 def check_recent_effort(where: str, scenario: Scenario) -> None:
@@ -128,6 +131,20 @@ def note_default_months(experiment: Experiment, scenario: Scenario) -> None:
         note(experiment.where, f"by default {' and '.join(defaults)}, as for the Torres Strait rock lobster.")
 
 
+def _note_residual_errors(model: OperatingModel, name: str) -> None:
+    found = [
+        f"{words} of {getattr(typical_errors(model)[name], key):.2f}"
+        for key, words in (("cv", "a cv"), ("autocorrelation", "an autocorrelation"))
+        if f"{name}.{key}" not in model.parameters.values
+    ]
+    if found:
+        note(
+            model.path,
+            f'the errors of "{name}" go on from its residuals in each draw. At the median, those show '
+            f'{" and ".join(found)}. To state the errors yourself, give it errors = "stated".',
+        )
+
+
 def note_assumptions(experiment: Experiment, scenarios: Sequence[Scenario], procedures: Sequence[Procedure]) -> None:
     """What these scenarios of one model take for granted under these rules."""
     model = scenarios[0].model
@@ -138,10 +155,11 @@ def note_assumptions(experiment: Experiment, scenarios: Sequence[Scenario], proc
         _note_rewritten_past(experiment, scenario)
         _note_capped_start(scenario)
     for source in stock.named(name for procedure in procedures for name in procedure.rule.needs().series):
-        errors = (f"{source.name}.cv", f"{source.name}.sampling_cv")
         sampled = [scenario for scenario in scenarios if not scenario.parameters.is_zero(f"{source.name}.every")]
-        if sampled and all(scenario.parameters.is_zero(name) for scenario in sampled for name in errors):
+        if sampled and not any(has_error(source, scenario.parameters) for scenario in sampled):
             note(model.path, f'the index "{source.name}" has no cv, so the rules see it without error.')
+        elif sampled and source.from_residuals:
+            _note_residual_errors(model, source.name)
     if model.history.catch is not None and model.history.catch[-1, stock.opening_step :].any() and stock.opening_step:
         opening = f"1 {MONTHS[stock.calendar.season_opens - 1]} {model.years[-1]}"
         note(model.path, f"the first season under a rule opens on {opening}, and replaces the catch from that day on.")

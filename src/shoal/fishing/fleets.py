@@ -36,6 +36,10 @@ BUSINESS_PARAMETERS = {
 
 FISHERY_PARAMETERS = {
     "unreported_share": future("share of the real catch that is neither reported nor counted", 0, high=0.95),
+    "reported_catch_cv": Parameter("error in the catch that rules see", high=10, optional=True, shapes_history=False),
+    "reported_catch_bias": Parameter(
+        "multiplies the catch that rules see", low=POSITIVE, high=100, optional=True, shapes_history=False
+    ),
     "reference_f": Parameter(
         "the F that an effort of 1 gives; else that of the last five years",
         low=POSITIVE,

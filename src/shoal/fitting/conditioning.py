@@ -21,6 +21,7 @@ from shoal.models.distributions import Distribution
 from shoal.models.freshness import fingerprint
 from shoal.models.operating_model import OperatingModel
 from shoal.models.schema import Sampler
+from shoal.monitoring.correlated_errors import Lasting
 from shoal.monitoring.sources import Source
 from shoal.population.reference_points import reference_points
 from shoal.simulation.history import Past, recent_effort, recent_fishery, replay
@@ -28,6 +29,7 @@ from shoal.tables.settings import flatten
 
 #: Each series of past errors, and the parameter that is its SD.
 _ERRORS = {"past_recruitment": "recruitment_sd", "past_mortality": "mortality_sd", "past_process": "process_sd"}
+_AUTOCORRELATIONS = {"past_recruitment": "recruitment_autocorrelation", "past_process": "process_autocorrelation"}
 
 
 def _known_variance(model: OperatingModel, name: str) -> np.ndarray:
@@ -102,7 +104,7 @@ class Conditioning:
         values = self.priors.values(scores)
         known: dict[str, Any] = self.fixed | values
         for name in self.priors.errors:
-            rho = known["recruitment_autocorrelation"] if name == "past_recruitment" else 0.0
+            rho = known.get(_AUTOCORRELATIONS.get(name, ""), 0.0)
             values[name] = likelihood.log_errors(
                 values[name], known[_ERRORS[name]], float(rho) if isinstance(rho, float) else rho
             )
@@ -136,7 +138,14 @@ class Conditioning:
             if source.absolute:
                 # The error has mean 1, so its logarithm has a mean below 0.
                 predicted -= variance / 2
-            own, fitted[source.name] = likelihood.index_fit(linked, predicted, variance, source.absolute)
+            if f"{source.name}.autocorrelation" in params:
+                lasting = Lasting(source.sd(params[f"{source.name}.cv"]) ** 2, params[f"{source.name}.autocorrelation"])
+                sampling = jnp.asarray(self.known_variance[source.name] + 1e-8)
+                own, fitted[source.name] = likelihood.correlated_index_fit(
+                    linked, predicted, lasting, sampling, source.absolute
+                )
+            else:
+                own, fitted[source.name] = likelihood.index_fit(linked, predicted, variance, source.absolute)
             total += own
         return total, past, fitted
 

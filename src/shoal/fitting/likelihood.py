@@ -6,6 +6,7 @@ from jax import Array, lax
 
 from shoal.core.errors import note
 from shoal.core.types import ByYear, Number, Scalar
+from shoal.monitoring.correlated_errors import Lasting, surprises
 
 #: The SD, as a share of the catch, with which a stock is held to supply its recorded landings.
 CATCH_TOLERANCE = 0.02
@@ -49,6 +50,23 @@ def index_fit(observed: np.ndarray, predicted: Array, variance: Number, absolute
         return normal, predicted
     # The integral over log catchability is the peak times the width of a normal with this precision.
     return normal - jnp.log(jnp.sum(weights) / (2 * np.pi)) / 2, predicted + shift
+
+
+def correlated_index_fit(
+    observed: np.ndarray, predicted: Array, lasting: Lasting, sampling_variance: Array, absolute: bool = False
+) -> tuple[Scalar, Array]:
+    """`index_fit` for errors that have a lasting part. It is the same likelihood, of each year's surprise."""
+    present = jnp.asarray(np.isfinite(observed))
+    gaps, variance = surprises(lasting, sampling_variance, np.nan_to_num(observed) - predicted, present)
+    # What a unit of log catchability adds to each surprise.
+    effect = surprises(lasting, sampling_variance, jnp.ones(len(observed)), present)[0]
+    weights = present / variance
+    precision = jnp.sum(weights * effect**2)
+    shift = 0.0 if absolute else jnp.sum(weights * effect * gaps) / precision
+    normal = -jnp.sum(weights * (gaps - shift * effect) ** 2 + present * jnp.log(2 * np.pi * variance)) / 2
+    if absolute:
+        return normal, predicted
+    return normal - jnp.log(precision / (2 * np.pi)) / 2, predicted + shift
 
 
 def extra_variance(residuals: Array, known: np.ndarray, present: np.ndarray, guess: Array) -> Array:

@@ -85,6 +85,7 @@ def fingerprint(model: OperatingModel) -> dict[str, str]:
                 index.hyperstability,
                 model.history.observed[index.name],
                 model.sampling_variance[index.name],
+                *([] if index.autocorrelation is None else [index.autocorrelation]),
             ]
             for index in real
         },

@@ -78,10 +78,6 @@ def _check_names(path: Path, parts: list[FleetSpec | IndexSpec]) -> None:
     for name in names:
         if names.count(name) > 1:
             raise InputError(path, f'the name "{name}" is taken: each fleet and index needs its own.')
-    fleets = [part.name for part in parts if isinstance(part, FleetSpec)]
-    for part in parts:
-        if isinstance(part, IndexSpec) and part.fleet is not None:
-            choose(f'{path}, index "{part.name}"', "fleet", part.fleet, fleets)
 
 
 def _stored_draws(inputs: ModelInputs, known: Collection[str] | None, axes: TableAxes | None = None) -> StoredDraws:
@@ -107,7 +103,7 @@ def _user_parameter_names(inputs: ModelInputs, with_draws: bool) -> tuple[str, .
 def _without_draws(inputs: ModelInputs, population: Population, changes: dict[str, Any]) -> OperatingModel:
     path, spec = inputs.path, inputs.spec
     fleet_specs = spec.fleet or [FleetSpec(name="fleet")]
-    index_specs = spec.index or [IndexSpec(name="index")]
+    index_specs = indices.with_an_index(spec.index)
     _check_names(path, [*fleet_specs, *index_specs])
     fleets = _fleets(path, fleet_specs, population)
     years, monthly, first_season = read_history(inputs, fleets)
@@ -117,7 +113,7 @@ def _without_draws(inputs: ModelInputs, population: Population, changes: dict[st
     stock = Stock(
         population,
         fleets,
-        tuple(indices.source_of(path, index, population) for index in index_specs),
+        tuple(indices.source_of(path, index, population, fleets) for index in index_specs),
         calendar_of(spec.management, population, path),
         tuple(spec.management.closed_months),
         len(years),
@@ -138,7 +134,7 @@ def _without_draws(inputs: ModelInputs, population: Population, changes: dict[st
     recent_years = structure.get("recent_years", RECENT_YEARS)
     parameters = parameters_of(path, spec, stock, years, parts, by_file, implied, recent_years)
     model = OperatingModel(inputs, stock, history, years, parameters, at_age, structure_changes=changes)
-    choose(path, "main index", model.main_index, observed)
+    indices.check_main_index(model)
     return model
 
 
@@ -168,7 +164,8 @@ def _with_draws(model: OperatingModel) -> OperatingModel:
     model = replace(model, parameters=parameters, fit=stored.fit)
     note_replaced_by_draws(model, stored.values)
     note_format_1(model, stored.values)
-    hyperstability = {name: model.medians[f"{name}.hyperstability"] for name in model.history.observed}
+    model = indices.with_residual_errors(model)
+    hyperstability = {name: model.medians.get(f"{name}.hyperstability", 1.0) for name in model.history.observed}
     return replace(model, history=model.history._replace(hyperstability=hyperstability))
 
 

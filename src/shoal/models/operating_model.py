@@ -67,7 +67,7 @@ class OperatingModel:
     @property
     def main_index(self) -> str:
         """The index that a rule reads unless it names another. The default is the first that is still sampled."""
-        names = [source.name for source in self.stock.sources]
+        names = [source.name for source in self.stock.indices]
         sampled = [name for name in names if not self.parameters.is_zero(f"{name}.every")]
         default = sampled[0] if sampled else names[0]
         return self.spec.management.main_index or default

@@ -11,11 +11,11 @@ from shoal.core.calendar import in_force
 from shoal.core.errors import note
 from shoal.core.parameters import Parameter
 from shoal.fishing.fleets import BUSINESS_PARAMETERS, FISHERY_PARAMETERS, FLEET_PARAMETERS
+from shoal.models.indices import parameters_of_index
 from shoal.models.operating_model import OperatingModel
 from shoal.models.parameters import Parameters, default_values
 from shoal.models.past_means import past_means
 from shoal.models.schema import FleetSpec, IndexSpec, ModelSpec
-from shoal.monitoring import sources
 from shoal.population.age_structured import AgeStructured
 from shoal.population.model import Population
 from shoal.simulation.stock import Stock
@@ -25,7 +25,7 @@ from shoal.tables.settings import flatten
 def _of_a_part(part: FleetSpec | IndexSpec, population: Population) -> dict[str, Parameter]:
     """The parameters of a fleet or an index. Where a fleet leaves out one of its gear's, the model's holds."""
     if isinstance(part, IndexSpec):
-        return sources.PARAMETERS | population.index_parameters()
+        return parameters_of_index(part.measures) | population.index_parameters()
     of_gear = BUSINESS_PARAMETERS | population.gear_parameters()
     return FLEET_PARAMETERS | {key: own._replace(default=None, optional=True) for key, own in of_gear.items()}
 

@@ -72,7 +72,9 @@ class Parameters:
         """The parameters that a key sets."""
         group, _, setting = key.partition(".")
         names = [key] if key in self.declared else [f"{name}.{setting}" for name in self.groups.get(group, ())]
-        if not names or names[0] not in self.declared:
+        # A group may hold indices and compositions, whose parameters differ.
+        names = [name for name in names if name in self.declared]
+        if not names:
             grouped = [
                 f"{group}.{name.partition('.')[2]}"
                 for group, members in self.groups.items()

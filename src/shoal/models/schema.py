@@ -141,10 +141,15 @@ class IndexSpec(Settings):
     months: Annotated[list[Month], Field(min_length=1)] = [1]
     lag_months: Annotated[int, Field(ge=0, le=120)] = 0
     absolute: bool = False
-    #: The area or areas that it covers, and the fleet whose catch it samples. The default is all.
+    #: The area or areas that it covers, and the fleet whose catch it samples. The default is all, but a composition
+    #: without a fleet is a survey's.
     areas: str | Annotated[list[str], Field(min_length=1)] | None = None
     fleet: str | None = None
     selectivity: Any = None
+    #: Of a composition: the length at which each class begins, the effective sample, and the error in reading ages.
+    length_classes: Annotated[list[NonNegative], Field(max_length=200)] = []
+    sample_size: Any = None
+    ageing_sd: Any = None
     #: The real series: its file and column, whether it is a logarithm, and what says how precise each value is.
     file: str | None = None
     column: str | None = None
@@ -153,7 +158,10 @@ class IndexSpec(Settings):
     sample_size_column: str | None = None
     #: The past years to simulate where there is no real series. The default is all.
     past_years: list[int] | None = None
+    #: Where a real series' cv and autocorrelation come from. The default depends on what else is stated.
+    errors: Literal["stated", "from_residuals"] | None = None
     cv: Any = None
+    autocorrelation: Any = None
     sampling_cv: Any = None
     bias: Any = None
     hyperstability: Any = None

@@ -16,6 +16,7 @@ _SIZE_LIMITS = ("size_limit", "maximum_size", "past_size_limit")
 #: A parameter acts only where one of these others is given too.
 _ACTS_WITH = {
     "recruitment_autocorrelation": ("recruitment_sd", "past_recruitment"),
+    "process_autocorrelation": ("process_sd", "past_process"),
     "regime_year": ("recruitment_multiplier", "mortality_multiplier", "productivity_multiplier"),
     "mortality_event_year": ("mortality_event_multiplier",),
     "mortality_event_years": ("mortality_event_multiplier",),
@@ -151,6 +152,11 @@ def _why_unused(model: OperatingModel, name: str, given: set[str]) -> str:
         return why
     if setting == "share" and len(model.stock.fleets) == 1 and not model.parameters.is_zero(name):
         return "there is only one fleet"
+    for source in model.stock.named([name.partition(".")[0]]):
+        if name.startswith(f"{source.name}.selectivity") and source.measures in ("spawning_biomass", "recruits"):
+            return f"an index of {source.measures} counts them all"
+        if setting == "autocorrelation" and f"{owner}.cv" not in given and not source.from_residuals:
+            return f'it acts only with "{owner}.cv"'
     if setting == "scale" and np.isfinite(model.history.observed[owner]).any():
         is_absolute = model.stock.named([owner])[0].absolute
         return "" if is_absolute else "the real series gives the unit"

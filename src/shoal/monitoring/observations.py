@@ -49,7 +49,7 @@ class Truth(NamedTuple):
 class Observations:
     """Series run from the oldest year to the latest that is known, with NaN where a year is missing."""
 
-    #: Each index that the rule asked for, and the reported "catch".
+    #: Each index that the rule asked for, and the reported "catch". A composition is (years, classes).
     series: Mapping[str, ByYear]
     last_tac: Scalar
     #: 0 when setting the first projected year's regulations.
@@ -93,7 +93,7 @@ class Observations:
         if position >= 0:
             return None
         values = self.series[name]
-        return values[position] if -position <= len(values) else jnp.full((), jnp.nan)
+        return values[position] if -position <= len(values) else jnp.full(values.shape[1:], jnp.nan)
 
     def delayed(self, years: int) -> "Observations":
         """What would be seen if every series arrived that many years later."""
@@ -109,9 +109,13 @@ class Observations:
         return dataclasses.replace(self, series={name: values[years:] for name, values in self.series.items()})
 
 
+def _missing(like: ByYear, years: int) -> ByYear:
+    return jnp.full((years, *jnp.shape(like)[1:]), jnp.nan)
+
+
 def without_latest(values: ByYear, years: int) -> ByYear:
     """A series without its last `years` values. If that leaves none, it is one missing value."""
-    return values[: len(values) - years] if years < len(values) else jnp.full(1, jnp.nan)
+    return values[: len(values) - years] if years < len(values) else _missing(values, 1)
 
 
 def years_behind(known: float, date: float) -> int:
@@ -125,4 +129,4 @@ def years_behind(known: float, date: float) -> int:
 def last(values: ByYear, years: int) -> ByYear:
     """The last `years` values, padded in front with NaN where the series is shorter."""
     missing = years - len(values)
-    return values[len(values) - years :] if missing <= 0 else jnp.concatenate([jnp.full(missing, jnp.nan), values])
+    return values[len(values) - years :] if missing <= 0 else jnp.concatenate([_missing(values, missing), values])

@@ -14,6 +14,9 @@ from shoal.core.types import TINY, ByYear, Number, Params, Scalar
 PARAMETERS = {
     "cv": Parameter("coefficient of variation; for a proportion, the SD of its logit", 0, high=10),
     "sampling_cv": future("sampling error that adds to cv in the projection; from cv_column, if any", 0, high=10),
+    "autocorrelation": Parameter(
+        "correlation of the error of cv with last year's", low=-0.99, high=0.99, optional=True
+    ),
     "bias": future("multiplies the index in the projection", 1, POSITIVE, 1e6),
     "hyperstability": Parameter("the index follows the stock to this power", 1, 0.01, 10),
     "trend": future("yearly growth of catchability in the projection", 0, -0.5, 0.5),
@@ -25,6 +28,12 @@ PARAMETERS = {
 
 #: Indices of these quantities come from the fleets, so they share the fleets' rising catchability.
 FROM_FISHERY = ("legal_biomass", "catch_rate")
+#: What an age-structured stock measures among the animals that fleets would land.
+OF_THE_CATCH = ("legal_biomass", "mean_weight", "mean_length")
+#: These give a row of proportions each year, where any other gives one number.
+COMPOSITIONS = ("age_composition", "length_composition")
+#: In the place of a fleet's name, it stands for them all.
+ALL_FLEETS = "fleets"
 
 
 @dataclass(frozen=True)
@@ -44,11 +53,35 @@ class Source:
     absolute: bool = False
     #: The positions of the areas that it covers. None means all.
     areas: tuple[int, ...] | None = None
-    #: The fleet whose catch it samples. With none, an index of the catch samples that of all fleets.
+    #: The fleet whose catch it samples. With none, an index of the catch has all fleets, and a composition is a survey.
     fleet: str = ""
+    #: Of a composition: its ages, or the length at which each class begins.
+    classes: tuple[float, ...] = ()
+    #: Whether a real series' residuals give its cv and its autocorrelation, where the parameters do not.
+    from_residuals: bool = False
+    #: The commonest number of years between the values of such a series.
+    usual_interval: int = 1
+
+    @property
+    def is_composition(self) -> bool:
+        """Whether it gives proportions by age or length."""
+        return self.measures in COMPOSITIONS
+
+    @property
+    def samples_landings(self) -> bool:
+        """Whether it is a composition of all that is landed in its months, and not of the stock on some days."""
+        return self.is_composition and bool(self.fleet)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one year's value."""
+        return (len(self.classes),) if self.is_composition else ()
 
     def samples(self, steps: Steps) -> list[tuple[int, int | None]]:
         """The step and the month of each of a year's samples."""
+        if self.samples_landings:
+            overlap = steps.overlap()[:, [month - 1 for month in self.months]]
+            return [(step, None) for step in range(steps.count) if overlap[step].any()]
         return [(steps.step_of(month), month) for month in self.months] or [(0, None)]
 
     def last_step(self, steps: Steps) -> int:
@@ -68,6 +101,10 @@ class Source:
         """The standard deviation on that scale."""
         return cv if self.measures == "proportion" else jnp.sqrt(jnp.log1p(cv**2))
 
+    def cv(self, variance: Array) -> Array:
+        """The cv that gives this variance on that scale."""
+        return jnp.sqrt(variance if self.measures == "proportion" else jnp.expm1(variance))
+
 
 class Calibration(NamedTuple):
     """link(index) = `level` + hyperstability x (link(truth) - `centre`), before errors."""
@@ -81,6 +118,33 @@ def _past_response(weight: ByYear, truth: ByYear, observed: ByYear, powers: Arra
     gaps = truth - jnp.sum(weight * truth)
     slope = jnp.sum(weight * gaps * observed) / (jnp.sum(weight * gaps**2) + TINY)
     return jnp.clip(slope, jnp.min(powers), jnp.max(powers))
+
+
+def _fitted_line(
+    source: Source, params: Params, linked: ByYear, observed: ByYear, usual_hyperstability: Number, known: Number
+) -> tuple[Scalar, Scalar]:
+    """The line through a relative series on the link scale: its level in the last year of the past, and its slope."""
+    real = jnp.isfinite(observed) & (observed > 0)
+    variance = source.sd(params[f"{source.name}.cv"]) ** 2 + known
+    # As in a fit, a precise year counts for more. A year without a known error counts as the least precise.
+    weight = real / (jnp.where(known > 0, variance, jnp.max(variance)) + 1e-8)
+    weight /= jnp.sum(weight) + TINY
+    values = source.link(jnp.where(real, observed, 0.5))
+    powers = jnp.stack([jnp.ones(()), jnp.asarray(usual_hyperstability), params[f"{source.name}.hyperstability"]])
+    response = _past_response(weight, linked, values, powers)
+    return jnp.sum(weight * values) + response * (linked[-1] - jnp.sum(weight * linked)), response
+
+
+def residuals(
+    source: Source, params: Params, truth: ByYear, observed: ByYear, usual_hyperstability: Number, known: Number = 0.0
+) -> ByYear:
+    """The real values less those of this draw's past, on the link scale. A gap or a zero gives NaN."""
+    linked = source.link(truth)
+    if source.absolute:
+        level, response = linked[-1] + jnp.log(params[f"{source.name}.scale"]), jnp.asarray(usual_hyperstability)
+    else:
+        level, response = _fitted_line(source, params, linked, observed, usual_hyperstability, known)
+    return jnp.where(observed > 0, source.link(observed) - level - response * (linked - linked[-1]), jnp.nan)
 
 
 def calibrate(
@@ -103,16 +167,7 @@ def calibrate(
     simulated_level = centre + jnp.log(params[f"{source.name}.scale"])
     if source.absolute:
         return Calibration(simulated_level, centre)
-    variance = source.sd(params[f"{source.name}.cv"]) ** 2 + known
-    # As in a fit, a precise year counts for more. A year without a known error counts as the least precise.
-    weight = real / (jnp.where(known > 0, variance, jnp.max(variance)) + 1e-8)
-    weight /= jnp.sum(weight) + TINY
-    values = source.link(jnp.where(real, observed, 0.5))
-    powers = jnp.stack([jnp.ones(()), jnp.asarray(usual_hyperstability), params[f"{source.name}.hyperstability"]])
-    response = _past_response(weight, linked, values, powers)
-    level = jnp.sum(weight * values) + response * (centre - jnp.sum(weight * linked))
-    if source.measures != "proportion":
-        level += projected_sd(source, params) ** 2 / 2
+    level = _fitted_line(source, params, linked, observed, usual_hyperstability, known)[0] - mean_error(source, params)
     return Calibration(jnp.where(any_real, level, simulated_level), centre)
 
 
@@ -122,28 +177,37 @@ def projected_sd(source: Source, params: Params) -> Scalar:
     return jnp.sqrt(own**2 + sampling**2)
 
 
+def mean_error(source: Source, params: Params) -> Number:
+    """The mean of the errors on the link scale. It is below 0 for a lognormal error, whose own mean is then 1."""
+    return 0.0 if source.measures == "proportion" else -(projected_sd(source, params) ** 2) / 2
+
+
 def error(source: Source, params: Params, noise: Array) -> Array:
-    """The sampling error on the link scale. A lognormal error has mean 1 and the stated CV."""
-    sd = projected_sd(source, params)
-    return sd * noise - (0 if source.measures == "proportion" else sd**2 / 2)
+    """An error on the link scale that is new each year."""
+    return projected_sd(source, params) * noise + mean_error(source, params)
 
 
-def projected_error(source: Source, params: Params, noise: ByYear, chance: ByYear | None) -> ByYear:
+def is_sampled(source: Source, params: Params, years: int) -> Array:
+    """Whether each projected year has a sample."""
+    year = jnp.arange(years, dtype=float)
+    every, last_year = (jnp.round(params[f"{source.name}.{key}"]) for key in ("every", "last_year"))
+    return (every > 0) & (year % jnp.maximum(every, 1) == 0) & (year < last_year)
+
+
+def projected_error(source: Source, params: Params, errors: ByYear, chance: ByYear | None) -> ByYear:
     """Each projected year's error with bias and trend: NaN if not sampled, -inf for a zero."""
 
     def setting(key: str) -> Scalar:
         return params[f"{source.name}.{key}"]
 
-    year = jnp.arange(len(noise), dtype=noise.dtype)
+    year = jnp.arange(len(errors), dtype=errors.dtype)
     trend = jnp.log1p(setting("trend"))
     if source.measures in FROM_FISHERY:
         trend += jnp.log1p(params["catchability_trend"])
-    total = error(source, params, noise) + jnp.log(setting("bias")) + trend * (year + 1)
+    total = errors + jnp.log(setting("bias")) + trend * (year + 1)
     if chance is not None:
         total = jnp.where(chance < setting("zero_chance"), -jnp.inf, total)
-    every = jnp.round(setting("every"))
-    sampled = (every > 0) & (year % jnp.maximum(every, 1) == 0) & (year < jnp.round(setting("last_year")))
-    return jnp.where(sampled, total, jnp.nan)
+    return jnp.where(is_sampled(source, params, len(errors)), total, jnp.nan)
 
 
 def observe(source: Source, params: Params, calibration: Calibration, truth: Array, error: Array) -> Array:

@@ -1,5 +1,6 @@
 """Length at age, growth groups, and the part of a length distribution that lies within limits."""
 
+import itertools
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -88,8 +89,9 @@ class Lengths(NamedTuple):
         high = jnp.full_like(low, _WIDTH) if longest is None else jnp.clip((longest - self.mean) / self.sd, low, _WIDTH)
         # The points crowd toward the ends of an interval, so cutting at each centre resolves even a knife edge.
         centres = [jnp.clip((curve.centre - self.mean) / self.sd, low, high) for curve in given]
-        if len(centres) == 2:
-            centres = [jnp.minimum(*centres), jnp.maximum(*centres)]
+        for first, second in itertools.combinations(range(len(centres)), 2):  # put them in order
+            pair = centres[first], centres[second]
+            centres[first], centres[second] = jnp.minimum(*pair), jnp.maximum(*pair)
         edges = jnp.stack([low, *centres, high])
         return _integrated(self, edges[:-1], edges[1:], given)
 

@@ -24,6 +24,8 @@ class Conditions(NamedTuple):
 
     r: Number
     error: Number
+    #: Of that error, where it is autocorrelated.
+    memory: Scalar | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,9 @@ class Production(Annual):
             "depletion": Parameter("B/K at the start", 1, POSITIVE, 10),
             "initial_biomass": Parameter("B at the start, in place of depletion", low=POSITIVE, optional=True),
             "process_sd": Parameter("standard deviation of the error in log biomass", 0, high=2),
+            "process_autocorrelation": Parameter(
+                "correlation of that error with last year's", low=-0.99, high=0.99, optional=True
+            ),
             "recent_catch": Parameter("yearly catch before the start; else the surplus", optional=True),
             "productivity_multiplier": future("scales r in the projection", 1, high=10),
             "past_r": past("r", low=0),
@@ -64,7 +69,8 @@ class Production(Annual):
         return jnp.maximum(grown * conditions.error, FLOOR * params["K"])
 
     def start(self, params: Params, fishery: Fishery) -> State:
-        return State(self._first(params), Conditions(params["r"], jnp.ones(())))
+        memory = jnp.zeros(()) if "process_autocorrelation" in params else None
+        return State(self._first(params), Conditions(params["r"], jnp.ones(()), memory))
 
     def begin_year(self, params: Params, state: State, year: Year) -> State:
         if year.past is None:
@@ -72,7 +78,11 @@ class Production(Annual):
             error = lognormal(params["process_sd"], year.noise["process"])
         else:
             r, error = year.past.get("past_r", params["r"]), jnp.exp(year.past.get("past_process", jnp.zeros(())))
-        return state._replace(conditions=Conditions(r, error))
+        memory = state.conditions.memory
+        if memory is not None:
+            sd, rho = params["process_sd"], params["process_autocorrelation"]
+            error, memory = variation.lasting_error(sd, rho, memory, year, "process", "past_process")
+        return state._replace(conditions=Conditions(r, error, memory))
 
     def biomass(self, params: Params, stock: Scalar) -> Scalar:
         return stock

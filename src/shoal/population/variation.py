@@ -50,20 +50,27 @@ def regime(params: Params, name: str, year_number: Scalar) -> Scalar:
     return 1 + begun * (params[name] - 1)
 
 
-def recruitment_error(params: Params, memory: Scalar, year: Year) -> tuple[Scalar, Scalar]:
-    """This year's multiplier on expected recruitment, and the memory for next year.
+def lasting_error(
+    sd: Scalar, rho: Scalar, memory: Scalar, year: Year, stream: str, on_record: str
+) -> tuple[Scalar, Scalar]:
+    """This year's multiplier, and the memory for next year. `on_record` is the parameter that gives the past's.
 
     e' = rho e + sd sqrt(1 - rho^2) z and multiplier = exp(e' - sd^2 / 2), which has mean 1.
     """
-    sd, rho = params["recruitment_sd"], params["recruitment_autocorrelation"]
-    noise = year.noise["recruitment"]
+    noise = year.noise[stream]
     if year.past is None:
         memory = rho * memory + sd * jnp.sqrt(1 - rho**2) * noise
         return jnp.exp(memory - sd**2 / 2), memory
-    if "past_recruitment" in year.past:
-        return jnp.exp(year.past["past_recruitment"]), year.past["past_recruitment"] + sd**2 / 2
+    if on_record in year.past:
+        return jnp.exp(year.past[on_record]), year.past[on_record] + sd**2 / 2
     # An unknown past is average, but the memory must enter the projection with its full variance.
     return jnp.ones_like(memory), sd * noise
+
+
+def recruitment_error(params: Params, memory: Scalar, year: Year) -> tuple[Scalar, Scalar]:
+    """This year's multiplier on expected recruitment, and the memory for next year."""
+    sd, rho = params["recruitment_sd"], params["recruitment_autocorrelation"]
+    return lasting_error(sd, rho, memory, year, "recruitment", "past_recruitment")
 
 
 def natural_mortality(params: Params, year: Year) -> Array:

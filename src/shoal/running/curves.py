@@ -71,6 +71,11 @@ def _usual_level(source: Source, settings: dict[str, Any], recent_catch: float) 
     return 1.0 if recent_catch else 0.0
 
 
+def has_curve(model: OperatingModel, procedure: Procedure) -> bool:
+    """A rule that reads a composition responds to more than one number, so no curve shows it."""
+    return not any(source.is_composition for source in model.stock.named(procedure.rule.needs().series))
+
+
 def curve(model: OperatingModel, procedure: Procedure, settings: dict[str, Any], recent_catch: float) -> dict[str, Any]:
     """A rule's advice as points for a chart.
 

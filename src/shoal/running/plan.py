@@ -21,6 +21,7 @@ from shoal.experiments.levers import check_levers, check_same_areas
 from shoal.experiments.rule_settings import RuleEntry
 from shoal.experiments.scenarios import Scenario, scenarios_of
 from shoal.models import catalogue, unused
+from shoal.models.indices import has_error
 from shoal.results.record_schema import read_record
 from shoal.results.stored_layout import KEPT_BY, VARIABLES
 from shoal.results.tested_rule import with_recorded_settings
@@ -92,6 +93,8 @@ class ScenarioPlan:
         numbers = 60 * all_years + 12 * self.groups * population.steps * classes
         numbers += 4 * (self.groups - 1) * population.steps * self.stock.past_years
         numbers += 8 * years * sum(len(names) for names in self.parts.values())
+        read = (name for procedure in self.procedures.values() for name in procedure.rule.needs().series)
+        numbers += 8 * all_years * sum(len(source.classes) for source in self.stock.named(read))
         if self.refits:
             # A refit holds the derivative of each year's residuals by each year's recruitment.
             numbers += 12 * all_years**2 * (2 + len(self.stock.sources))
@@ -184,7 +187,8 @@ def _streams_without_noise(scenarios: list[Scenario]) -> frozenset[str]:
     for fleet in stock.fleets:
         scales[f"{fleet.name}.implementation"] = [f"{fleet.name}.implementation_sd"]
     for source in stock.sources:
-        scales[f"{source.name}.error"] = [f"{source.name}.cv", f"{source.name}.sampling_cv"]
+        if not any(has_error(source, scenario.parameters) for scenario in scenarios):
+            scales[f"{source.name}.error"] = []
         scales[f"{source.name}.zero"] = [f"{source.name}.zero_chance"]
     return frozenset(
         stream

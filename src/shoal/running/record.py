@@ -72,7 +72,7 @@ def _rule(plan: Plan, position: int, dataset: xarray.Dataset | None) -> dict[str
         "settings": {key: value for key, value in settings.items() if value not in (None, {}) and key != "name"},
         "scenario": index,
     }
-    if dataset is not None:
+    if dataset is not None and curves.has_curve(model, procedure):
         recent_years = min(RECENT_YEARS, scenario_plan.stock.past_years)
         by_draw = dataset.variables["past_catch"][index, -recent_years:].values.mean(axis=0)
         by_draw = by_draw[np.isfinite(by_draw)]

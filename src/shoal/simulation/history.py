@@ -90,6 +90,7 @@ def replay(
     population, usual = stock.population, stock.fishery(params)
     is_steady, groups = history.catch is None, len(usual.groups)
     first = population.start(params, usual)
+    nothing_sampled = {source.name: jnp.zeros(source.shape) for source in stock.named(sources)}
     if not is_steady:
         first = population.first_past_state(params, first)
 
@@ -98,7 +99,7 @@ def replay(
         fishery = under_size_limit(usual, params, year.past.get("past_size_limit"))
         if season is not None:
             fishery = fishery._replace(season=jnp.broadcast_to(season, (groups, *season.shape)), even=False)
-        ongoing = YearInProgress(stock, params, first if is_steady else carry, dict.fromkeys(sources, 0.0), fishery)
+        ongoing = YearInProgress(stock, params, first if is_steady else carry, nothing_sampled, fishery)
         ongoing.begin_year(year)
         begun, timing, removals, handover = ongoing.state, fishery.timing, [], None
         for step in range(population.steps):
@@ -148,8 +149,7 @@ def replay(
     if stock.opening_step:
         at_opening, sampled, _ = jax.tree.map(lambda by_year: by_year[-1], handovers)
         return Past(at_opening, sampled, *records)
-    sampled = dict.fromkeys(sources, jnp.zeros(()))
-    return Past(population.first_projected_state(params, last) if is_steady else last, sampled, *records)
+    return Past(population.first_projected_state(params, last) if is_steady else last, nothing_sampled, *records)
 
 
 def by_season(stock: Stock, by_step: Array) -> Array:

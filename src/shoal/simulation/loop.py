@@ -14,10 +14,10 @@ from shoal.core.regulations import Regulations
 from shoal.core.types import TINY, ByYear, Number, Params, Scalar
 from shoal.fishing import fleets
 from shoal.monitoring.observations import CATCH, CATCHES, OTHER_CATCH, Observations, Truth, last
-from shoal.monitoring.sources import observe
 from shoal.population.model import Fishing, Year
 from shoal.rules.procedure import Procedure
 from shoal.simulation.data_calendar import DataCalendar
+from shoal.simulation.sampled_series import observed
 from shoal.simulation.season import Season, fishing_pattern
 from shoal.simulation.stock import Stock, YearInProgress
 from shoal.simulation.trajectory import Trajectory
@@ -166,7 +166,7 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
             """Add this year's values of these indices to their series."""
             for source in stock.named(set(names) - fresh):
                 name = source.name
-                value = observe(source, params, world.calibration[name], ongoing.finished[name], future.errors[name])
+                value = observed(source, params, world.calibration[name], ongoing.finished[name], future.errors[name])
                 recent[name] = (*recent[name][1:], value)
                 fresh.add(name)
 
@@ -198,6 +198,8 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
         if not is_common.all():
             by_fleet = pattern.by_fleet(season.counted)
             counted = {CATCH: jnp.sum(by_fleet * is_common), OTHER_CATCH: jnp.sum(by_fleet * ~is_common)}
+        if CATCH in future.errors:
+            counted = {name: catch * future.errors[CATCH] for name, catch in counted.items()}
         for name in set(CATCHES) & set(recent):
             recent[name] = (*recent[name][1:], counted[name])
         record = _outcome(season, ongoing) | _decided(opening, final, failed)

@@ -86,6 +86,11 @@ class Stock:
         """Whether every month usually has the same fishing."""
         return not self.closed_months and all(len(set(fleet.season)) == 1 for fleet in self.fleets)
 
+    @property
+    def indices(self) -> tuple[Source, ...]:
+        """The sources that give one number a year, which is all but the compositions."""
+        return tuple(source for source in self.sources if not source.is_composition)
+
     def gears(self, params: Mapping[str, Any]) -> int:
         """The number of groups into which the fleets fall, when no rule treats any of them apart."""
         return len(fleet_patterns.groups_of(self.fleets, params, Regulations()))

@@ -8,13 +8,12 @@ from jax import Array, lax
 
 from shoal.core.types import TINY, ByGroup, ByYear, EitherArray, Params, Scalar
 from shoal.fishing.fishery import Fishery
-from shoal.monitoring import sources as monitoring
 from shoal.monitoring.observations import CATCH
+from shoal.monitoring.sources import Calibration
 from shoal.population.model import Fishing, Year
 from shoal.population.reference_points import ReferencePoints, searched_points
 from shoal.population.target_points import target_points
-from shoal.simulation import noise
-from shoal.simulation.data_calendar import pending_at_opening
+from shoal.simulation import noise, sampled_series
 from shoal.simulation.history import Past, by_season, recent_effort, recent_fishery, replay
 from shoal.simulation.stock import History, Stock, YearInProgress
 
@@ -30,8 +29,8 @@ class Future(NamedTuple):
     noise: dict[str, ByYear]
     #: Each fleet's standard normal implementation error. Here and in `noise`, a stream without noise is left out.
     implementation: dict[str, ByYear]
-    #: Each source's error, for the sample that ends in that season.
-    errors: dict[str, ByYear]
+    #: Each source's error, for the sample that ends in that season. That of the catch, if any, multiplies it.
+    errors: dict[str, Any]
 
 
 class Doubts(NamedTuple):
@@ -54,7 +53,7 @@ class World(NamedTuple):
     series: dict[str, ByYear]
     #: (past years, groups): each group of fleets' part of that catch. None if they are all one group.
     group_catch: Array | None
-    calibration: dict[str, monitoring.Calibration]
+    calibration: dict[str, Calibration | None]
     #: Each group's F at an effort of 1, and at FMSY.
     unit_f: ByGroup
     effort_at_msy: ByGroup
@@ -108,6 +107,11 @@ def _unsupported(past: Past) -> ByYear:
     return past.missing / (jnp.sum(past.landed, axis=(1, 2)) + past.missing + 1e-30)
 
 
+def gave_the_landings(past: Past) -> Array:
+    """Whether a draw could supply the recorded landings of every year."""
+    return jnp.all(_unsupported(past) < UNSUPPORTED)
+
+
 def _efforts(stock: Stock, params: Params, past: Past, fishery: Fishery, f: Scalar) -> ByGroup:
     """Each group's F when that of the stock is `f`, under today's gears."""
     population = stock.population
@@ -118,7 +122,7 @@ def _efforts(stock: Stock, params: Params, past: Past, fishery: Fishery, f: Scal
 def _doubts(stock: Stock, params: Params, past: Past, points: ReferencePoints, fmsy_on_bound: Array) -> Doubts:
     no_equilibrium = ~(stock.population.has_equilibrium(params) & (points.unfished > 0))
     extinct = ~no_equilibrium & (past.spawning_biomass[0] <= EXTINCT * points.unfished)
-    unsupported = ~jnp.all(_unsupported(past) < UNSUPPORTED)
+    unsupported = ~gave_the_landings(past)
     left_out = no_equilibrium | extinct | unsupported
     found = (left_out, no_equilibrium, extinct & ~unsupported, fmsy_on_bound & ~left_out)
     return Doubts(*(flag.astype(float) for flag in found))
@@ -131,35 +135,38 @@ def prepare(
     before, ahead = np.arange(-stock.past_years, 0), np.arange(years)
     # One call for all streams keeps the generator's code from being compiled once for each.
     streams = [*stock.population.streams(), *(f"{fleet.name}.implementation" for fleet in stock.fleets)]
-    streams += [f"{name}.error" for name in sources]
+    streams += [f"{source.name}.error" for source in stock.named(sources) if not source.is_composition]
+    if "reported_catch_cv" in params:
+        streams.append(f"{CATCH}.error")
     drawn = [name for name in streams if name not in stock.without_noise]
     keys = np.array([noise.stream_key(name) for name in drawn], np.uint32)[:, None]
     table = noise.normal(seed, keys, draw, np.concatenate([before, ahead])) if drawn else None
 
-    def stream(name: str, in_past: bool = False) -> ByYear:
-        row = jnp.zeros(stock.past_years + years) if name not in drawn or table is None else table[drawn.index(name)]
-        return row[: stock.past_years] if in_past else row[stock.past_years :]
+    def stream(name: str) -> ByYear:
+        """A value for each past year, and then for each projected one."""
+        return jnp.zeros(stock.past_years + years) if name not in drawn or table is None else table[drawn.index(name)]
 
-    past_noise = {name: stream(name, in_past=True) for name in stock.population.streams()}
-    future_noise = {name: stream(name) for name in stock.population.streams()}
+    past_noise = {name: stream(name)[: stock.past_years] for name in stock.population.streams()}
+    future_noise = {name: stream(name)[stock.past_years :] for name in stock.population.streams()}
     past = replay(stock, params, history, past_noise, sources)
     counted = _season_totals(stock, history, past, past.counted)
-    series, calibration, errors = {CATCH: jnp.sum(counted, axis=1)}, {}, {}
+    errors: dict[str, Any] = {}
+    if sampled_series.catch_is_misreported(params):
+        reporting = sampled_series.reporting_errors(params, stream(f"{CATCH}.error"))
+        errors[CATCH] = reporting[stock.past_years :]
+        if history.catch is None:  # real landings are seen as they were recorded
+            counted *= reporting[: stock.past_years, None]
+    series, calibration = {CATCH: jnp.sum(counted, axis=1)}, {}
     for source in stock.named(sources):
-        name = source.name
-        truth, real = past.truth[name], history.observed[name]
-        calibration[name] = monitoring.calibrate(
-            source, params, truth, real, history.hyperstability[name], history.sampling_variance[name]
-        )
-        error = monitoring.error(source, params, stream(f"{name}.error", in_past=True))
-        made = monitoring.observe(source, params, calibration[name], truth, error)
-        series[name] = jnp.where(history.simulated[name] > 0, made, real)[
-            : -1 if pending_at_opening(stock, name) else None
-        ]
-        zeros = f"{name}.zero"
-        chance = None if zeros in stock.without_noise else noise.uniform(seed, noise.stream_key(zeros), draw, ahead)
-        errors[name] = monitoring.projected_error(source, params, stream(f"{name}.error"), chance)
-    implementation = {name: stream(name) for name in drawn if name.endswith(".implementation")}
+        name, truth = source.name, past.truth[source.name]
+        if source.is_composition:
+            found = sampled_series.of_composition(stock, source, params, history, truth, years, seed, draw)
+        else:
+            zeros = f"{name}.zero"
+            chance = None if zeros in stock.without_noise else noise.uniform(seed, noise.stream_key(zeros), draw, ahead)
+            found = sampled_series.of_index(stock, source, params, history, truth, stream(f"{name}.error"), chance)
+        series[name], errors[name], calibration[name] = found
+    implementation = {name: stream(name)[stock.past_years :] for name in drawn if name.endswith(".implementation")}
     unit_f = recent_effort(stock, past)
     fishery = recent_fishery(stock, params, unit_f)
     if "reference_f" in params:

@@ -11,8 +11,10 @@ from shoal.models.operating_model import OperatingModel
 
 def mismatch(base: OperatingModel, truth: OperatingModel) -> str:
     """Why rules that were set up on `base` cannot run on `truth`; "" if they can."""
-    measured = {source.name: source.measures for source in truth.stock.sources}
-    if lacking := [source.name for source in base.stock.sources if measured.get(source.name) != source.measures]:
+    measured = {source.name: (source.measures, source.classes) for source in truth.stock.sources}
+    if lacking := [
+        source.name for source in base.stock.sources if measured.get(source.name) != (source.measures, source.classes)
+    ]:
         return f"its own model has no index like {', '.join(lacking)}"
     if [fleet.name for fleet in base.stock.fleets] != [fleet.name for fleet in truth.stock.fleets]:
         return "the two models have different fleets"

@@ -27,6 +27,7 @@ from shoal.experiments.assessor.assumed_stocks import (
 )
 from shoal.experiments.assessor.catch_shares import future_shares, past_shares
 from shoal.experiments.assessor.cohort_tables import cohort_tables
+from shoal.experiments.assessor.index_errors import typical_errors
 from shoal.models.operating_model import OperatingModel
 from shoal.monitoring.sources import Source
 from shoal.population.age_structured import AgeStructured
@@ -177,7 +178,9 @@ def _index_sd(model: OperatingModel, sources: tuple[Source, ...], params: Params
     """
     columns = []
     for source in sources:
-        cvs = np.array([params[f"{source.name}.{key}"] for key in ("cv", "sampling_cv")], float)
+        is_stated = f"{source.name}.cv" in params
+        cv = params[f"{source.name}.cv"] if is_stated else typical_errors(model)[source.name].cv
+        cvs = np.array([cv, params[f"{source.name}.sampling_cv"]], float)
         index_variance, typical_sampling = cvs**2 if source.measures == "proportion" else np.log1p(cvs**2)
         sampling = np.full(model.stock.past_years + 1, typical_sampling)
         stated = model.sampling_variance[source.name]

@@ -14,9 +14,18 @@ from shoal.core.types import TINY, Number, Numbers, Params, Scalar
 from shoal.fishing import baranov
 from shoal.fishing.fishery import Fishery
 from shoal.fishing.mean_alive import mean_alive
-from shoal.monitoring.sources import Source
+from shoal.monitoring.sources import OF_THE_CATCH, Source
 from shoal.population import variation
-from shoal.population.age_structured import by_year, equilibrium, movement, parameters, sampling, schedule, within_step
+from shoal.population.age_structured import (
+    by_year,
+    compositions,
+    equilibrium,
+    movement,
+    parameters,
+    sampling,
+    schedule,
+    within_step,
+)
 from shoal.population.age_structured import state as stock
 from shoal.population.age_structured.equilibrium import PerRecruit
 from shoal.population.age_structured.schedule import Schedule
@@ -24,8 +33,6 @@ from shoal.population.age_structured.state import GIVEN_RECRUITS, SURVIVAL_ERROR
 from shoal.population.age_structured.structure import Structure
 from shoal.population.model import Fishing, Removal, SteadyFishing, StepTaken, Year
 from shoal.population.year_classes import YearClasses
-
-_OF_THE_CATCH = ("legal_biomass", "mean_weight", "mean_length")
 
 
 @dataclass(frozen=True)
@@ -71,10 +78,18 @@ class AgeStructured(Structure, YearClasses):
         return frozenset(levers | ({"open_areas"} if self.area_count > 1 else set()))
 
     def quantities(self) -> frozenset[str]:
-        known = {"biomass", "legal_biomass", "spawning_biomass", "numbers", "proportion", "mean_weight"}
+        known = {
+            "biomass",
+            "legal_biomass",
+            "spawning_biomass",
+            "numbers",
+            "proportion",
+            "mean_weight",
+            "age_composition",
+        }
         if self.lag >= 1:
             known.add("recruits")
-        return frozenset(known | ({"mean_length"} if self.growth == "von_bertalanffy" else set()))
+        return frozenset(known | ({"mean_length", "length_composition"} if self.growth == "von_bertalanffy" else set()))
 
     def tables_vary(self, params: Params) -> bool:
         return bool(set(by_year.varying(params)) - {"natural_mortality"})
@@ -217,13 +232,14 @@ class AgeStructured(Structure, YearClasses):
     def sample(self, params: Params, taken: StepTaken, month: int | None, source: Source) -> Number:
         steps, quantity = self.year_steps, source.measures
         whole_step = month is None or steps.are_months
-        weights = taken.fishery.weights_for(source.fleet)
         is_plain = not source.ages and source.areas is None and not sampling.has_own_selectivity(params, source)
         if quantity == "legal_biomass" and whole_step and is_plain:
-            return jnp.sum(weights * taken.removal.biomass)
+            return jnp.sum(taken.fishery.weights_for(source.fleet) * taken.removal.biomass)
         date = Date(taken.step, 0, 0.0) if month is None else steps.date_of(month)
         row = taken.schedule.row(taken.step)
         state = self._on(params, taken, row, date)
+        if source.samples_landings:
+            return compositions.of_catch(self, state.parameters(params), state, taken, source)
         if quantity == "recruits":
             return self._coming_recruits(params, state) * jnp.sum(
                 self._recruit_shares(params) * sampling.covered(self, source)
@@ -235,11 +251,13 @@ class AgeStructured(Structure, YearClasses):
         if month is not None and taken.monthly_schedule is not None:
             row, time = taken.monthly_schedule.row(month - 1), (month - 0.5) / 12
         own, numbers = state.parameters(params), state.numbers * self.settled(steps.time_of(date))
-        if quantity not in _OF_THE_CATCH:
+        if source.is_composition:
+            return compositions.of_stock(self, own, numbers, source, time)
+        if quantity not in OF_THE_CATCH:
             return sampling.of_stock(self, own, numbers, row, source, time)
         if quantity == "legal_biomass":
             numbers *= sampling.met_by_fishers(self, taken, None if whole_step else date, row)
-        return sampling.of_catch(self, own, numbers, row, source, weights, time)
+        return sampling.of_catch(self, own, numbers, row, source, taken.fishery, time)
 
     def spawning_biomass(self, params: Params, state: State) -> Scalar:
         return state.spawning_biomass

@@ -55,6 +55,12 @@ def _in_force(lever: str, params: Params, regulations: Regulations) -> Array | N
     return params.get(lever) if value is None else value
 
 
+def legal_lengths(params: Params, regulations: Regulations) -> tuple[Array, Array | None]:
+    """The shortest animal that a gear lands, and the longest if there is a maximum size."""
+    shortest = jnp.maximum(jnp.asarray(_in_force("size_limit", params, regulations)), params["vulnerable_length"])
+    return shortest, _in_force("maximum_size", params, regulations)
+
+
 def _bagged(params: Params, bag: Number, abundance: Abundance, legal: ByClass, met: ByClass) -> Scalar:
     """The share of the legal animals met in a trip that fit in the bag."""
     status = jnp.sum(abundance.today * legal) / (jnp.sum(abundance.unfished * met) + TINY)
@@ -115,8 +121,7 @@ def from_growth(
     lengths = biology.lengths(structure, params, times)
     selective, retained = (curves.curve_of(params, name, "length") for name in ("selectivity", "retention"))
     reach = _at_age(structure, params, "selectivity")
-    shortest = jnp.maximum(jnp.asarray(_in_force("size_limit", params, regulations)), params["vulnerable_length"])
-    longest = _in_force("maximum_size", params, regulations)
+    shortest, longest = legal_lengths(params, regulations)
     met = lengths.between(params["vulnerable_length"], None, selective)
     right_size = lengths.between(shortest, longest, selective)
     # The share of the animals of the right size that are not released for their age or their eggs.

@@ -2,16 +2,17 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from shoal.core.calendar import Date
-from shoal.core.types import TINY, ByClass, Number, Numbers, Params, Scalar
+from shoal.core.types import TINY, ByClass, EitherArray, Number, Numbers, Params, Scalar
 from shoal.fishing import baranov, curves
+from shoal.fishing.fishery import Fishery, Group
 from shoal.fishing.mean_alive import mean_alive
 from shoal.monitoring.sources import Source
-from shoal.population.age_structured import biology, within_step
+from shoal.population.age_structured import biology, gear, within_step
 from shoal.population.age_structured.schedule import Schedule
 from shoal.population.age_structured.structure import Structure
+from shoal.population.growth import LengthSlice
 from shoal.population.model import StepTaken
 
 
@@ -23,6 +24,36 @@ def has_own_selectivity(params: Params, source: Source) -> bool:
 def covered(structure: Structure, source: Source) -> np.ndarray:
     """1 for each area that an index covers."""
     return np.array([source.areas is None or area in source.areas for area in range(structure.area_count)], float)
+
+
+def seen_at_age(structure: Structure, params: Params, source: Source) -> EitherArray:
+    """The share of each class that a source sees for its age: by its `ages`, and by a selectivity that follows age."""
+    by_age = curves.at_age(params, f"{source.name}.selectivity", structure.age_values)
+    return structure.chosen(source.ages) * (1.0 if by_age is None else structure.by_class(by_age))
+
+
+def part_of_landings(
+    structure: Structure,
+    params: Params,
+    group: Group,
+    time: float,
+    curve: curves.Curve | None,
+    low: EitherArray = 0.0,
+    high: EitherArray | None = None,
+) -> LengthSlice:
+    """The part of a group's landings of each class that lies between two lengths, counted by a curve of length.
+
+    It is a share of their number, of their summed length and of their weight.
+    """
+    own = group.parameters(params)
+    lengths = biology.lengths(structure, own, np.array([time]))
+    of_gear = [curves.curve_of(own, name, "length") for name in ("selectivity", "retention")]
+    shortest, longest = gear.legal_lengths(own, group.regulations)
+    whole = lengths.between(shortest, longest, *of_gear)
+    if high is not None:
+        longest = high if longest is None else jnp.minimum(high, longest)
+    part = lengths.between(jnp.maximum(low, shortest), longest, *of_gear, curve)
+    return LengthSlice(*(some / jnp.where(every > 0, every, 1) for some, every in zip(part, whole, strict=True)))
 
 
 def seen_by(structure: Structure, params: Params, source: Source, row: Schedule, time: float) -> tuple[Number, ByClass]:
@@ -53,19 +84,20 @@ def of_stock(
 
 
 def of_catch(
-    structure: Structure, params: Params, numbers: Numbers, row: Schedule, source: Source, weights: Array, time: float
+    structure: Structure, params: Params, numbers: Numbers, row: Schedule, source: Source, fishery: Fishery, time: float
 ) -> Scalar:
-    """What the fleets find among these numbers. `weights` say how much each group of them counts."""
-    chosen = numbers * structure.chosen(source.ages) * seen_by(structure, params, source, row, time)[0]
-    where = weights[:, None] * row.reach * covered(structure, source)
-
-    def landed(table: Array) -> Scalar:
-        return jnp.sum(chosen * baranov.over_groups(where, table))
-
+    """What the fleets find among these numbers."""
+    chosen = numbers * seen_at_age(structure, params, source)
+    where = fishery.weights_for(source.fleet)[:, None] * row.reach * covered(structure, source)
+    tables = [row.gear.landed_number, row.gear.landed_length, row.gear.landed_weight]
+    curve = curves.curve_of(params, f"{source.name}.selectivity", "length")
+    if curve is not None:
+        parts = [part_of_landings(structure, params, group, time, curve) for group in fishery.groups]
+        tables = [table * jnp.concatenate(part) for table, *part in zip(tables, *parts, strict=True)]
+    number, length, weight = (jnp.sum(chosen * baranov.over_groups(where, table)) for table in tables)
     if source.measures == "legal_biomass":
-        return landed(row.gear.landed_weight)
-    table = row.gear.landed_length if source.measures == "mean_length" else row.gear.landed_weight
-    return landed(table) / (landed(row.gear.landed_number) + TINY)
+        return weight
+    return (length if source.measures == "mean_length" else weight) / (number + TINY)
 
 
 def met_by_fishers(structure: Structure, taken: StepTaken, date: Date | None, row: Schedule) -> Number:
