@@ -34,5 +34,7 @@ def test_no_sample_and_nothing_to_sample_are_missing():
 def test_ages_are_misread_as_a_rounded_normal():
     ages, sd, numbers = np.arange(1, 5), np.array([0, 0.4, 0.6, 1.0]), np.array([50.0, 30, 15, 5])
     bounds = np.array([-np.inf, 1.5, 2.5, 3.5, np.inf])
-    expected = sum(n * np.diff(norm.cdf(bounds, age, own + 1e-9)) for n, age, own in zip(numbers, ages, sd, strict=True))
+    expected = sum(
+        n * np.diff(norm.cdf(bounds, age, own + 1e-9)) for n, age, own in zip(numbers, ages, sd, strict=True)
+    )
     assert as_read(numbers, ages, ages, sd) == pytest.approx(expected, rel=1e-5)

@@ -181,7 +181,9 @@ def test_a_composition_that_no_rule_reads_is_not_simulated():
         plan = make_plan(shoal.load_experiment(experiment(model, {"kind": "index_slope"}))).scenario_plans[0]
         names = sources_of(plan.engine_inputs(4, 1))
         params, history = floats((plan.scenario.model.medians, plan.scenario.model.history))
-        return str(jax.make_jaxpr(lambda draw: prepare(plan.stock, 4, names, params, history, draw, draw))(np.uint32(0)))
+        return str(
+            jax.make_jaxpr(lambda draw: prepare(plan.stock, 4, names, params, history, draw, draw))(np.uint32(0))
+        )
 
     assert program(SAMPLED) == program(SAMPLED | {"index": SAMPLED["index"][-1:]})
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from shoal.core import limits
 from shoal.core.calendar import Calendar
-from shoal.core.errors import InputError, choose
+from shoal.core.errors import InputError
 from shoal.fishing.fleets import FISHERY_PARAMETERS, Fleet
 from shoal.models import catalogue, indices, user_code
 from shoal.models.consistency import check_together, with_spawning_by_shares

@@ -230,7 +230,9 @@ class Population(ABC):
             f = jnp.minimum(f, params.get("max_harvest_rate", 1.0))
         landings, spawners = self.equilibrium(params, f, fishery)
         effort = fishery.efforts(f)
-        prices = jnp.stack([jnp.mean(group.parameters(self.for_fleets(params)).get("price", 0.0)) for group in fishery.groups])
+        prices = jnp.stack(
+            [jnp.mean(group.parameters(self.for_fleets(params)).get("price", 0.0)) for group in fishery.groups]
+        )
         return SteadyFishing(landings, spawners, prices * landings * effort / (f + TINY), effort)
 
     def spawners_at_step(self, params: Params, f: Scalar, fishery: Fishery, step: int) -> Scalar | None:
