@@ -1,11 +1,13 @@
 """The live page, and what its server refuses."""
 
+import io
 import json
 import re
 import socket
 import subprocess
 import sys
 import urllib.request
+import zipfile
 
 import pytest
 from starlette.testclient import TestClient
@@ -16,6 +18,7 @@ from shoal.backend.compiler import COMPILER
 from shoal.backend.devices import find_devices
 from shoal.report.live.server import Workshop, application
 from shoal.report.live.what_if import WhatIf
+from tests.experiments.test_levers import FISHERY
 from tests.helpers import SCHAEFER, experiment, fixed, write
 
 
@@ -37,6 +40,24 @@ def test_moving_a_setting_compiles_nothing(client):
         for settings in ({}, {"catch": 70}, {"catch": 0.5, "unreported_share": 0.2})
     ]
     assert catches == pytest.approx([50, 70, 0.5], rel=5e-3) and COMPILER.count == before
+
+
+@pytest.mark.slow
+def test_a_fleet_s_own_limits_can_be_moved():
+    rule = fixed(100, closed_areas=["north"], fleets={"sport": {"catch": 20, "bag_limit": 5}, "prawn": {"effort": 0}})
+    what_if = WhatIf(shoal.load_experiment(experiment(FISHERY, rule, years=4)), find_devices())
+    client = TestClient(application(Workshop(what_if), {"testserver"}))
+    before = COMPILER.count
+    moved = client.post("/run", json={"settings": {"fleets.sport.catch": 5, "fleets.sport.bag_limit": 2}}).json()
+    assert moved["means"]["mean_catch"] == pytest.approx(105, rel=1e-3) and COMPILER.count == before
+    assert client.post("/run", json={"settings": {"fleets.sport.catch": 61}}).status_code == 400
+
+
+def test_a_model_in_memory_is_saved_with_its_experiment():
+    content = experiment(SCHAEFER, fixed(50)) | {"operating_model": SCHAEFER}
+    client = TestClient(application(Workshop(WhatIf(shoal.load_experiment(content), find_devices())), {"testserver"}))
+    zipfile.ZipFile(io.BytesIO(client.post("/save", json={"settings": {"catch": 70}}).content)).extractall("unpacked")
+    assert shoal.check("unpacked/experiment.toml")["rules"][-1]["settings"]["catch"] == 70
 
 
 def test_only_bounded_numbers_from_its_own_page_are_taken(client):

@@ -109,11 +109,13 @@ def test_the_assessor_expects_each_fleet_s_share_under_the_rule():
 
 @pytest.mark.slow
 def test_the_filter_recovers_the_truth_beside_a_fleet_on_a_fixed_catch():
-    levers = {"closed_areas": ["north"], "fleets": {"sport": {"catch": 60}}}
-    rule = {"kind": "assessment", "harvest_rate": 0.15, "limit": 0, "trigger": {"tonnes": 5000}, **levers}
+    rule = {"kind": "assessment", "harvest_rate": 0.15, "limit": 0, "trigger": {"tonnes": 5000}}
+    rule |= {"closed_areas": [], "fleets": {"sport": {"catch": 60}}}
     years = one_draw(two_gears(), rule, years=12)[1]
     told = one_draw(two_gears(), rule | {"estimator": "perfect"}, years=12)[1]
-    print(years.estimation_error, years.tac, told.tac)
-    assert not years.fit_failed.any() and np.abs(years.estimation_error).max() < 0.1
+    assert not years.fit_failed.any() and np.abs(years.estimation_error).max() < 0.05
     assert years.fleet_catch == pytest.approx(np.column_stack([years.tac, np.full(12, 60)]), rel=1e-4)
-    assert years.tac + 60 == pytest.approx(told.tac + 60, rel=0.2)
+    assert years.tac + 60 == pytest.approx(told.tac + 60, rel=0.1)
+    # The assessment follows the whole stock, so it does not see that a closure depletes the area that stays open.
+    closed = one_draw(two_gears(), rule | {"closed_areas": ["north"]}, years=12)[1]
+    assert np.abs(closed.estimation_error).max() < 0.1

@@ -11,6 +11,7 @@ import shoal
 from shoal.backend.devices import find_devices
 from shoal.running.plan import make_plan
 from shoal.tuning.problem import Problem
+from tests.experiments.test_levers import FISHERY
 from tests.helpers import SCHAEFER, experiment, fixed, kept, run, write
 from tests.rules.test_rules import CATCH, INDEX
 
@@ -40,6 +41,17 @@ def test_gradients_match_finite_differences():
         ]
         assert slopes == pytest.approx(np.array(differences), rel=2e-3)
         assert exact == pytest.approx(problem.values(point[None])[0])
+
+
+@pytest.mark.slow
+def test_gradients_pass_through_several_fleets_even_where_one_catches_nothing():
+    fleets = {"prawn": {"catch": 0}}
+    rule = fixed(100, closed_areas=[], fleets=fleets, tune={"catch": [50, 150], "fleets.sport.catch": [0, 40]})
+    given = experiment(FISHERY, rule, years=4, objective=[RISK], tune={"draws": 100})
+    problem = Problem(make_plan(shoal.load_experiment(given)), 0, find_devices())
+    # Every catch is taken in full, so the mean catch rises by the width of each range.
+    assert problem.gradient(np.array([0.5, 0.5]), 0.1)[2][:, 0] == pytest.approx([100, 40], rel=1e-2)
+    assert np.isfinite(problem.gradient(np.array([0.5, 0.0]), 0.1)[2]).all()
 
 
 @pytest.mark.parametrize("method", ["gradient", "search"])

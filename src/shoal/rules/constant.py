@@ -57,7 +57,7 @@ class ConstantF(Rule):
     """
 
     f: Rate | None = None
-    reference_point: Literal["fmsy"] | None = static(None)
+    reference_point: Literal["fmsy", "f01", "spr"] | None = static(None)
     spr: Share = 0.4
     multiplier: Amount = 1.0
     #: The F of the reference point, which is worked out from the base model.
