@@ -33,7 +33,7 @@ from tests.rules.records import (
 )
 
 DATED = SCHAEFER | {"history": {"last_year": 2010}}
-SET_EFFORT = ("constant_effort", "perfect_knowledge")
+SET_EFFORT = ("constant_effort", "constant_f", "perfect_knowledge")
 SLOPE, TREND = np.polyfit(range(5), np.log(INDEX[-5:]), 1)[0], 0.825 / 0.95
 LENGTH_RATIO, SAFEGUARD = 110 / (0.75 * 60 + 0.25 * 140), 0.85 / (1.4 * 0.8)
 RISING = INDEX[::-1]  # its last five values are 0.9, 1.0, 1.3, 1.1 and 1.2
@@ -45,6 +45,7 @@ RFB = {"linf": 140, "first_capture_length": 60, "growth_rate": 0.1}
 KNOWN = {
     "constant_catch": [({"catch": 80}, INDEX, 0.3, 80), ({"catch": 7}, INDEX, 0.3, 7)],
     "constant_effort": [({"effort": 0.5}, INDEX, 0.3, 0.5), ({}, INDEX, 0.3, 1)],
+    "constant_f": [({}, INDEX, 0.3, 0.2), ({"f": 0.1, "multiplier": 3}, INDEX, 0.3, 0.3)],
     "average_catch": [({}, INDEX, 0.3, 108), ({"years": 3, "multiplier": 0.6}, INDEX, 0.3, 58)],
     "no_fishing": [({}, INDEX, 0.3, 0), ({"floor": 4}, INDEX, 0.3, 4)],
     "perfect_knowledge": [({}, INDEX, 0.3, 1.5), ({"multiplier": 2}, INDEX, 0.3, 3)],
@@ -82,7 +83,8 @@ def test_each_kind_has_two_known_answers_that_differ(kind):
         procedure = built(told_the_truth(kind, **settings), model)
         seen = observations({"catch": CATCH, "cpue": index, "mean_length": np.full(10, 110)}, 100, 0, status)
         advice = procedure.decide(procedure.rule.init(seen), seen)[0]
-        assert (advice.effort if advice.tac is None else advice.tac) == pytest.approx(answer, rel=1e-5)
+        (limit,) = (value for value in (advice.tac, advice.effort, advice.f) if value is not None)
+        assert limit == pytest.approx(answer, rel=1e-5)
 
 
 CLOSURES = {

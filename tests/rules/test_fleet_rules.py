@@ -11,10 +11,10 @@ from shoal.rules.examples import regulations_of
 from shoal.rules.model_based import AtMsyRate
 from shoal.rules.wrappers import LessOtherCatch
 from tests.experiments.test_levers import FISHERY, FLEETS, planned
-from tests.helpers import SCHAEFER, experiment, write
+from tests.helpers import SCHAEFER, experiment, kept, write
 from tests.one_draw import one_draw
 from tests.population.test_identities import AREAS, TABLES, stock
-from tests.rules.records import built
+from tests.rules.records import built, usual
 
 #: The spawning biomass is 600, which is 0.3 of unfished and 0.75 of BMSY.
 TRUTH = Truth(1000.0, 0.3, 0.2, 1.0, unfished_spawners=2000.0, msy_status=0.4)
@@ -119,3 +119,17 @@ def test_the_filter_recovers_the_truth_beside_a_fleet_on_a_fixed_catch():
     # The assessment follows the whole stock, so it does not see that a closure depletes the area that stays open.
     closed = one_draw(two_gears(), rule | {"closed_areas": ["north"]}, years=12)[1]
     assert np.abs(closed.estimation_error).max() < 0.1
+
+
+@pytest.mark.slow
+def test_a_run_records_these_rules_and_can_be_repeated():
+    model = SCHAEFER | {"fleet": [{"name": "boats", "share": 3}, {"name": "sport", "share": 1}]}
+    rules = [TOLD | {"limit": 0, "trigger": {"tonnes": 500}, "fleets": {"sport": {"catch": 5}}}, usual("constant_f")]
+    first = shoal.run(experiment(model, *rules), out="first", progress=False)
+    told, at_f = first.record["rules"]
+    assert told["settings"]["fleets"] == {"sport": {"catch": 5}} and told["settings"]["trigger"] == {"tonnes": 500}
+    # At 60% of K the sport fleet has lately taken a quarter of the surplus production of 96.
+    assert told["curve"]["y"][-1] == pytest.approx(0.2 * 1000 - 24, rel=0.05)
+    assert at_f["curve"]["gives"] == "stated_f" and kept(first, "f", 1) == pytest.approx(0.2, rel=1e-4)
+    again = shoal.run("first/run.json", progress=False)
+    np.testing.assert_array_equal(kept(again, "catch"), kept(first, "catch"))
