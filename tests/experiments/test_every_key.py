@@ -131,12 +131,90 @@ def test_every_parameter_is_heard(family):
     loaded, effort = shoal.load_model(write("model.toml", model)), EFFORT | {"effort": 1}
     before = {rule["effort"]: outcome(results_of_model, model, rule) for rule in (EFFORT, effort)}
     for name, declared in loaded.parameters.declared.items():
+        if name not in loaded.medians and name not in OTHER_VALUES:
+            continue  # it is among the OPTIONS, or is a fleet's or an index's own form of one
         value = loaded.medians[name] * 0.9 if name not in OTHER_VALUES else np.array(OTHER_VALUES[name])
         if declared.axis == "lag":
             value = np.full(loaded.parameters.axes["lag"], 5)
         # The cap on fishing acts where there is too much of it, and all else where there is not.
         rule = EFFORT if name in ("max_harvest_rate", "largest_f") else effort
         assert_heard(name, before[rule["effort"]], outcome(results_of_model, model, rule, set={name: value.tolist()}))
+
+
+def by_year(**usual):
+    """A past, a future and a trend for each of these tables."""
+    forms = {}
+    for name, value in usual.items():
+        forms |= {f"past_{name}": [value, 0.9 * value, value], f"future_{name}": [0.8 * value], f"{name}_trend": 0.02}
+    return forms
+
+
+AREAS = {"areas": ["north", "south"]}
+MOVES, OTHER_MOVES = [[0.9, 0.1], [0.3, 0.7]], [[0.5, 0.5], [0.1, 0.9]]
+GEAR = {"selectivity": 0.8, "retention": 0.7, "discard_selectivity": 0.1, "landed_weight": 1.1, "discard_weight": 0.4}
+SPAWNING = {"fecundity": 2, "f_before_spawning": 0.3, "m_before_spawning": 0.4}
+MONEY = {"price": 2, "cost": 5, "largest_effort": 0.5}
+#: Parameters that have no value unless they are given. Each set has its stock, a change to the structure, and the
+#: parameters that must make way.
+OPTIONS = {
+    "tables by year": (
+        "schedules",
+        AREAS | {"sexes": 2, "recruitment": "hockey_stick", "tac_counts_discards": True},
+        ("steepness", "emigration"),
+        by_year(natural_mortality=0.4, maturity=0.8, **GEAR, **SPAWNING) | SPAWNING | MONEY
+        | {"retention": 0.7, "breakpoint": 700, "virgin_spawning_biomass": 800, "survival_sd": 0.1}
+        | {"future_recruits": [300], "recruitment_share": [0.6, 0.4], "movement": MOVES, "morph_share": [0.4, 0.6]},
+    ),
+    "a recorded past": (
+        "schedules",
+        AREAS,
+        ("selectivity",),
+        by_year(stock_weight=0.8)
+        | {"past_numbers": [300, 200, 100], "final_numbers": 150, "past_f": [0.1, 0.2, 0.1]}
+        | {"movement_by_step": [MOVES], "retention.age50": 1, "retention.age95": 2, "retention.top": 0.9}
+        | {"selectivity.peak_age": 2.2, "selectivity.left_sd": 1, "selectivity.right_sd": 2},
+    ),
+    "lengths": (
+        "age_structured",
+        {"maturity_by": "length", "sexes": 1, "growth_groups": 1},
+        ("maturity", "egg_bearing", "protect_females", "bag_limit"),
+        by_year(linf=100, growth_rate=0.6, weight_scale=1e-5, maturity_length=60)
+        | {"fecundity_scale": 2e-5, "fecundity_power": 3.1, "price.lengths": [0, 70], "price.values": [1, 2]}
+        | {"selectivity.length50": 50, "selectivity.length95": 70}
+        | {"retention.peak_length": 70, "retention.left_sd": 10, "retention.right_sd": 20},
+    ),
+}  # fmt: skip
+OTHER_SHARES = {
+    "recruitment_share": [0.2, 0.8], "movement": OTHER_MOVES, "movement_by_step": [OTHER_MOVES],
+    "morph_share": [0.5, 0.5],
+}  # fmt: skip
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", OPTIONS)
+def test_every_optional_parameter_is_heard(options):
+    family, structure, without, given = OPTIONS[options]
+    model, rule = stock(family), EFFORT | {"effort": 1}
+    kept = {name: value for name, value in model["parameters"].items() if name not in without}
+    model["structure"] |= structure
+    model["parameters"] = kept | given | {"max_harvest_rate": 0.9}
+    before = outcome(results_of_model, model, rule)
+    for name, value in given.items():
+        other = OTHER_SHARES.get(name, (0.9 * np.array(value)).tolist())
+        after = outcome(results_of_model, model, rule, set={name: other})
+        assert after[1] is not None, after[0]
+        assert_heard(name, before, after)
+
+
+def test_every_parameter_of_a_population_has_a_case():
+    def last_word(name):
+        return name.rpartition(".")[2]
+
+    names = [*OTHER_VALUES, *(name for *_, given in (*STOCKS.values(), *OPTIONS.values()) for name in given)]
+    for family in STOCKS:
+        population = shoal.load_model(stock(family)).stock.population
+        valueless = [name for name, declared in population.parameters().items() if declared.default is None]
+        assert set(map(last_word, valueless)) <= {*map(last_word, names), "spr_target"}
 
 
 def keys_of(schema, prefix=""):
@@ -163,6 +241,32 @@ def with_key(content, key, value):
 
 PRIOR = {"r": {"distribution": "uniform", "low": 0.1, "high": 0.5}}
 REAL = {"index.file": "catch.csv", "index.column": "cpue", "index.sampling_cv": None}
+
+
+def fleet_cases(own, beside):
+    """A case for each of a fleet's own numbers. All stand beside each other, so that they share one program."""
+    beside = beside | {f"fleet.{key}": value for key, value in own.items()}
+    return {f"fleet.{key}": ((0.9 * np.array(value)).tolist(), beside) for key, value in own.items()}
+
+
+IN_AREAS = {"structure.areas": AREAS["areas"], "parameters.recruitment_share": [0.6, 0.4]}
+FLEET_KEYS = fleet_cases(
+    GEAR | by_year(**GEAR) | MONEY | {"past_f": [0.1, 0.2, 0.1]},
+    IN_AREAS | {"fleet.area": "north", "structure.tac_counts_discards": True, "parameters.pots": {"past_f": 0.1}},
+) | fleet_cases(
+    {"release_mortality": 0.4, "wrong_size_mortality": 0.1, "vulnerable_length": 45, "size_limit": 55}
+    | {"maximum_size": 80, "protect_females": 1, "bag_limit": 2, "catch_per_trip": 5, "trip_dispersion": 2}
+    | {"released_over_bag": 0.3},
+    {"structure": STOCKS["age_structured"][0], "parameters": STOCKS["age_structured"][1] | {"max_harvest_rate": 0.9}},
+)
+FLEET_KEYS |= {
+    "fleet.area": ("north", IN_AREAS), "fleet.bycatch": True, "fleet.catch_column": "other",
+    "fleet.at_age_file": "gear.csv", "fleet.by_year_file": "years.csv", "fleet.tables": {"retention": "years.csv"},
+    "by_year_file": "years.csv", "tables": {"retention": "years.csv"}, "units.spawning": "eggs",
+    "units.money": "euros",
+    "index.areas": ("north", IN_AREAS), "index.selectivity": [0.2, 1, 1],
+    "index.fleet": ("nets", {"fleet.selectivity": [0.2, 1, 1], "index.measures": "legal_biomass"}),
+}  # fmt: skip
 #: Each key's new value and, where it has any, the keys that go with it both before and after.
 MODEL_KEYS = {
     "format_version": 1, "kind": "two_age", "name": "Other", "description": "Other", "notice": "Other",
@@ -186,17 +290,28 @@ MODEL_KEYS = {
     "index.hyperstability": 0.5, "index.trend": 0.1, "index.scale": 10, "index.every": 2, "index.last_year": 1,
     "index.zero_chance": 0.9, "rule_defaults": {"index_slope": {"gain": 0.1}}, "priors": PRIOR,
     "alternative_priors": {"Other": PRIOR}, "sampler.chains": 2, "sampler.warmup": 50, "sampler.samples": 50,
-    "sampler.target_accept": 0.8, "sampler.seed": 2,
+    "sampler.target_accept": 0.8, "sampler.seed": 2, **FLEET_KEYS,
 }  # fmt: skip
+BEFORE_SPAWNING = {"parameters.f_before_spawning": 0.3, "parameters.m_before_spawning": 0.4}
+BEFORE_SPAWNING |= {"parameters.emigration": 0}
 STRUCTURE_KEYS = {
     "age_structured": {
         "ages": 4, "first_age": 2, "plus_group": True, "steps": 2, "sexes": 1, "growth_groups": 3,
         "growth": "schedules", "maturity_by": "length", "fishing": "continuous", "recruitment": "ricker",
-        "recruitment_lag": 1, "spawning_month": 6, "tac_counts_discards": True,
+        "recruitment_lag": 1, "spawning_month": 6, "tac_counts_discards": True, "step_months": [3, 9],
+        "areas": ["north", "south"],
+        "spawning_by_shares": (False, BEFORE_SPAWNING),
+        "settlement_months": [7], "f_ages": [1, 2],
+        "recent_years": (2, {"parameters.past_retention": [0.5, 0.7, 0.9]}),
+        "resample_biology": ([2001, 2002], {"parameters.past_retention": [0.5, 0.7, 0.9]}),
+        "resample_recruits": [2001, 2002],
     },
     "production": {"curve": "fox"},
     "delay_difference": {"recruitment_lag": 6, "burn_in_years": 2, "cycle": False},
-    "two_age": {},
+    "two_age": {
+        "linf": 170, "growth_rate": 0.4, "t0": 0.3, "length_intercept": 2, "length_slope": 1.5, "weight_scale": 1e-3,
+        "weight_power": 3, "season_length": [0.5, 0.5], "mid_season": [0.7, 0.4], "breeding_months": [1, 2],
+    },
 }  # fmt: skip
 LEVELS = {"name": "Other", "description": "Other", "role": "robustness", "weight": 3, "operating_model": "slow.toml"}
 LEVELS |= {"assessor": "slow.toml", "structure": {"curve": "fox"}, "set": {"r": 0.2}}
@@ -256,6 +371,8 @@ def test_every_key_of_a_model_is_heard(key):
     write("more.csv", "year,catch,cpue\n2001,25,0.3\n2002,30,0.4\n2003,40,0.6\n")
     write("months.csv", "year,month,catch\n2001,2,20\n2002,11,30\n2003,5,40\n")
     write("draws.csv", "reference_f,initial_numbers\n0.1,300\n")
+    write("gear.csv", "age,selectivity\n1,0.2\n2,1\n3,1\n")
+    write("years.csv", "year,retention\n2001,0.5\n2002,0.7\n2003,0.9\n")
     write("at_age.csv", "age,initial_numbers\n1,300\n2,200\n3,100\n")
     before, after = (outcome(described_and_simulated, own) for own in pair(model, key, MODEL_KEYS[key]))
     assert_heard("sampler" if key.startswith("sampler.") else key, before, after)

@@ -1,6 +1,5 @@
 """Whether the parameters of a model, or of one of its scenarios, make sense together."""
 
-import functools
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -21,6 +20,7 @@ from shoal.simulation.history import RECENT_YEARS
 
 #: Shares that were rounded, as 0.33 three times, may miss 1 by this much. They are scaled to add up to 1.
 _ROUNDING = 0.0101
+_unfished = jax.jit(equilibrium.unfished, static_argnums=0)
 
 
 def with_spawning_by_shares(model: OperatingModel, names: Collection[str]) -> OperatingModel:
@@ -165,7 +165,7 @@ def _check_resampling(model: OperatingModel, population: AgeStructured, names: C
 
 def _check_breakpoint(population: AgeStructured, parameters: Parameters, where: object) -> None:
     typical = {name: np.median(values, axis=0) for name, values in parameters.ensemble().items()}
-    unfished = float(jax.jit(functools.partial(equilibrium.unfished, population))(typical).spawning_biomass)
+    unfished = float(_unfished(population, typical).spawning_biomass)
     if typical["breakpoint"] > unfished * (1 + 1e-5):
         raise InputError(
             where,

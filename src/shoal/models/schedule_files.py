@@ -174,10 +174,11 @@ class ScheduleFiles:
                 table.account.use(columns.pop(axis), f"one {axis}")
         if "age" in columns:
             ages = table.each(columns["age"], values.age, int)
-            is_repeated = len(columns) == 1 and len(set(ages)) < len(ages)
-            if set(ages) != set(self.axes.ages) or is_repeated:
-                what = f"its ages ({spans(ages)}) must be those of [structure] (ages and first_age), each once."
+            what = f"its ages ({spans(ages)}) must be those of [structure] (ages and first_age), each once."
+            if set(ages) != set(self.axes.ages):
                 raise InputError(table.path, what)
+            if len(columns) == 1 and len(set(ages)) < len(ages):
+                raise InputError(table.path, f"{what} If a column tells the rows apart, name it: --column year=NAME.")
         return columns
 
     def _position(self, axis: str, label: str) -> int:
