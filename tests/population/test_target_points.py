@@ -72,7 +72,7 @@ def profit(f):
     return 2 * trawl.sum() + line @ PRICES - (150 + 60) * f / RECENT_F.sum()
 
 
-@pytest.mark.parametrize(("double", "rel"), [(False, 2e-4), (True, 2e-5)])
+@pytest.mark.parametrize(("double", "rel"), [(False, 2e-4), pytest.param(True, 2e-5, marks=pytest.mark.slow)])
 def test_two_fleets_in_two_areas_match_a_plain_loop(double, rel):
     fleets = [
         {"name": "trawl", "price": 2, "cost": 150},

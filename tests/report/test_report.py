@@ -115,3 +115,25 @@ def test_results_in_a_notebook(folder):
     results = shoal.load_results(folder)
     assert results._repr_html_().startswith("<iframe srcdoc=") and len(results.figure("stock").axes) == 4
     assert results.trajectories()["year"].agg(["min", "max"]).tolist() == [2010, 2021]
+
+
+@pytest.mark.slow
+def test_the_showcase_shows_its_fleets_and_areas_and_answers_as_the_manual_says(page):
+    results = shoal.run("reef-fish", "out", draws=200, progress=False)
+    risk = pd.DataFrame(results.values("p_below_limit"), results.scenarios, results.rules)
+    today, size, closed = (risk[rule] for rule in results.rules[:3])
+    assert risk.loc["As assumed"].idxmax() == "Today's regulations"
+    assert closed["Fish move more"] > 1.5 * closed["As assumed"]
+    assert today["Fish move more"] == pytest.approx(today["As assumed"], abs=1e-3)
+    assert size["More die on release"] > today["More die on release"]
+    page.goto(Path("out/report.html").resolve().as_uri())
+    cells = page.eval_on_selector_all(
+        "#by-fleet td[data-metric], #by-area td[data-metric]", "cells => cells.map(c => ({...c.dataset}))"
+    )
+    assert len(cells) == 5 * (7 + 5 + 2)
+    for cell in cells:
+        assert float(cell["value"]) == pytest.approx(results.values(cell["metric"])[0, int(cell["rule"])], rel=1e-6)
+    page.evaluate("drawAll()")
+    assert "B/BMSY" in page.inner_text("#futures") and "F0.1" in page.inner_text("#point-table")
+    exported = shoal.export(results) / "csv"
+    assert set(pd.read_csv(exported / "trajectories_by_area.csv")["area"]) == {"north", "south"}

@@ -45,7 +45,10 @@ def decision_tables(results: Any) -> list[Any]:
     parts = []
     for position, scenario in enumerate(record["scenarios"][:_MOST_SCENARIOS]):
         table = results.decision_table(scenario["name"]).dropna(subset="mean_catch")
-        unit = record["models"][scenario["model"]]["units"]["catch"]
+        units = levels.units_of(record, position)
+        headings = _HEADINGS | {"mean_catch": f"Catch ({units['catch']})"}
+        if record["metrics"].get("mean_profit", {}).get("unit") == "money":
+            headings["mean_profit"] = f"Profit ({units['money']})"
         for name in table.columns:
             if record["metrics"].get(name, {}).get("unit") in ("share", "chance"):
                 table[name] = table[name].map("{:.1%}".format)
@@ -54,7 +57,7 @@ def decision_tables(results: Any) -> list[Any]:
             title += f". {levels.sentence(record, position)}"
         parts += [
             title,
-            table.rename(columns=_HEADINGS | {"mean_catch": f"Catch ({unit})"}).reset_index(),
+            table.rename(columns=headings).reset_index(),
         ]
     if (more := len(record["scenarios"]) - _MOST_SCENARIOS) > 0:
         parts.append(f"The report has {more:,} more scenarios.")

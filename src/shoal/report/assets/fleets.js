@@ -26,7 +26,6 @@ function drawFleetsAndAreas() {
   const [ofFleets, ofAreas] = ["fleet", "area"].map(metricsBy);
   byId("by-fleet").hidden = !ofFleets.length;
   byId("by-area").hidden = !ofAreas.length;
-  byId("parts").hidden = !ofFleets.length && !ofAreas.length;
   drawFleetTable(ofFleets);
   drawAreaTable(ofAreas);
 }
