@@ -34,7 +34,8 @@ def tac(model):
         )
         advice = jax.jit(lambda seen: procedure.decide(procedure.rule.init(seen), seen)[0])(seen)
         assert procedure.describe("t", "mm").endswith(".")
-        return float(advice.effort if advice.tac is None else advice.tac)
+        (limit,) = (value for value in (advice.tac, advice.effort, advice.f) if value is not None)
+        return float(limit)
 
     return decide
 
