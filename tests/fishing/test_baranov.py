@@ -37,7 +37,7 @@ def test_the_fs_are_found_together(fleets, areas):
     @jax.jit
     @jax.vmap
     def caught(numbers, killed, counted, reach, catch):
-        f, fished, _ = baranov.solve(numbers, 0.2, baranov.Exposure(killed, counted, reach), None, catch, None, 2.3)
+        f, fished, *_ = baranov.solve(numbers, 0.2, baranov.Exposure(killed, counted, reach), None, catch, None, 2.3)
         return f * fished.weigh(counted), jnp.max(f @ reach)
 
     rng = np.random.default_rng(1)

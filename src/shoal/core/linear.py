@@ -1,6 +1,7 @@
 """Small systems of linear equations, such as one for each area."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from shoal.core.types import EitherArray
@@ -12,8 +13,9 @@ def solve_small(matrix: EitherArray, right: Array, least_pivot: float) -> Array:
     That suits 1 - (shares that add up to less than 1), whose diagonal dominates. Any axes after the matrix's first
     two, and after the first of `right`, are separate systems.
     """
-    rows = [jnp.concatenate([matrix[i], right[i][None]]) for i in range(len(right))]
+    rows = jnp.concatenate([matrix, right[:, None]], axis=1)
     for i in range(len(rows)):
-        rows[i] = rows[i] / jnp.maximum(rows[i][i], least_pivot)
-        rows = [row if j == i else row - row[i] * rows[i] for j, row in enumerate(rows)]
-    return jnp.stack([row[-1] for row in rows])
+        pivot_row = rows[i] / jnp.maximum(rows[i, i], least_pivot)
+        is_pivot = (np.arange(len(rows)) == i).reshape(-1, *[1] * pivot_row.ndim)
+        rows = jnp.where(is_pivot, pivot_row, rows - rows[:, i : i + 1] * pivot_row)
+    return rows[:, -1]

@@ -18,8 +18,8 @@ from shoal.fishing.mean_alive import mean_alive
 #: What stands for no limit on a group's catch, or on its F, where other groups have one.
 ANY_CATCH = 1e30
 ANY_F = 1e3
-#: Newton's passes after the first guess, in float32 and in float64.
-PASSES, PASSES_IN_FLOAT64 = 3, 6
+#: Newton's passes, in float32 and in float64.
+PASSES, PASSES_IN_FLOAT64 = 4, 7
 #: No pass multiplies a gap by more than 1 over this, as it would where the stock cannot supply the catch.
 _LEAST_SLOPE = 0.02
 #: The least mortality in a period, since the equation divides by it.
@@ -167,6 +167,14 @@ def _lost(met: Array, mortality: Array) -> Array:
     return met * mortality
 
 
+class _Solved(NamedTuple):
+    """Each group's F, the animals that are met at those Fs, and what of them counts against each group's limit."""
+
+    f: ByGroup
+    met: Array
+    biomass: ByGroup
+
+
 def _search(
     numbers: Numbers,
     natural: Number,
@@ -175,8 +183,8 @@ def _search(
     catch: ByGroup,
     most: ByGroup,
     cap: Scalar,
-) -> ByGroup:
-    """The Fs that solve F = catch / (the biomass that the group meets at these Fs), each within its own limit.
+) -> _Solved:
+    """The Fs that solve F = catch / (the biomass that the group meets), each within its own limit.
 
     The right side is nearly straight in F, so Newton's method needs few passes, and its slopes are worked out once.
     The work grows only with the number of groups, because the effects of a group's neighbours are taken together.
@@ -206,13 +214,15 @@ def _search(
         response = jnp.where(is_free, target / fall * steeper, 0)
         return within_cap(jnp.clip(f + crowding.newton_step(target - f, response, reach), 0, most), reach, cap)
 
-    def one_pass(f: ByGroup, _: None) -> tuple[ByGroup, None]:
-        during, before, _whole = _fishing_mortality(f, exposure, pieces)
-        return improved(f, biomass_of(_met(numbers, natural, pieces, during, before))), None
+    def one_pass(last: _Solved, _: None) -> tuple[_Solved, None]:
+        f = improved(last.f, last.biomass)
+        during, before, _whole_step = _fishing_mortality(f, exposure, pieces)
+        met = _met(numbers, natural, pieces, during, before)
+        return _Solved(f, met, biomass_of(met)), None
 
-    first_guess = improved(jnp.zeros_like(unfished_biomass), unfished_biomass)
-    passes = PASSES_IN_FLOAT64 if first_guess.dtype == jnp.float64 else PASSES
-    return lax.scan(one_pass, first_guess, None, length=passes)[0]
+    start = _Solved(jnp.zeros_like(unfished_biomass), unfished, unfished_biomass)
+    passes = PASSES_IN_FLOAT64 if unfished.dtype == jnp.float64 else PASSES
+    return lax.scan(one_pass, start, None, length=passes)[0]
 
 
 @reused
@@ -224,18 +234,20 @@ def solve(
     catch: ByGroup | None,
     f: ByGroup | None,
     cap: Scalar,
-) -> tuple[ByGroup, Fished, Numbers]:
-    """Each group's F, the animals that it meets, and the survivors, under limits on its catch and on its F.
+) -> tuple[ByGroup, Fished, ByGroup, Numbers]:
+    """Each group's F, the animals that it meets and their counted weight, and the survivors.
 
-    `natural` is the step's M. No area's F may pass `cap`.
+    `catch` and `f` are limits, of which the tighter binds. `natural` is the step's M. No area's F may pass `cap`.
     """
     most = jnp.broadcast_to(ANY_F if f is None else f, len(exposure.killed))
+    intensity = _intensity(exposure.reach, None if pieces is None else pieces.fished)
     if catch is None:
         f = within_cap(most, exposure.reach, cap)
+        during, before, whole_step = _fishing_mortality(f, exposure, pieces)
+        met = _met(numbers, natural, pieces, during, before)
+        biomass = Fished(met, intensity).weigh(exposure.counted)
     else:
-        f = _search(numbers, natural, exposure, pieces, catch, most, cap)
-    during, before, whole_step = _fishing_mortality(f, exposure, pieces)
-    intensity = _intensity(exposure.reach, None if pieces is None else pieces.fished)
+        f, met, biomass = _search(numbers, natural, exposure, pieces, catch, most, cap)
+        whole_step = _fishing_mortality(f, exposure, pieces)[2]
     lived = 1.0 if pieces is None else jnp.sum(pieces.length, axis=0)
-    survivors = numbers * jnp.exp(-natural * lived - whole_step)
-    return f, Fished(_met(numbers, natural, pieces, during, before), intensity), survivors
+    return f, Fished(met, intensity), biomass, numbers * jnp.exp(-natural * lived - whole_step)

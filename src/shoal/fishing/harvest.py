@@ -49,7 +49,7 @@ def several_pulses(
     """
     one_class = jnp.ones((len(biomass), 1))
     exposure = Exposure(killed=one_class, counted=one_class, reach=reach, worth=biomass)
-    f, fished, _ = baranov.solve(jnp.ones((biomass.shape[1], 1)), 0.0, exposure, None, catch, f, largest_f(most))
+    f, fished, *_ = baranov.solve(jnp.ones((biomass.shape[1], 1)), 0.0, exposure, None, catch, f, largest_f(most))
     return f, reach * fished.met[0, :, 0]
 
 
@@ -110,5 +110,5 @@ def continuous(
     most: Scalar,
 ) -> Harvest:
     """Fish all through the step, by Baranov's equation."""
-    f, fished, survivors = baranov.solve(numbers, natural, exposure, pieces, catch, f, largest_f(most))
-    return Harvest(survivors, f, f, jnp.exp(-jnp.sum(f)), fished, fished.weigh(exposure.counted))
+    f, fished, counted, survivors = baranov.solve(numbers, natural, exposure, pieces, catch, f, largest_f(most))
+    return Harvest(survivors, f, f, jnp.exp(-jnp.sum(f)), fished, counted)

@@ -149,10 +149,11 @@ class TwoAge(YearClasses):
         exposure = baranov.Exposure(time_fished, time_fished * self.catch_weight, np.ones((groups, 1)))
         is_closed = fishing.catch is None and fishing.f is None
         most = jnp.zeros(()) if is_closed else fishing.f
-        effort, fished, _ = baranov.solve(numbers[None], 0.0, exposure, None, fishing.catch, most, params["largest_f"])
+        cap = params["largest_f"]
+        effort, fished, met, _ = baranov.solve(numbers[None], 0.0, exposure, None, fishing.catch, most, cap)
         f = jnp.sum(effort)
         removal = Removal(
-            landed=effort * fished.weigh(exposure.counted),
+            landed=effort * met,
             escaped=jnp.exp(-f),
             biomass=jnp.sum(numbers * self.catch_weight * self.time_fished),
             number=effort * fished.weigh(time_fished),
