@@ -18,8 +18,6 @@ from shoal.rules.procedure import Preliminary
 from shoal.rules.registry import RULES
 from shoal.rules.user import UserRule
 
-#: Public names whose docstrings have no example yet.
-WITHOUT_EXAMPLE = {"doctor"}
 #: The examples of these compile a closed loop or a fit.
 SLOW = ("run", "tune", "serve", "export", "write_page", "load_results", "Results", "condition", "doctor", "new", "fit_")
 HELPERS = {
@@ -60,7 +58,7 @@ CASES = [
 
 def test_each_has_an_example():
     items = [each.values[0] for each in CASES]
-    assert {item.__name__ for item in items if not examples_of(item).examples} <= WITHOUT_EXAMPLE
+    assert not [item.__name__ for item in items if not examples_of(item).examples]
 
 
 @pytest.mark.parametrize("item", [each for each in CASES if examples_of(each.values[0]).examples])

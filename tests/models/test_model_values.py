@@ -166,3 +166,22 @@ def test_scenarios_and_assessors_may_be_models_in_memory():
     scenarios = scenarios_of(shoal.load_experiment(content))
     assert [(own.model.medians["r"], own.assessor.medians["r"]) for own in scenarios] == [(0.1, 0.2), (0.4, 0.4)]
     assert levels[0]["operating_model"] is slow
+
+
+def test_what_is_not_a_model_or_a_table_is_refused_by_name():
+    draws = pd.DataFrame({"r": [0.3, 0.4], "K": [900, 1000]})
+    for change, words in (
+        ({"draws_file": pd.concat([draws, draws["K"]], axis=1)}, 'the column "K" is repeated'),
+        ({"draws_file": draws.to_numpy()}, '"draws_file" must be the name of a file or'),
+        ({"parameters": draws}, '"parameters" cannot be a DataFrame'),
+        ({"parameters": {"r": draws["r"], "K": 1000}}, '"r" must be one number'),
+    ):
+        with pytest.raises(shoal.InputError, match=words):
+            shoal.load_model({"kind": "production"} | change)
+
+
+def test_check_takes_a_model_as_a_value_and_an_experiment_takes_arrays():
+    model = {"kind": "production", "name": "Mine", "parameters": {"r": 0.4, "K": 1000}}
+    assert [shoal.check(form)["models"][0]["name"] for form in (model, shoal.load_model(model))] == ["Mine", "Mine"]
+    rule = {"kind": "constant_catch", "catch": np.array([50, 60])}
+    assert len(shoal.check({"operating_model": model, "rule": [rule]})["rules"]) == 2

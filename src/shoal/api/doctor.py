@@ -20,7 +20,16 @@ _TOLERANCE = 1e-3
 
 
 def doctor(device: str | None = None) -> dict[str, Any]:
-    """List the devices and back end, compare a short run with one CPU core in float64, and time a longer one."""
+    """List the devices and back end, compare a short run with one CPU core in float64, and time a longer one.
+
+    Args:
+        device: "cpu", "gpu" or "tpu". The default is the best that is present.
+
+    Returns the versions, devices, back end and speed. A device that disagrees with the CPU raises `RunError`.
+
+    >>> shoal.doctor("cpu")["agrees_with_cpu"]
+    True
+    """
     found = find_devices(device)
     own = run(_SHORT_RUN, draws=1000, device=found.platform)
     reference = run(_SHORT_RUN, draws=1000, device="cpu", devices=1, precision="float64")

@@ -10,6 +10,7 @@ from shoal.backend.cluster import Cluster
 from shoal.backend.devices import find_devices
 from shoal.experiments.experiment import Experiment
 from shoal.models import catalogue
+from shoal.models.operating_model import OperatingModel
 from shoal.report.page import write_report
 from shoal.results.record_schema import read_record
 from shoal.running import record
@@ -123,6 +124,8 @@ def run(
 
 
 def _is_model(source: Source) -> bool:
+    if isinstance(source, Mapping):
+        return "kind" in source and "rule" not in source
     if not isinstance(source, str | Path):
         return False
     path = named_file(Path(), source)
@@ -136,11 +139,11 @@ def _is_model(source: Source) -> bool:
     return (path / "model.toml").is_file() or str(source) in catalogue.entries("operating_models")
 
 
-def check(source: Source) -> dict[str, Any]:
+def check(source: Source | OperatingModel) -> dict[str, Any]:
     """Read an experiment or an operating model and all that it names, without simulating.
 
     Args:
-        source: an experiment in any form that `run` takes, or a model's file or catalogue name.
+        source: an experiment in any form that `run` takes, or a model in any form that `load_model` takes.
 
     Returns what run.json would say of the scenarios, rules, metrics and models. Bad input raises `InputError`.
 
@@ -148,8 +151,10 @@ def check(source: Source) -> dict[str, Any]:
     >>> shoal.check({"operating_model": "nsw-rock-lobster", "rule": [rule]})["rules"][0]["description"]
     'The TAC is 150 t every year.'
     """
-    if _is_model(source):
-        source = {"name": str(source), "operating_model": str(source), "rule": [{"kind": "no_fishing"}]}
+    if isinstance(source, OperatingModel) or _is_model(source):
+        model = str(source) if isinstance(source, str | Path) else source
+        name = model if isinstance(model, str) else "operating model"
+        source = {"name": name, "operating_model": model, "rule": [{"kind": "no_fishing"}]}
     experiment = load_experiment(source)
     with precision_of(experiment.spec.precision):
         return record.describe(make_plan(experiment))

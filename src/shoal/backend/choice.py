@@ -28,7 +28,7 @@ def backend_for(platform: str | None = None) -> Backend:
 
 def _use_tuned() -> bool:
     if asked := os.environ.get("SHOAL_BACKEND"):
-        return choose("SHOAL_BACKEND", "back end", asked, ("plain", "tuned")) == "tuned"
+        return choose("SHOAL_BACKEND", "back end", asked, ("plain", "tuned", "cpu", "accelerator")) != "plain"
     return _is_tested(jax.__version__, jaxlib.__version__)
 
 

@@ -15,7 +15,7 @@ from shoal.experiments.schema import ExperimentSpec
 from shoal.models import catalogue
 from shoal.models.inputs import ModelInputs
 from shoal.tables.files import legible
-from shoal.tables.settings import check_version, flatten, read_toml, validate
+from shoal.tables.settings import as_in_a_file, check_version, flatten, read_toml, validate
 
 _WHOLE_NUMBERS = ("years", "interval", "data_lag", "memory", "exceptional.missing_years")
 
@@ -118,7 +118,7 @@ def _takes_list(place: grids.Place) -> bool:
 def experiment_from(content: Mapping[str, Any]) -> Experiment:
     """From a dictionary with the keys of a file. Its paths are relative to the working folder."""
     check_version("experiment", content)
-    settings, models = name_the_models(content, Path())
+    settings, models = name_the_models(as_in_a_file(content), Path())
     spec = validate(ExperimentSpec, settings, "experiment")
     return Experiment(spec, "experiment", Path(), "experiment", models=models)
 

@@ -28,7 +28,7 @@ def name_the_models(content: Mapping[str, Any], folder: Path) -> tuple[dict[str,
             return table
         table = dict(table)
         for key in _MODEL_KEYS:
-            if isinstance(table.get(key), Mapping | OperatingModel):
+            if isinstance(table.get(key), Mapping | OperatingModel) or hasattr(type(table.get(key)), "operating_model"):
                 inputs = inputs_of(table[key], folder)
                 # The digest tells models of one name apart, and keeps a run from being resumed with another.
                 stem = f"{file_stem(inputs.name) or 'model'}-{inputs.digest()}"

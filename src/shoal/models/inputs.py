@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
 import pandas as pd
 import tomli_w
 
@@ -22,7 +21,7 @@ from shoal.models.draws import StoredDraws, as_netcdf
 from shoal.models.schema import ModelSpec
 from shoal.tables.cells import Cells, cells_in
 from shoal.tables.files import legible, named_file, read_bytes, split_sheet
-from shoal.tables.settings import check_version, read_toml, validate
+from shoal.tables.settings import as_in_a_file, check_version, read_toml, validate
 from shoal.tables.writing import file_stem, write_csv
 
 MODEL_FILE = "model.toml"
@@ -193,19 +192,6 @@ def _as_bytes(content: Content) -> bytes:
     return as_csv(content) if isinstance(content, pd.DataFrame) else content
 
 
-def _as_in_a_file(value: Any) -> Any:
-    """A copy with lists for arrays and text for paths, and without the keys that are None. Tables stay."""
-    if isinstance(value, pd.DataFrame | StoredDraws):
-        return value
-    if isinstance(value, Mapping):
-        return {str(key): _as_in_a_file(item) for key, item in value.items() if item is not None}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [_as_in_a_file(item) for item in value]
-    return value.as_posix() if isinstance(value, Path) else value
-
-
 def _name_the_tables(settings: dict[str, Any], taken: Collection[str]) -> dict[str, Content]:
     """Put a file's name in the place of each table that stands in the settings, and return the tables by name."""
     slots = list(_file_slots(settings))
@@ -262,7 +248,7 @@ def inputs_from(
     Any other name is that of a file, starting from `folder`.
     """
     path = (folder or Path()) / IN_MEMORY
-    own = _as_in_a_file(settings)
+    own = as_in_a_file(settings)
     check_version(path, own)
     named = dict(tables or {})
     named |= _name_the_tables(own, named)

@@ -31,6 +31,7 @@ from shoal.simulation.metrics import MAX_RISK, MAX_RISK_METRIC, Metric
 from shoal.simulation.stock import Stock
 from shoal.simulation.trajectory import KEPT_ROWS, KeptRow
 from shoal.tables.files import legible, named_file
+from shoal.tables.settings import FORMAT_VERSION
 
 
 @dataclass(frozen=True)
@@ -272,6 +273,9 @@ def _checked(experiment: Experiment) -> Plan:
     if experiment.expected_inputs:
         # A preset may have been corrected since the run that is being repeated.
         record = read_record(Path(experiment.where))
+        if record.get("format_version", 1) < FORMAT_VERSION:
+            what = "an earlier shoal made this run, and some results have been corrected since"
+            note(experiment.where, f"{what}, so the repeat may differ. The manual's page on upgrading lists them.")
         rules = [with_recorded_settings(record, rule, scenarios) if rule.from_preset else rule for rule in rules]
     if len(rules) * len(scenarios) * spec.draws > limits.REPLICATES:
         raise InputError(experiment.where, f"scenarios x rules x draws is past the limit of {limits.REPLICATES:,}.")

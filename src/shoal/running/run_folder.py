@@ -74,6 +74,12 @@ def _assemble(
         write_json(results.record, draft / MARKER)
         finish(results, draft)
         publish(draft, checkpoints.out, MARKER)
+    # A saved model may be the only copy of it, so one that an earlier run left here stays.
+    earlier = sorted(
+        path.parent.relative_to(checkpoints.out).as_posix() for path in checkpoints.out.glob("models/*/model.toml")
+    )
+    if unused := [name for name in earlier if name not in results.record.get("saved_models", ())]:
+        note(checkpoints.out, f"these models stay, but are no part of the new results: {', '.join(unused)}.")
     published = StoredResults.of(results, checkpoints.out)
     checkpoints.discard()
     return published

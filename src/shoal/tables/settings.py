@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
+import numpy as np
+import pandas as pd
 import pydantic
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_serializer, model_validator
 
@@ -122,6 +124,17 @@ def read_toml(path: Path) -> dict[str, Any]:
     return content
 
 
+def as_in_a_file(value: Any) -> Any:
+    """A copy of settings with lists for arrays and text for paths, and without the keys that are None."""
+    if isinstance(value, Mapping):
+        return {str(key): as_in_a_file(item) for key, item in value.items() if item is not None}
+    if isinstance(value, np.ndarray | np.generic | pd.Series):
+        return value.tolist()
+    if type(value) in (list, tuple, range):
+        return [as_in_a_file(item) for item in value]
+    return value.as_posix() if isinstance(value, Path) else value
+
+
 def _models_in(annotation: Any) -> Iterator[type[pydantic.BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, pydantic.BaseModel):
         yield annotation
@@ -152,6 +165,12 @@ def validate(schema: type[T], content: Any, where: object) -> T:
     elif error["type"] == "literal_error":
         choices = re.findall(r"'([^']*)'", error["ctx"]["expected"]) or re.findall(r"\d+", error["ctx"]["expected"])
         what = f'"{path}" cannot be {error["input"]!r}. {nearest(error["input"], choices)}'
+    elif isinstance(error["input"], pd.DataFrame):
+        what = (
+            f'"{path}" cannot be a DataFrame. One may stand for the name of a file, as in "catch_file" or "draws_file".'
+        )
+    elif path.endswith("_file") and isinstance(error["input"], list | dict):
+        what = f'"{path}" must be the name of a file or, from Python, a DataFrame.'
     else:
         reason = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
         reason = re.sub(r"a valid dictionary.*", "a table", reason)

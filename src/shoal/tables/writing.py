@@ -38,10 +38,11 @@ def write_csv(frame: pd.DataFrame, path: Path | BinaryIO, exact: bool = False) -
     """
     safe = frame.rename(columns=as_text_cell)
     texts = list(safe.columns)
-    for name in safe.columns:
-        if not pd.api.types.is_numeric_dtype(safe[name]):
-            safe[name] = safe[name].map(as_text_cell)
-            texts += list(safe[name].astype(str).unique())
+    for position in range(safe.shape[1]):  # by position, since a name may be repeated
+        if not pd.api.types.is_numeric_dtype(safe.iloc[:, position]):
+            cells = safe.iloc[:, position].map(as_text_cell)
+            safe.isetitem(position, cells)
+            texts += list(cells.astype(str).unique())
     encoding = "utf-8" if all(str(text).isascii() for text in texts) else "utf-8-sig"
     safe.to_csv(path, index=False, float_format=None if exact else "%.10g", encoding=encoding, lineterminator="\n")
 
