@@ -49,12 +49,18 @@ def test_the_model_example_is_valid_and_every_name_is_documented(cli):
     parameters = {name.rpartition(".")[2] for stock in STOCKS for name in shoal.load_model(stock).parameters.declared}
     keys = {key for kind in RULES.values() for key in schema_of(kind.rule).model_fields} - {"name", "kind"}
     for name, words in {
-        "models.md": parameters,
+        "models.md": {word for word in parameters if f"`{word}`" not in page("monitoring.md")},
         "rules.md": {*RULES, *keys},
         "metrics.md": set(METRICS),
         "reference.md": {*shoal.__all__, *ExperimentSpec.model_fields},
     }.items():
         assert {word for word in words if not re.search(rf"[`\[]{word}\b", page(name))} == set()
+
+
+def test_the_monitoring_example_is_valid(cli):
+    follow(page("monitoring.md"), cli)
+    file = write("rule.py", re.search(r"```python\n(.*?)```", page("monitoring.md"), re.DOTALL)[1])
+    shoal.check({"operating_model": "model.toml", "rule": [{"kind": "python", "file": str(file), "uses": ["market"]}]})
 
 
 def test_the_public_interface_stays():

@@ -36,7 +36,8 @@ STOCKS = {
     "production": (
         {"curve": "pella_tomlinson"},
         {"r": 0.4, "K": 1000, "shape": 2, "depletion": 0.6, "process_sd": 0.1, "productivity_multiplier": 0.8}
-        | {"regime_year": 2, "past_r": [0.3, 0.4, 0.5], "past_process": PAST, "max_harvest_rate": 0.1},
+        | {"regime_year": 2, "past_r": [0.3, 0.4, 0.5], "past_process": PAST, "max_harvest_rate": 0.1}
+        | {"process_autocorrelation": 0.5},
     ),
     "two_age": ({}, YEAR_CLASSES | {"alpha": 0.03, "beta": 4e-4, "natural_mortality": 0.6, "largest_f": 0.1}),
     "delay_difference": (
@@ -61,7 +62,8 @@ STOCKS = {
         | {"discard_selectivity": 0.2, "release_mortality": 0.5},
     ),
 }
-ERRORS = {"cv": 0.2, "sampling_cv": 0.1, "trend": 0.01, "zero_chance": 0.5, "last_year": 3}
+REPORTING = {"unreported_share": 0.1, "reported_catch_cv": 0.2, "reported_catch_bias": 0.9}
+ERRORS = {"cv": 0.2, "autocorrelation": 0.5, "sampling_cv": 0.1, "trend": 0.01, "zero_chance": 0.5, "last_year": 3}
 #: Where 0.9 times the value would say nothing, or the parameter has no value to begin with.
 OTHER_VALUES = {
     "survey.every": 2, "survey.last_year": 1, "survey.zero_chance": 0.01, "regime_year": 3, "mortality_event_year": 3,
@@ -79,7 +81,7 @@ def stock(family):
         "format_version": 2,
         "kind": "age_structured" if family == "schedules" else family,
         "structure": dict(structure),
-        "parameters": parameters | {"unreported_share": 0.1, "catchability_trend": 0.02},
+        "parameters": parameters | REPORTING | {"catchability_trend": 0.02},
         "history": {"catch_file": "catch.csv"},
         "fleet": [{"name": name, "implementation_sd": 0.5} for name in ("pots", "nets")],
         "index": [
@@ -267,6 +269,10 @@ FLEET_KEYS |= {
     "index.areas": ("north", IN_AREAS), "index.selectivity": [0.2, 1, 1],
     "index.fleet": ("nets", {"fleet.selectivity": [0.2, 1, 1], "index.measures": "legal_biomass"}),
 }  # fmt: skip
+OF_AGES = {"index.measures": "age_composition", "index.sample_size": 50, "management.main_index": "first"}
+OF_AGES |= {"index.cv": None, "index.sampling_cv": None}
+OF_LENGTHS = OF_AGES | {"index.measures": "length_composition", "index.length_classes": [40, 60]}
+OF_LENGTHS |= {"structure": STOCKS["age_structured"][0], "parameters": STOCKS["age_structured"][1]}
 #: Each key's new value and, where it has any, the keys that go with it both before and after.
 MODEL_KEYS = {
     "format_version": 1, "kind": "two_age", "name": "Other", "description": "Other", "notice": "Other",
@@ -288,6 +294,9 @@ MODEL_KEYS = {
     "index.sample_size_column": ("n", REAL | {"index.measures": "proportion", "index.ages": [1]}),
     "index.past_years": [2001, 2003], "index.cv": 0.5, "index.sampling_cv": 0.5, "index.bias": 2,
     "index.hyperstability": 0.5, "index.trend": 0.1, "index.scale": 10, "index.every": 2, "index.last_year": 1,
+    "index.autocorrelation": 0.5, "index.errors": ("stated", REAL | {"index.cv": None}),
+    "index.sample_size": (500, OF_AGES), "index.ageing_sd": (0.5, OF_AGES),
+    "index.length_classes": ([40, 70], OF_LENGTHS),
     "index.zero_chance": 0.9, "rule_defaults": {"index_slope": {"gain": 0.1}}, "priors": PRIOR,
     "alternative_priors": {"Other": PRIOR}, "sampler.chains": 2, "sampler.warmup": 50, "sampler.samples": 50,
     "sampler.target_accept": 0.8, "sampler.seed": 2, **FLEET_KEYS,

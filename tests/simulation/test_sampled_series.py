@@ -197,9 +197,9 @@ def test_only_a_users_rule_reads_a_composition():
 
 
 @pytest.mark.slow
-def test_a_study_with_compositions_runs_in_one_kernel_and_gives_advice():
+def test_a_study_with_compositions_runs_in_one_kernel():
     model = SAMPLED | {"structure": {"ages": 4, "steps": 2}, "management": {"season_opens": 7}}
-    rule = reads_ages(uses=["indices"], data_lag=0)
+    rule = reads_ages(uses=["indices"])
     write("rule.py", 'def update(state, seen):\n    return 100 * seen.series["lengths"][-1, 0], state\n')
     plan = make_plan(shoal.load_experiment(experiment(model, rule))).scenario_plans[0]
     params, history, procedure = floats((plan.scenario.model.medians, plan.scenario.model.history, plan.procedures[0]))
@@ -217,11 +217,34 @@ def test_a_study_with_compositions_runs_in_one_kernel_and_gives_advice():
     assert share.var() == pytest.approx(share.mean() * (1 - share.mean()) / 100, rel=0.3)
     assert "curve" not in results.record["rules"][0]
 
+
+@pytest.mark.slow
+def test_advice_assessments_and_conditioning_pass_over_compositions():
+    rule = reads_ages()
     write("real.csv", "year,catch,trawl\n2017,5,1\n2018,5,2\n2019,5,1\n2020,5,2\n")
     content = experiment(SAMPLED, rule, {"kind": "index_slope"}, {"kind": "assessment", "uses": ["survey"]})
     with collected_notes() as notes:
         shoal.check(content)
     assert any('leaves out "ages"' in note for note in notes)
-    assert shoal.advise(content, "real.csv", rule="rule 1")["tac"] > 0
+    assert shoal.advise(content, "real.csv", rule="rule 1").tac > 0
     with pytest.raises(shoal.InputError, match="cannot read real ones"):
         shoal.advise(content, "real.csv", rule="rule 0")
+    real = SAMPLED | {"history": {"catch_file": "real.csv"}}
+    real["index"] = [*SAMPLED["index"][:2], {"name": "trawl", "cv": 0.2, "file": "real.csv"}]
+    prior = {"trawl.autocorrelation": {"distribution": "uniform", "low": 0, "high": 0.9}}
+    problem = Conditioning(shoal.load_model(real, with_draws=False), prior)
+    slope = jax.jit(jax.grad(lambda scores: problem.history(problem.params(scores))[0]))(np.zeros(1))
+    # The series goes up and down by turns, which speaks against a correlation.
+    assert slope[0] < 0
+
+
+@pytest.mark.slow
+def test_each_draw_of_a_study_has_the_errors_of_its_own_residuals():
+    model = with_real_series({"K": {"distribution": "uniform", "low": 999, "high": 1001}})
+    rule = write("rule.py", "def update(state, seen):\n    return seen.index[-1], state\n")
+    results = run(model, {"kind": "python", "file": str(rule.resolve())}, draws=4000, keep_draws=4000, years=2)
+    sd, rho, residuals = size_and_correlation()
+    # The second TAC is the first projected index, which is of the stock that the past leaves.
+    truth = np.asarray(results.dataset["past_spawning_biomass"][0, -1])
+    errors = np.log(kept(results, "tac")[1] / (0.01 * truth)) - np.nanmean(DEPARTURES)
+    assert (errors.mean(), errors.std()) == pytest.approx((rho**2 * residuals[-2], sd * np.sqrt(1 - rho**4)), abs=0.012)
