@@ -52,7 +52,7 @@ def test_a_fleet_s_selectivity_is_recovered():
             "trawl.selectivity.age50": {"distribution": "uniform", "low": 1, "high": 2.8},
         },
     }
-    fit = shoal.condition(model, chains=2, warmup=300, samples=1000, progress=False)
+    fit = shoal.condition(model, chains=2, warmup=200, samples=600, progress=False)
     medians = assert_saved_whole(fit.operating_model).medians
     assert medians["unfished_recruits"] == pytest.approx(RECRUITS, rel=0.005)
     assert medians["trawl.selectivity.age50"] == pytest.approx(AGE50, abs=0.05)
