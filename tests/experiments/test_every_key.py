@@ -164,7 +164,7 @@ OPTIONS = {
         AREAS | {"sexes": 2, "recruitment": "hockey_stick", "tac_counts_discards": True},
         ("steepness", "emigration"),
         by_year(natural_mortality=0.4, maturity=0.8, **GEAR, **SPAWNING) | SPAWNING | MONEY
-        | {"retention": 0.7, "breakpoint": 700, "virgin_spawning_biomass": 800, "survival_sd": 0.1}
+        | {"retention": 0.7, "breakpoint": 400, "virgin_spawning_biomass": 600, "survival_sd": 0.1}
         | {"future_recruits": [300], "recruitment_share": [0.6, 0.4], "movement": MOVES, "morph_share": [0.4, 0.6]},
     ),
     "a recorded past": (
@@ -201,11 +201,14 @@ def test_every_optional_parameter_is_heard(options):
     model["structure"] |= structure
     model["parameters"] = kept | given | {"max_harvest_rate": 0.9}
     before = outcome(results_of_model, model, rule)
+    unheard = []
     for name, value in given.items():
         other = OTHER_SHARES.get(name, (0.9 * np.array(value)).tolist())
         after = outcome(results_of_model, model, rule, set={name: other})
         assert after[1] is not None, after[0]
-        assert_heard(name, before, after)
+        if all(np.array_equal(a, b, equal_nan=True) for a, b in zip(before[1], after[1], strict=True)):
+            unheard.append(name)
+    assert not unheard
 
 
 def test_every_parameter_of_a_population_has_a_case():
