@@ -16,6 +16,7 @@ import shoal
 from shoal.cli.main import app
 from shoal.experiments.rule_schema import schema_of
 from shoal.experiments.schema import ExperimentSpec
+from shoal.population.age_structured.parameters import BY_YEAR
 from shoal.rules.registry import RULES
 from shoal.simulation.metrics import METRICS
 from tests.helpers import ROOT, STOCKS, write
@@ -48,13 +49,20 @@ def test_the_model_example_is_valid_and_every_name_is_documented(cli):
     assert cli("check", "model.toml")["valid"]
     parameters = {name.rpartition(".")[2] for stock in STOCKS for name in shoal.load_model(stock).parameters.declared}
     keys = {key for kind in RULES.values() for key in schema_of(kind.rule).model_fields} - {"name", "kind"}
-    for name, words in {
-        "models.md": {word for word in parameters if f"`{word}`" not in page("monitoring.md")},
+    by_year = {form for name in BY_YEAR for form in (f"past_{name}", f"future_{name}", f"{name}_trend")}
+    for names, words in {
+        "models.md monitoring.md fleets-and-areas.md": parameters - by_year,
         "rules.md": {*RULES, *keys},
         "metrics.md": set(METRICS),
         "reference.md": {*shoal.__all__, *ExperimentSpec.model_fields},
     }.items():
-        assert {word for word in words if not re.search(rf"[`\[]{word}\b", page(name))} == set()
+        text = "".join(map(page, names.split()))
+        assert {word for word in words if not re.search(rf"[`\[]{word}\b", text)} == set()
+
+
+def test_the_example_of_fleets_and_areas_is_valid():
+    write("fishery.toml", re.search(r"```toml\n(.*?)```", page("fleets-and-areas.md"), re.DOTALL)[1])
+    assert [fleet.areas for fleet in shoal.load_model("fishery.toml").stock.fleets] == [(0,), None]
 
 
 def test_the_monitoring_example_is_valid(cli):
