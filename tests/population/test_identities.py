@@ -114,3 +114,15 @@ def test_tables_that_are_the_same_in_every_year_change_nothing():
     by_year = {f"past_{name}": [TABLES[name]] * 3 for name in ("stock_weight", "selectivity", "natural_mortality")}
     by_year |= {"future_maturity": [TABLES["maturity"]], "stock_weight_trend": 0}
     same(one_draw(stock({}, by_year, **history), fixed(200))[1], one_draw(stock(**history), fixed(200))[1])
+
+
+def test_a_stock_that_was_never_fished_has_the_recorded_year_classes():
+    recruits = [1000, 400, 2500, 700]
+    numbers = [[recruits[0], 500, 300, 200, 400]]
+    for arriving in recruits[1:]:
+        left = np.array(numbers[-1]) * np.exp(-0.3)
+        numbers.append([arriving, *left[:3].tolist(), float(left[3:].sum())])
+    write("catch.csv", "year,catch\n2001,0\n2002,0\n2003,0\n")
+    record = {"past_numbers": numbers[:3], "final_numbers": numbers[3], "initial_f": 0, "recruitment_sd": 0.5}
+    model = stock({}, record | {"recruitment_autocorrelation": 0.6}, history={"catch_file": "catch.csv"})
+    assert one_draw(model, fixed(0))[1].dynamic_depletion == pytest.approx(1, rel=1e-7)

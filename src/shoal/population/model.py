@@ -13,6 +13,9 @@ from shoal.core.types import TINY, ByGroup, Number, Params, Scalar, T
 from shoal.fishing.fishery import Fishery
 from shoal.monitoring.sources import Source
 
+#: The errors of a recorded past's year classes, which a stock that was never fished has too.
+RECORDED_ERRORS = "past_recruitment_errors"
+
 
 class Year(NamedTuple):
     """What is particular to one year of one draw."""

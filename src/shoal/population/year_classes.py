@@ -9,7 +9,7 @@ from jax import Array
 from shoal.core.lognormal import lognormal
 from shoal.core.types import Params, Scalar
 from shoal.population import variation
-from shoal.population.model import Population, Year
+from shoal.population.model import RECORDED_ERRORS, Population, Year
 
 
 class YearClasses(Population):
@@ -54,6 +54,9 @@ class YearClasses(Population):
         if year.past is not None and "past_numbers" in year.past:
             # The record replaces every year class but one that follows it, whose error goes on from the last.
             error, memory = variation.recruitment_error(params, last_memory, year._replace(past=None))
+            if RECORDED_ERRORS in year.past:
+                memory = year.past[RECORDED_ERRORS]
+                error = jnp.exp(memory - params["recruitment_sd"] ** 2 / 2)
         elif year.past is not None and not self.deviations_act_next_year:
             if "past_recruitment" in year.past:
                 error = jnp.exp(year.past["next_recruitment"])

@@ -39,6 +39,8 @@ class Past(NamedTuple):
     escaped: Float[Array, "years steps"]
     #: Landings on record that the stock could not supply.
     missing: ByYear
+    #: Where the past's numbers are recorded, the error in each next year's recruits.
+    recruitment_errors: ByYear | None
 
 
 def _landings_by_group(stock: Stock, history: History, usual: Fishery) -> Float[Array, "years steps groups"]:
@@ -135,6 +137,7 @@ def replay(
             effort,
             jnp.stack([jnp.asarray(removal.escaped, float) for removal in removals]),
             jnp.zeros(()) if is_steady else jnp.sum(landings) - jnp.sum(landed),
+            after.memory if "past_numbers" in params else None,
         )
         return after, (record, handover)
 

@@ -10,7 +10,7 @@ from shoal.core.types import TINY, ByGroup, ByYear, EitherArray, Params, Scalar
 from shoal.fishing.fishery import Fishery
 from shoal.monitoring.observations import CATCH
 from shoal.monitoring.sources import Calibration
-from shoal.population.model import Fishing, Year
+from shoal.population.model import RECORDED_ERRORS, Fishing, Year
 from shoal.population.reference_points import ReferencePoints, searched_points
 from shoal.population.target_points import target_points
 from shoal.simulation import noise, sampled_series
@@ -78,9 +78,14 @@ def with_every_stream(stock: Stock, noise: dict[str, Scalar]) -> dict[str, Scala
     return dict.fromkeys(stock.population.streams(), jnp.zeros(())) | noise
 
 
-def _dynamic_unfished(stock: Stock, params: Params, history: History, past_noise: Any, future: Any) -> ByYear:
+def _dynamic_unfished(
+    stock: Stock, params: Params, history: History, past: Past, past_noise: Any, future: Any
+) -> ByYear:
     population, usual = stock.population, stock.fishery(params)
-    state = replay(stock, population.never_fished(params), history, past_noise, fished=False).state
+    never_fished = dict(population.never_fished(params))
+    if past.recruitment_errors is not None:
+        never_fished[RECORDED_ERRORS] = past.recruitment_errors
+    state = replay(stock, never_fished, history, past_noise, fished=False).state
 
     def one_year(state: Any, year: Year) -> tuple[Any, Scalar]:
         ongoing = YearInProgress(stock, params, state, {}, usual)
@@ -188,7 +193,7 @@ def prepare(
         effort_at_msy=_efforts(stock, params, past, fishery, points.fmsy),
         points=points,
         targets=target_points(stock.population, params, fishery, unit_f, stock.opening_step),
-        dynamic_unfished=_dynamic_unfished(stock, params, history, past_noise, future_years),
+        dynamic_unfished=_dynamic_unfished(stock, params, history, past, past_noise, future_years),
         future=Future({name: own for name, own in future_noise.items() if name in drawn}, implementation, errors),
         past_spawning_biomass=past.spawning_biomass,
         past_ssb=past.ssb,

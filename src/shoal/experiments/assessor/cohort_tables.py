@@ -13,7 +13,7 @@ from shoal.core.types import TINY, ByGroup, Number, Params
 from shoal.fishing import fleets
 from shoal.fishing.fishery import Fishery
 from shoal.monitoring.sources import Source
-from shoal.population.age_structured import AgeStructured, biology, by_year, sampling, within_step
+from shoal.population.age_structured import AgeStructured, biology, by_year, measures, within_step
 from shoal.population.age_structured.state import State
 from shoal.simulation.history import under_size_limit
 from shoal.simulation.stock import Stock
@@ -104,8 +104,8 @@ def _tables(
         row, time = schedule.row(step), (steps.edges[step] + steps.edges[step + 1]) / 24
         if source.months and monthly is not None:
             row, time = monthly.row(month - 1), (month - 0.5) / 12
-        share, weight = sampling.seen_by(population, own, source, row, time)
-        covered = sampling.covered(population, source)[:, None] * whereabouts
+        share, weight = measures.seen_by(population, own, source, row, time)
+        covered = measures.covered(population, source)[:, None] * whereabouts
         if source.measures != "legal_biomass":
             return jnp.sum(covered, axis=0) * (weight if source.measures == "biomass" else share)
         met = jnp.sum(schedule.reach[:, :, None] * covered, axis=1) * row.gear.landed_weight
@@ -113,7 +113,7 @@ def _tables(
 
     def sampled(source: Source, others: bool) -> AgeWeights:
         if source.measures == "spawning_biomass":
-            in_its_areas = jnp.sum(sampling.covered(population, source)[:, None] * whereabouts, axis=0)
+            in_its_areas = jnp.sum(measures.covered(population, source)[:, None] * whereabouts, axis=0)
             return by_age(output * in_its_areas, to_spawning, (lost[spawning.step] + before_spawning)[None])
         months = source.months or (1,)
         dates = [steps.date_of(month) for month in months]

@@ -9,7 +9,7 @@ from shoal.core.types import ByClass, Numbers, Params
 from shoal.fishing import curves
 from shoal.monitoring.compositions import as_read
 from shoal.monitoring.sources import ALL_FLEETS, Source
-from shoal.population.age_structured import biology, sampling, within_step
+from shoal.population.age_structured import biology, measures, within_step
 from shoal.population.age_structured.schedule import Schedule
 from shoal.population.age_structured.state import State
 from shoal.population.age_structured.structure import Structure
@@ -34,8 +34,8 @@ def _by_age(structure: Structure, params: Params, source: Source, numbers: ByCla
 
 def of_stock(structure: Structure, params: Params, numbers: Numbers, source: Source, time: float) -> Array:
     """What a survey finds among these numbers. Their lengths are those when this share of the year is over."""
-    there = jnp.sum(numbers * sampling.covered(structure, source)[:, None], axis=0)
-    seen = there * sampling.seen_at_age(structure, params, source)
+    there = jnp.sum(numbers * measures.covered(structure, source)[:, None], axis=0)
+    seen = there * measures.seen_at_age(structure, params, source)
     curve = curves.curve_of(params, f"{source.name}.selectivity", "length")
     if source.measures == "length_composition":
         lengths = biology.lengths(structure, params, np.array([time]))
@@ -62,7 +62,7 @@ def _landed(
     fishing = Fishing(f=taken.removal.effort * jnp.ones(len(row.reach)))
     uncapped = {**params, "max_harvest_rate": jnp.asarray(1 - 1e-7)}
     harvest = within_step.take(structure, uncapped, state.numbers, natural, row, fishing, pieces)
-    intensity = harvest.fished.intensity * sampling.covered(structure, source)
+    intensity = harvest.fished.intensity * measures.covered(structure, source)
     if pieces is not None and not whole_step:
         if structure.fishing == "pulse":
             intensity *= jnp.sum(pieces.first_fished()[:, 0] * is_sampled)
@@ -82,12 +82,12 @@ def of_catch(structure: Structure, params: Params, state: State, taken: StepTake
     for position, group in enumerate(taken.fishery.groups):
         if source.fleet not in (ALL_FLEETS, *group.fleets):
             continue
-        seen = landed[position] * sampling.seen_at_age(structure, params, source)
+        seen = landed[position] * measures.seen_at_age(structure, params, source)
         if source.measures == "length_composition":
-            shares = sampling.part_of_landings(structure, params, group, time, curve, *_length_classes(source)).share
+            shares = measures.part_of_landings(structure, params, group, time, curve, *_length_classes(source)).share
             total += jnp.sum(seen * shares, axis=1)
         else:
             if curve is not None:
-                seen *= sampling.part_of_landings(structure, params, group, time, curve).share[0]
+                seen *= measures.part_of_landings(structure, params, group, time, curve).share[0]
             total += _by_age(structure, params, source, seen)
     return total

@@ -7,24 +7,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from shoal.core.calendar import Date
-from shoal.core.lognormal import lognormal
 from shoal.core.parameters import Parameter
-from shoal.core.types import TINY, Number, Numbers, Params, Scalar
+from shoal.core.types import TINY, Number, Params, Scalar
 from shoal.fishing import baranov
 from shoal.fishing.fishery import Fishery
-from shoal.fishing.mean_alive import mean_alive
-from shoal.monitoring.sources import OF_THE_CATCH, Source
+from shoal.monitoring.sources import Source
 from shoal.population import variation
 from shoal.population.age_structured import (
     by_year,
-    compositions,
+    course,
     equilibrium,
-    movement,
     parameters,
     sampling,
     schedule,
-    within_step,
+    stepping,
 )
 from shoal.population.age_structured import state as stock
 from shoal.population.age_structured.equilibrium import PerRecruit
@@ -127,19 +123,17 @@ class AgeStructured(Structure, YearClasses):
             return state
         # Recruits that are already mature took part in that day's spawning.
         more = stock.spawners_among(self, params, state, extra / jnp.maximum(1 - self.leaving(params), TINY))
-        return self._with_spawners(params, state, state.spawners + more)
+        return stock.with_spawners(self, params, state, state.spawners + more)
 
     def first_projected_state(self, params: Params, state: State) -> State:
         state = super().first_projected_state(params, state)
         if not state.next_year:
             return state
-        before, state = (
-            stock.spawners_among(self, params, state, state.numbers),
-            state._replace(this_year=state.next_year),
-        )
+        before = stock.spawners_among(self, params, state, state.numbers)
+        state = state._replace(this_year=state.next_year)
         if self.spawns_on_1_january:
             change = stock.spawners_among(self, params, state, state.numbers) - before
-            state = self._with_spawners(params, state, state.spawners + change)
+            state = stock.with_spawners(self, params, state, state.spawners + change)
         if "future_recruits" not in params:
             return state
         recruits = jnp.sum(state.numbers[:, : self.morphs])
@@ -160,7 +154,7 @@ class AgeStructured(Structure, YearClasses):
             natural_mortality=variation.natural_mortality(state.parameters(params), year),
             year_class=year_class,
             memory=memory,
-            next_year=self._next_year(params, state, year),
+            next_year=course.next_year(self, params, state, year),
         )
 
     def schedule(self, params: Params, state: State, fishery: Fishery) -> Schedule:
@@ -182,21 +176,7 @@ class AgeStructured(Structure, YearClasses):
     def step(
         self, params: Params, state: State, tables: Schedule, step: int, fishing: Fishing
     ) -> tuple[State, Removal]:
-        row, date = tables.row(step), self.spawning
-        survivors, removal = self._fish(params, state, row, step, fishing)
-        if self.spawns_inside_step and step == date.step:
-            spawners = self._spawners_inside(params, state, row, fishing, removal)
-            if self.recruits_await_spawning:
-                # The recruits are known only now, and may have been fished, so the step is taken again with them.
-                state = stock.with_recruits_corrected(self, params, state, spawners)
-                survivors, removal = self._fish(params, state, row, step, fishing)
-                spawners = self._spawners_inside(params, state, row, fishing, removal)
-            state = stock.after_spawning(self, params, state._replace(numbers=survivors), spawners)
-        else:
-            state = state._replace(numbers=survivors)
-        state = state._replace(numbers=movement.moved(state.numbers, movement.after_step(self, params, step)))
-        spawns_next = not self.spawns_inside_step and step + 1 == date.step
-        return (stock.spawn(self, params, state) if spawns_next else state), removal
+        return stepping.take_step(self, params, state, tables, step, fishing)
 
     def end_year(self, params: Params, state: State, tables: Schedule) -> State:
         state = state._replace(this_year=state.next_year)
@@ -206,58 +186,15 @@ class AgeStructured(Structure, YearClasses):
         if self.lag == 0 and self.spawns_on_1_january:
             state = stock.spawn(self, params, state._replace(numbers=stock.with_recruits(self, params, 0.0, older)))
             older = state.numbers[:, self.morphs :]
-        numbers = stock.with_recruits(self, params, self._coming_recruits(params, state), older)
+        numbers = stock.with_recruits(self, params, stock.coming_recruits(self, params, state), older)
         state = state._replace(numbers=numbers, pending=state.pending[1:])
         return stock.spawn(self, params, state) if self.spawns_on_1_january and self.lag > 0 else state
 
     def as_recorded(self, params: Params, state: State, year: Year) -> State:
-        if "past_numbers" not in params:
-            return state
-        record = params["past_numbers"]
-        numbers = stock.numbers_from(self, params, by_year.row_at(record, len(record) + year.number + 1))
-        is_recorded = year.number < -1
-        if "final_numbers" in params:
-            numbers = jnp.where(is_recorded, numbers, stock.numbers_from(self, params, params["final_numbers"]))
-            is_recorded = jnp.asarray(True)
-        recruits, own = jnp.sum(numbers[:, : self.morphs]), jnp.sum(state.numbers[:, : self.morphs])
-        error = jnp.log((recruits * state.year_class + 1e-30) / (own + 1e-30)) + params["recruitment_sd"] ** 2 / 2
-        recorded = state._replace(numbers=numbers, memory=error)
-        if GIVEN_RECRUITS in state.this_year:
-            recorded = recorded._replace(this_year=state.this_year | {GIVEN_RECRUITS: recruits})
-        if self.spawns_on_1_january:
-            recorded = self._with_spawners(params, recorded, stock.spawners_among(self, params, state, numbers))
-            recorded = recorded._replace(numbers=numbers * (1 - self.leaving(params)))
-        return variation.either(is_recorded, recorded, state)
+        return course.as_recorded(self, params, state, year)
 
     def sample(self, params: Params, taken: StepTaken, month: int | None, source: Source) -> Number:
-        steps, quantity = self.year_steps, source.measures
-        whole_step = month is None or steps.are_months
-        is_plain = not source.ages and source.areas is None and not sampling.has_own_selectivity(params, source)
-        if quantity == "legal_biomass" and whole_step and is_plain:
-            return jnp.sum(taken.fishery.weights_for(source.fleet) * taken.removal.biomass)
-        date = Date(taken.step, 0, 0.0) if month is None else steps.date_of(month)
-        row = taken.schedule.row(taken.step)
-        state = self._on(params, taken, row, date)
-        if source.samples_landings:
-            return compositions.of_catch(self, state.parameters(params), state, taken, source)
-        if quantity == "recruits":
-            return self._coming_recruits(params, state) * jnp.sum(
-                self._recruit_shares(params) * sampling.covered(self, source)
-            )
-        if quantity == "spawning_biomass":
-            return jnp.sum(state.spawners * sampling.covered(self, source))
-        # Animals are weighed in the middle of the month, or of the step, that is sampled.
-        time = (steps.edges[taken.step] + steps.edges[taken.step + 1]) / 24
-        if month is not None and taken.monthly_schedule is not None:
-            row, time = taken.monthly_schedule.row(month - 1), (month - 0.5) / 12
-        own, numbers = state.parameters(params), state.numbers * self.settled(steps.time_of(date))
-        if source.is_composition:
-            return compositions.of_stock(self, own, numbers, source, time)
-        if quantity not in OF_THE_CATCH:
-            return sampling.of_stock(self, own, numbers, row, source, time)
-        if quantity == "legal_biomass":
-            numbers *= sampling.met_by_fishers(self, taken, None if whole_step else date, row)
-        return sampling.of_catch(self, own, numbers, row, source, taken.fishery, time)
+        return sampling.sample(self, params, taken, month, source)
 
     def spawning_biomass(self, params: Params, state: State) -> Scalar:
         return state.spawning_biomass
@@ -315,90 +252,3 @@ class AgeStructured(Structure, YearClasses):
         return jnp.broadcast_to(
             alive * self.settled(times) * (1 - spawned * self.leaving(params)), (len(times), self.classes)
         )
-
-    def _fish(
-        self, params: Params, state: State, row: Schedule, step: int, fishing: Fishing
-    ) -> tuple[Numbers, Removal]:
-        """The survivors of one step's fishing and natural deaths, and what the fleets took."""
-        natural, tables = within_step.step_mortality(self, state.natural_mortality, step), row.gear
-        if fishing.catch is None and fishing.f is None:
-            began, ends = (edge / 12 for edge in self.year_steps.edges[step : step + 2])
-            met = state.numbers * self.settled(began)
-            if self.fishing == "continuous":
-                met *= mean_alive(jnp.maximum(natural, baranov.LEAST_MORTALITY))
-            if self.settles_late:
-                natural = natural * (self.time_lived(began, ends) / (ends - began))
-            biomass = baranov.Fished(met[None], row.reach[:, None]).weigh(tables.landed_weight)
-            return state.numbers * jnp.exp(-natural), Removal(0.0, 1.0, biomass)
-        pieces = within_step.pieces(self, params, step, fishing.timing)
-        taken = within_step.take(self, params, state.numbers, natural, row, fishing, pieces)
-        counts_discards = self.tac_counts_discards
-        biomass = taken.fished.weigh(tables.landed_weight) if counts_discards else taken.counted
-        landed, discarded = taken.rate * biomass, taken.rate * taken.fished.weigh(tables.discarded_weight)
-        return taken.survivors, Removal(
-            landed=landed,
-            escaped=taken.escaped if row.f_per_effort is None else jnp.exp(-jnp.sum(taken.effort * row.f_per_effort)),
-            biomass=biomass,
-            number=taken.rate * taken.fished.weigh(tables.landed_number),
-            discarded=discarded,
-            counted=landed + discarded if counts_discards else None,
-            effort=taken.effort,
-            revenue=taken.rate * taken.fished.weigh(tables.landed_value),
-        )
-
-    def _spawners_inside(
-        self, params: Params, state: State, row: Schedule, fishing: Fishing, removal: Removal
-    ) -> Array:
-        """The spawning biomass of a step that began with `state`."""
-        effort, own = removal.effort * jnp.ones(len(row.reach)), state.parameters(params)
-        alive = within_step.alive_to_spawn(self, own, state.natural_mortality, row, effort, fishing.timing)
-        return stock.spawners_among(self, params, state, state.numbers * alive)
-
-    def _on(self, params: Params, taken: StepTaken, row: Schedule, date: Date) -> State:
-        """The stock on a date in a step, after any spawning up to that day."""
-        state = taken.before
-        spawns_here = self.spawns_inside_step and date.step == self.spawning.step
-        if spawns_here and self.recruits_await_spawning:
-            state = stock.with_recruits_corrected(self, params, state, taken.after.spawners)
-        if not date.inside_step:
-            return state
-        effort = taken.removal.effort * jnp.ones(len(row.reach))
-        alive = within_step.alive_on(self, date, state.natural_mortality, row, effort, taken.fishing.timing)
-        state = state._replace(numbers=state.numbers * alive)
-        if spawns_here and self.spawning.part <= date.part:
-            return stock.after_spawning(self, params, state, taken.after.spawners)
-        return state
-
-    def _with_spawners(self, params: Params, state: State, spawners: Array) -> State:
-        """A stock on 1 January whose spawning of that day was this."""
-        if self.lag == 0:
-            return state._replace(spawners=spawners)
-        expected = stock.expected_recruits(self, params, jnp.sum(spawners))
-        return state._replace(spawners=spawners, pending=(*state.pending[:-1], expected))
-
-    def _recruit_shares(self, params: Params) -> Array:
-        return jnp.sum(self.area_shares(params) * self.morph_shares(params), axis=1)
-
-    def _coming_recruits(self, params: Params, state: State) -> Scalar:
-        """Those of next 1 January."""
-        if self.recruits_await_spawning:
-            recruits = stock.expected_recruits(self, params, state.spawning_biomass) * state.year_class
-        else:
-            recruits = state.pending[0] * state.year_class
-        given = state.next_year.get(GIVEN_RECRUITS)
-        return recruits if given is None else jnp.where(given < 0, recruits, given)
-
-    def _next_year(self, params: Params, state: State, year: Year) -> dict[str, Array]:
-        """What is particular to the year after this one."""
-        number = year.number + 1
-        values = by_year.projected(self, params, number, year.noise.get("year of biology"))
-        if year.past is not None:
-            values = variation.either(number < 0, by_year.in_past(self, params, number), values)
-        if GIVEN_RECRUITS in state.this_year:
-            given = params.get("future_recruits", jnp.full(1, -1.0))
-            values[GIVEN_RECRUITS] = jnp.where((number >= 0) & (number < len(given)), by_year.row_at(given, number), -1)
-        if SURVIVAL_ERROR in state.this_year:
-            noise = jnp.stack([year.noise[f"survival to age {age}"] for age in self.age_values[1:]])
-            sd = jnp.broadcast_to(params["survival_sd"], (self.ages,))[1:]
-            values[SURVIVAL_ERROR] = lognormal(sd, noise) if year.past is None else jnp.ones_like(noise)
-        return values

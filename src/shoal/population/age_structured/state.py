@@ -116,3 +116,21 @@ def numbers_from(structure: Structure, params: Params, table: Array) -> Numbers:
         return numbers
     unfished = equilibrium.unfished_per_recruit(structure, params) + 1e-30
     return numbers * (unfished / jnp.sum(unfished, axis=0))
+
+
+def with_spawners(structure: Structure, params: Params, state: State, spawners: Array) -> State:
+    """A stock on 1 January whose spawning of that day was this."""
+    if structure.lag == 0:
+        return state._replace(spawners=spawners)
+    expected = expected_recruits(structure, params, jnp.sum(spawners))
+    return state._replace(spawners=spawners, pending=(*state.pending[:-1], expected))
+
+
+def coming_recruits(structure: Structure, params: Params, state: State) -> Scalar:
+    """The recruits of next 1 January."""
+    if structure.recruits_await_spawning:
+        recruits = expected_recruits(structure, params, state.spawning_biomass) * state.year_class
+    else:
+        recruits = state.pending[0] * state.year_class
+    given = state.next_year.get(GIVEN_RECRUITS)
+    return recruits if given is None else jnp.where(given < 0, recruits, given)
