@@ -12,6 +12,7 @@ from shoal.backend.engine import floats
 from shoal.population.target_points import target_names, target_points
 from shoal.simulation.history import recent_fishery
 from tests.helpers import SCHAEFER, write
+from tests.one_draw import one_draw
 from tests.population.test_identities import SELECTIVITY, TABLES, stock
 
 
@@ -107,3 +108,26 @@ def test_the_published_f01_of_plaice(shared):
         "parameters": {"unfished_recruits": 1, "spr_target": 0.3},
     }
     assert targets(model, [0.2])["f01"] == pytest.approx(0.155315, rel=2e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "parameters"),
+    [
+        ("production", {"r": 0.4, "K": 1000, "depletion": 0.6}),
+        ("two_age", {"alpha": 0.03, "beta": 4e-4, "natural_mortality": 0.6, "initial_f": 0.2}),
+        (
+            "delay_difference",
+            {"unfished_biomass": 1000, "natural_mortality": 0.2, "rho": 0.9, "recruit_weight": 2, "previous_weight": 1}
+            | {"steepness": 0.8, "initial_f": 0.5},
+        ),
+    ],
+)
+def test_fishing_at_fmey_makes_the_mey(kind, parameters):
+    fleets = [{"name": "pots", "share": 2, "price": 10, "cost": 60}, {"name": "nets", "price": 4, "cost": 10}]
+    model = {"kind": kind, "parameters": parameters | {"unreported_share": 0.1}, "fleet": fleets}
+    world = one_draw(model)[0]
+    effort = float(world.targets["fmey"] / world.unit_f.sum())
+    years = one_draw(model, {"kind": "constant_effort", "effort": effort}, years=150)[1]
+    assert world.targets["fmey_on_bound"] == 0 and world.targets["fmey"] < world.points.fmsy
+    assert years.fleet_profit[-1].sum() == pytest.approx(world.targets["mey"], rel=1e-5)
