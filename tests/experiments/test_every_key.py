@@ -121,6 +121,7 @@ def results_of_model(model, rule=EFFORT, **settings):
         world.past_catch,
         world.past_f,
         world.unsupported,
+        world.targets,
         years,
     )
 
@@ -182,7 +183,7 @@ OPTIONS = {
         ("maturity", "egg_bearing", "protect_females", "bag_limit"),
         by_year(linf=100, growth_rate=0.6, weight_scale=1e-5, maturity_length=60)
         | {"fecundity_scale": 2e-5, "fecundity_power": 3.1, "price.lengths": [0, 70], "price.values": [1, 2]}
-        | {"selectivity.length50": 50, "selectivity.length95": 70}
+        | {"spr_target": 0.8, "selectivity.length50": 50, "selectivity.length95": 70}
         | {"retention.peak_length": 70, "retention.left_sd": 10, "retention.right_sd": 20},
     ),
 }  # fmt: skip
@@ -219,7 +220,7 @@ def test_every_parameter_of_a_population_has_a_case():
     for family in STOCKS:
         population = shoal.load_model(stock(family)).stock.population
         valueless = [name for name, declared in population.parameters().items() if declared.default is None]
-        assert set(map(last_word, valueless)) <= {*map(last_word, names), "spr_target"}
+        assert set(map(last_word, valueless)) <= set(map(last_word, names))
 
 
 def keys_of(schema, prefix=""):

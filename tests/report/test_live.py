@@ -187,3 +187,16 @@ def test_a_workshops_choices_rerun_the_loop_and_are_saved(page):
     finally:
         server.kill()
         server.communicate()
+
+
+@pytest.mark.slow
+def test_the_live_page_draws_the_stock_on_the_scale_of_its_limit(page):
+    content = experiment(SCHAEFER, fixed(50), limit={"bmsy": 0.5}, target=0.6)
+    workshop = Workshop(WhatIf(shoal.load_experiment(content), find_devices()))
+    page.route("http://localhost/", lambda route: route.fulfill(body=workshop.page(), content_type="text/html"))
+    page.route("**/run", lambda route: route.fulfill(json=workshop.outcome(route.request.post_data_json)))
+    page.goto("http://localhost/")
+    page.wait_for_selector("#live-depletion.js-plotly-plot")
+    layout = page.evaluate("byId('live-depletion').layout")
+    assert [line["y0"] for line in layout["shapes"]] == pytest.approx([0.5, 1.2])
+    assert layout["yaxis"]["title"]["text"] == "Stock, B/BMSY"

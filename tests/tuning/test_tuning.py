@@ -79,6 +79,17 @@ def test_one_setting_is_tuned_up_to_its_constraint(highest):
     assert rule["constraints_met"] and rule["p_below_limit"] == pytest.approx(0.1, abs=0.02)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["gradient", "search"])
+def test_a_limit_in_tonnes_tunes_as_its_share_does(method):
+    def tuned(limit):
+        rule = {"kind": "constant_catch", "tune": {"catch": [0, 130]}}
+        study = content(rule, limit=limit, draws=200, tune={"draws": 200, "steps": 12})
+        return shoal.tune(study, method=method).rules[0]["settings"]["catch"]
+
+    assert tuned({"tonnes": 350}) == pytest.approx(tuned(0.35), rel=1e-2)
+
+
 def test_a_constraint_that_cannot_be_met_is_said_so():
     tuned = shoal.tune(content({"kind": "constant_catch", "tune": {"catch": [200, 300]}}), "out")
     assert not tuned.rules[0]["constraints_met"] and "cannot be met" in tuned.sentences()[0]
