@@ -112,6 +112,8 @@ class Population(ABC):
     has_per_recruit: bool = False
     #: The names of the areas. With none, there is one.
     areas: tuple[str, ...] = ()
+    #: The first and last age over which the stock's F is a mean. With none, it is the sum of the fleets' own.
+    f_ages: tuple[int, ...] = ()
 
     @property
     def year_steps(self) -> Steps:

@@ -166,8 +166,15 @@ def by_season(stock: Stock, by_step: Array) -> Array:
     return jnp.concatenate([jnp.concatenate([opening[:1], opening[:-1]]), closing], axis=1)
 
 
+def f_by_season(stock: Stock, past: Past) -> ByYear:
+    """The stock's F in each past season."""
+    return stock.population.fishing_mortality(jnp.prod(by_season(stock, past.escaped), axis=1))
+
+
 def recent_effort(stock: Stock, past: Past) -> ByGroup:
-    """Each group's mean F over the last seasons."""
+    """Each group's mean F over the last seasons. That of a single group is usually the stock's own."""
+    if past.effort.shape[2] == 1 and not stock.population.f_ages:
+        return jnp.mean(f_by_season(stock, past)[-RECENT_YEARS:], keepdims=True)
     return jnp.mean(jnp.sum(by_season(stock, past.effort), axis=1)[-RECENT_YEARS:], axis=0)
 
 

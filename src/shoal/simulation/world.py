@@ -14,7 +14,7 @@ from shoal.population.model import RECORDED_ERRORS, Fishing, Year
 from shoal.population.reference_points import ReferencePoints, searched_points
 from shoal.population.target_points import target_points
 from shoal.simulation import noise, sampled_series
-from shoal.simulation.history import Past, by_season, recent_effort, recent_fishery, replay
+from shoal.simulation.history import Past, by_season, f_by_season, recent_effort, recent_fishery, replay
 from shoal.simulation.stock import History, Stock, YearInProgress
 
 #: A draw cannot have given the past if it falls short of a year's recorded landings by this share.
@@ -181,7 +181,6 @@ def prepare(
         # The stock is judged when each season ends, so its level at MSY must be that of the same day.
         bmsy = stock.population.spawners_at_step(params, points.fmsy, fishery, stock.opening_step)
         points = points if bmsy is None else points._replace(bmsy=bmsy)
-    past_f = stock.population.fishing_mortality(jnp.prod(by_season(stock, past.escaped), axis=1))
     future_years = Year(jnp.arange(years, dtype=float), future_noise)
     return World(
         state=past.state,
@@ -198,7 +197,7 @@ def prepare(
         past_spawning_biomass=past.spawning_biomass,
         past_ssb=past.ssb,
         past_catch=jnp.sum(_season_totals(stock, history, past, past.landed), axis=1),
-        past_f=past_f,
+        past_f=f_by_season(stock, past),
         unsupported=_unsupported(past),
         doubts=_doubts(stock, params, past, points, fmsy_on_bound),
     )

@@ -67,17 +67,24 @@ def _chain(structure: Structure, recruits: Float[Array, "areas morphs"], year: A
     return jnp.moveaxis(jnp.concatenate([younger, oldest[None]]), 0, 1).reshape(areas, structure.classes)
 
 
-def _through_the_year(structure: Structure, params: Params, numbers: Numbers, survival: Array) -> tuple[Numbers, Array]:
-    """The numbers a year on, and as each step begins. `survival` is (steps, areas or 1, classes)."""
-    if "movement_by_step" not in params:
-        last, by_step = lax.scan(lambda alive, share: (alive * share, alive), numbers, survival)
-        return movement.moved(last, movement.after_step(structure, params, structure.steps - 1)), by_step
-    moves = jnp.stack([movement.after_step(structure, params, step) for step in range(structure.steps)])  # type: ignore[misc]
+def _through_the_year(structure: Structure, params: Params, survival: Array) -> tuple[Array, Array]:
+    """Where the animals of each area on 1 January are a year on, and as each step begins.
 
-    def one_step(alive: Numbers, given: tuple[Array, Array]) -> tuple[Numbers, Numbers]:
-        return movement.moved(alive * given[0], given[1]), alive
+    `survival` is (steps, areas or 1, classes). The results are (from, to, classes) and (steps, from, to, classes).
+    """
+    moves = None
+    if "movement_by_step" in params:
+        moves = jnp.stack([movement.after_step(structure, params, step) for step in range(structure.steps)])  # type: ignore[misc]
 
-    return lax.scan(one_step, numbers, (survival, moves))
+    def one_step(alive: Array, given: tuple[Array, Array | None]) -> tuple[Array, Array]:
+        surviving, moving = given
+        return movement.moved(alive * surviving, moving), alive
+
+    one_in_each_area = jnp.eye(structure.area_count)[..., None] * jnp.ones(structure.classes)
+    last, by_step = lax.scan(one_step, one_in_each_area, (survival, moves))
+    if moves is None:
+        last = movement.moved(last, movement.after_step(structure, params, structure.steps - 1))
+    return last, by_step
 
 
 def _staying(structure: Structure, params: Params) -> Array:
@@ -88,11 +95,9 @@ def _staying(structure: Structure, params: Params) -> Array:
 
 def _steady_numbers(structure: Structure, params: Params, survival: Array) -> tuple[Numbers, Array]:
     """For one recruit a year: the numbers on 1 January and as each step begins, before any emigration."""
-    survival = survival * _staying(structure, params)
-    one_in_each_area = jnp.eye(structure.area_count)[..., None] * jnp.ones(structure.classes)
-    year = _through_the_year(structure, params, one_in_each_area, survival)[0]
+    year, by_step = _through_the_year(structure, params, survival * _staying(structure, params))
     numbers = _chain(structure, structure.area_shares(params) * structure.morph_shares(params), year)
-    return numbers, _through_the_year(structure, params, numbers, survival)[1]
+    return numbers, jnp.sum(numbers[:, None] * by_step, axis=1)
 
 
 def unfished_per_recruit(structure: Structure, params: Params) -> Numbers:
