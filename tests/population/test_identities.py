@@ -126,3 +126,16 @@ def test_a_stock_that_was_never_fished_has_the_recorded_year_classes():
     record = {"past_numbers": numbers[:3], "final_numbers": numbers[3], "initial_f": 0, "recruitment_sd": 0.5}
     model = stock({}, record | {"recruitment_autocorrelation": 0.6}, history={"catch_file": "catch.csv"})
     assert one_draw(model, fixed(0))[1].dynamic_depletion == pytest.approx(1, rel=1e-7)
+
+
+def test_a_fleet_s_own_past_size_limits_act_as_the_model_s_do():
+    write("catch.csv", "year,catch\n2001,100\n2002,200\n2003,150\n")
+    growth = {"linf": 100, "growth_rate": 0.3, "length_sd": 8, "weight_scale": 1e-5}
+    limits = {"size_limit": 60, "past_size_limit": [30, 30, 50]}
+
+    def years(parameters):
+        model = stock({"growth": "von_bertalanffy"}, growth | parameters, history={"catch_file": "catch.csv"})
+        del model["parameters"]["stock_weight"]
+        return one_draw(model, EFFORT)[1]
+
+    same(years({f"fleet.{name}": value for name, value in limits.items()} | {"size_limit": 5}), years(limits))

@@ -185,7 +185,7 @@ def test_a_recorded_past_gives_its_own_spawners_and_starts_the_projection():
         "natural_mortality": 0.2, "stock_weight": WEIGHT[0].tolist(), "maturity": MATURITY.tolist(),
         "unfished_recruits": 300, "breakpoint": 200, "f_before_spawning": 0.3, "m_before_spawning": 0.6,
         "past_numbers": numbers[:3].tolist(), "final_numbers": numbers[3].tolist(), "past_f": [1, 1, 1],
-        "past_selectivity": f_at_age.tolist(), "selectivity": f_at_age[-1].tolist(),
+        "future_recruits": [900], "past_selectivity": f_at_age.tolist(), "selectivity": f_at_age[-1].tolist(),
     }  # fmt: skip
     structure = {
         "ages": 5,
@@ -200,4 +200,5 @@ def test_a_recorded_past_gives_its_own_spawners_and_starts_the_projection():
     spawners = (numbers * np.exp(-0.3 * f_at_age - 0.6 * 0.2)) @ (MATURITY * WEIGHT[0])
     assert np.append(world.past_ssb, years.ssb) == pytest.approx(spawners, rel=1e-7)
     assert np.append(world.past_f, years.f) == pytest.approx(f_at_age[:, 1:4].mean(axis=1), rel=1e-7)
+    assert world.state.numbers[0] == pytest.approx([900, *numbers[3, 1:]])
     assert world.past_catch == pytest.approx([100, 250, 180])

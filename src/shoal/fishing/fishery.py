@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from shoal.core.calendar import Steps
 from shoal.core.regulations import Regulations
+from shoal.core.rows import row_at
 from shoal.core.types import TINY, ByGroup, Number, Params
 from shoal.fishing.timing import step_shares, timing_of
 
@@ -85,6 +86,21 @@ class Fishery(NamedTuple):
         for group in self.groups:
             own = regulations.of_fleet(group.fleets[0]) if len(group.fleets) == 1 else regulations
             groups.append(group._replace(regulations=own))
+        return self._replace(groups=tuple(groups))
+
+    def under_past_limits(self, params: Params, position: Array | int) -> "Fishery":
+        """The same under the size limits of a past year, with 0 the first.
+
+        A fleet that has a size limit of its own, and no past ones, always had that one.
+        """
+        groups = []
+        for group in self.groups:
+            fleet = group.fleets[0]
+            of_the_model = None if f"{fleet}.size_limit" in params else params.get("past_size_limit")
+            limits = params.get(f"{fleet}.past_size_limit", of_the_model)
+            if limits is not None:
+                group = group._replace(regulations=Regulations(size_limit=row_at(limits, position)))
+            groups.append(group)
         return self._replace(groups=tuple(groups))
 
     def efforts(self, f: Number, f_per_effort: ByGroup | None = None) -> ByGroup:

@@ -8,7 +8,6 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from shoal.core.regulations import Regulations
 from shoal.core.types import TINY, ByGroup, ByYear, Params
 from shoal.fishing import fleets
 from shoal.fishing.fishery import Fishery
@@ -67,15 +66,6 @@ def _recorded_f(params: Params, usual: Fishery) -> Float[Array, "years steps gro
     return jnp.stack(found, axis=-1)
 
 
-def under_size_limit(usual: Fishery, params: Params, limit: Array | None) -> Fishery:
-    """The fishery under a past year's size limit. A fleet with a size limit of its own always had that one."""
-    groups = []
-    for group in usual.groups:
-        has_its_own = f"{group.fleets[0]}.size_limit" in params
-        groups.append(group if has_its_own else group._replace(regulations=Regulations(size_limit=limit)))
-    return usual._replace(groups=tuple(groups))
-
-
 def replay(
     stock: Stock,
     params: Params,
@@ -98,7 +88,7 @@ def replay(
 
     def one_year(carry: Any, given: tuple[Any, ...]) -> tuple[Any, tuple[Any, ...]]:
         year, landings, recorded_f, season = given
-        fishery = under_size_limit(usual, params, year.past.get("past_size_limit"))
+        fishery = usual.under_past_limits(params, stock.past_years + year.number)
         if season is not None:
             fishery = fishery._replace(season=jnp.broadcast_to(season, (groups, *season.shape)), even=False)
         ongoing = YearInProgress(stock, params, first if is_steady else carry, nothing_sampled, fishery)

@@ -15,7 +15,6 @@ from shoal.fishing.fishery import Fishery
 from shoal.monitoring.sources import Source
 from shoal.population.age_structured import AgeStructured, biology, by_year, measures, within_step
 from shoal.population.age_structured.state import State
-from shoal.simulation.history import under_size_limit
 from shoal.simulation.stock import Stock
 
 
@@ -157,10 +156,14 @@ def cohort_tables(
         taken = usual.shares if len(members) == 1 else jnp.sum(members * shares, axis=1)
         return _tables(population, sources, params, state, fishery, taken)
 
-    def of_past_year(number: Array, limit: Array | None, shares: Array) -> YearTables:
-        return of_year(by_year.in_past(population, params, number), under_size_limit(usual, params, limit), shares)
+    def of_past_year(number: Array, shares: Array) -> YearTables:
+        return of_year(
+            by_year.in_past(population, params, number),
+            usual.under_past_limits(params, stock.past_years + number),
+            shares,
+        )
 
-    past = jax.vmap(of_past_year)(jnp.arange(-stock.past_years, 0), params.get("past_size_limit"), fleet_shares[:-1])
+    past = jax.vmap(of_past_year)(jnp.arange(-stock.past_years, 0), fleet_shares[:-1])
     ahead = of_year({}, usual.under(levers), fleet_shares[-1])
     numbers = jnp.sum(first.numbers.reshape(population.area_count, population.ages, -1), axis=(0, 2))
     pending = jnp.array(first.pending[: max(population.lag - 1, 0)], float)

@@ -6,8 +6,9 @@ multiplies it by (1 + trend) for each year since the past.
 """
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from shoal.core.rows import row_at
 from shoal.core.types import Params, Scalar
 from shoal.population.age_structured.parameters import BY_YEAR, of_model
 from shoal.population.age_structured.structure import Structure
@@ -38,12 +39,6 @@ def _in_one_shape(structure: Structure, params: Params, name: str, table: Array)
     if for_every_morph(jnp.shape(table)) != jnp.shape(table):
         table = jnp.repeat(table, structure.morphs // table.shape[-2], axis=-2)
     return jnp.broadcast_to(table, jnp.broadcast_shapes(*map(for_every_morph, shapes)))
-
-
-def row_at(table: Array, position: Scalar | int) -> Array:
-    """That row, or the first or last where the position lies outside the table."""
-    index = jnp.clip(jnp.asarray(position).astype(jnp.int32), 0, len(table) - 1)
-    return lax.dynamic_index_in_dim(jnp.asarray(table), index, keepdims=False, allow_negative_indices=False)
 
 
 def first_past(structure: Structure, params: Params) -> dict[str, Array]:

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from shoal.core.lognormal import lognormal
+from shoal.core.rows import row_at
 from shoal.core.types import Params
 from shoal.population import variation
 from shoal.population.age_structured import by_year
@@ -21,7 +22,7 @@ def next_year(structure: Structure, params: Params, state: State, year: Year) ->
         values = variation.either(number < 0, by_year.in_past(structure, params, number), values)
     if GIVEN_RECRUITS in state.this_year:
         given = params.get("future_recruits", jnp.full(1, -1.0))
-        values[GIVEN_RECRUITS] = jnp.where((number >= 0) & (number < len(given)), by_year.row_at(given, number), -1)
+        values[GIVEN_RECRUITS] = jnp.where((number >= 0) & (number < len(given)), row_at(given, number), -1)
     if SURVIVAL_ERROR in state.this_year:
         noise = jnp.stack([year.noise[f"survival to age {age}"] for age in structure.age_values[1:]])
         sd = jnp.broadcast_to(params["survival_sd"], (structure.ages,))[1:]
@@ -34,10 +35,13 @@ def as_recorded(structure: Structure, params: Params, state: State, year: Year) 
     if "past_numbers" not in params:
         return state
     record = params["past_numbers"]
-    numbers = stock.numbers_from(structure, params, by_year.row_at(record, len(record) + year.number + 1))
+    numbers = stock.numbers_from(structure, params, row_at(record, len(record) + year.number + 1))
     is_recorded = year.number < -1
     if "final_numbers" in params:
-        numbers = jnp.where(is_recorded, numbers, stock.numbers_from(structure, params, params["final_numbers"]))
+        final = stock.numbers_from(structure, params, params["final_numbers"])
+        if "future_recruits" in params:  # those that the user states take the place of the record's last estimate
+            final = stock.with_recruits(structure, params, params["future_recruits"][0], final[:, structure.morphs :])
+        numbers = jnp.where(is_recorded, numbers, final)
         is_recorded = jnp.asarray(True)
     recruits, own = jnp.sum(numbers[:, : structure.morphs]), jnp.sum(state.numbers[:, : structure.morphs])
     error = jnp.log((recruits * state.year_class + 1e-30) / (own + 1e-30)) + params["recruitment_sd"] ** 2 / 2

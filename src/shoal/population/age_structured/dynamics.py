@@ -96,8 +96,9 @@ class AgeStructured(Structure, YearClasses):
     def start(self, params: Params, fishery: Fishery) -> State:
         tables = by_year.first_past(self, params)
         own = {**params, **tables}
-        first_limit = {"size_limit": params["past_size_limit"][0]} if "past_size_limit" in params else {}
-        fished = equilibrium.per_recruit(self, params, params["initial_f"], fishery, tables | first_limit)
+        fished = equilibrium.per_recruit(
+            self, params, params["initial_f"], fishery.under_past_limits(params, 0), tables
+        )
         recruits = equilibrium.recruits(self, params, fished)
         numbers, spawners = recruits * fished.numbers, recruits * fished.spawners
         given = params["past_numbers"][0] if "past_numbers" in params else params.get("initial_numbers")

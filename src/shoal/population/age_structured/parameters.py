@@ -79,7 +79,6 @@ _LENGTHS = {
     "weight_power": Parameter("b in weight = a length^b", 3, 1, 5, axis="sex"),
     "fecundity_scale": Parameter("a in spawning output = a length^b, in place of weight", low=POSITIVE, optional=True),
     "fecundity_power": Parameter("b in that", low=1, high=8, optional=True),
-    "past_size_limit": Parameter("minimum legal length", axis="year", optional=True),
 }
 
 _MATURITY = {
@@ -104,6 +103,7 @@ _GEAR_WITH_LENGTHS = {
     "retention": _table("share of the legal animals caught that are kept", high=1, optional=True),
     "vulnerable_length": Parameter("the gear takes nothing shorter", 0),
     "size_limit": Parameter("minimum legal length today", 0),
+    "past_size_limit": Parameter("minimum legal length", axis="year", optional=True),
     "maximum_size": Parameter("maximum legal length today", optional=True),
     "release_mortality": _table("share of released animals that die", default=0, high=1),
     "wrong_size_mortality": Parameter(
