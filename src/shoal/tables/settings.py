@@ -124,14 +124,16 @@ def read_toml(path: Path) -> dict[str, Any]:
     return content
 
 
-def as_in_a_file(value: Any) -> Any:
+def as_in_a_file(value: Any, depth: int = 0) -> Any:
     """A copy of settings with lists for arrays and text for paths, and without the keys that are None."""
+    if depth > _MOST_DEPTH:
+        return value  # `validate` refuses it
     if isinstance(value, Mapping):
-        return {str(key): as_in_a_file(item) for key, item in value.items() if item is not None}
+        return {str(key): as_in_a_file(item, depth + 1) for key, item in value.items() if item is not None}
     if isinstance(value, np.ndarray | np.generic | pd.Series):
         return value.tolist()
     if type(value) in (list, tuple, range):
-        return [as_in_a_file(item) for item in value]
+        return [as_in_a_file(item, depth + 1) for item in value]
     return value.as_posix() if isinstance(value, Path) else value
 
 
