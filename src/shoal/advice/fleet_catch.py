@@ -10,7 +10,7 @@ from shoal.experiments.assessor.catch_shares import past_shares
 from shoal.models.real_data import RealData
 from shoal.monitoring.observations import CATCH, OTHER_CATCH
 from shoal.tables import words
-from shoal.tables.catches import catch_of
+from shoal.tables.catches import catch_of, zero_before_first_catch
 from shoal.tables.table import Table
 from shoal.tables.years import by_owner, on_years
 
@@ -44,8 +44,9 @@ def read_by_fleet(
     has_total = "catch" in table.named or set(table.having("catch")) - set(columns.values())
     if len(columns) == len(fleets) and not has_total:
         table.note(f"the catch is the sum of {table.quoted(list(columns.values()))}.")
-        return np.sum(list(by_fleet.values()), axis=0), by_fleet
-    catch = catch_of(table, unit, alone=alone)[0]
+        parts = zero_before_first_catch(table, list(columns.values()), list(by_fleet.values()))
+        return np.sum(parts, axis=0), dict(zip(columns, parts, strict=True))
+    catch = catch_of(table, unit, alone=alone, yearly=True)[0]
     by_key = {words.key_of(fleet): fleet for fleet in fleets}
     for owner, rows in by_owner(table, catch).items():
         if words.key_of(owner) in by_key:

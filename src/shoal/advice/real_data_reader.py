@@ -128,7 +128,7 @@ def read_real_data(
         # The TAC is only a part of the catch here, so it cannot stand in for a year that has none.
         by_row, by_fleet = fleet_catch.read_by_fleet(table, fleets, reading.columns, unit, alone=bool(index_files))
     else:
-        by_row = _with_tacs_for_gaps(table, catch_of(table, unit, alone=bool(index_files))[0], unit)
+        by_row = _with_tacs_for_gaps(table, catch_of(table, unit, alone=bool(index_files), yearly=True)[0], unit)
     catch_years, catch = yearly_catch(table, by_row, say_left_out=False)
     catch_years = catch_years + ahead
     latest = max(

@@ -1,6 +1,7 @@
 """The tables that a model file names: real indices and landings."""
 
 import contextlib
+import copy
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -17,9 +18,10 @@ from shoal.models.parameter_units import ModelReading
 from shoal.models.schema import IndexSpec, ModelSpec
 from shoal.monitoring.sources import Source
 from shoal.tables.across import read_by_month, read_yearly
+from shoal.tables.catches import rows_before_a_part
 from shoal.tables.index_errors import error_column, row_cvs
 from shoal.tables.indices import catch_rates, index_columns, named_ratio
-from shoal.tables.landings import by_calendar_year, read_landings
+from shoal.tables.landings import by_calendar_year, from_first_catches, read_landings
 from shoal.tables.seasons import years_ahead
 from shoal.tables.table import Table, read_table
 from shoal.tables.years import on_years
@@ -204,7 +206,30 @@ def open_landings(inputs: ModelInputs) -> tuple[Table | None, Table | None]:
     totals = monthly if annual is None else annual
     if totals is not None and (column := _catch_column(inputs)):
         totals.named |= {"catch": column}
+    if annual is None:
+        return annual, monthly
+    annual.fleets = [fleet.name for fleet in inputs.spec.fleet]
+    if inputs.spec.draws_file and (early := rows_before_a_part(annual, inputs.spec.units.catch)).any():
+        what = f"a column of the catch is blank in {spans(annual.years()[early])}, so the history starts after that"
+        if _as_when_fitted(inputs, annual, what):
+            annual = annual.rows(~early)
     return annual, monthly
+
+
+def by_catch_column(spec: ModelSpec, totals: Table) -> dict[str, Table]:
+    """For each fleet that names its column, the table with that column as the catch."""
+    found: dict[str, Table] = {}
+    owners: dict[int, str] = {}
+    for fleet in spec.fleet:
+        if not fleet.catch_column:
+            continue
+        own = found[fleet.name] = copy.copy(totals)
+        own.named = totals.named | {"catch": fleet.catch_column}
+        for column in own.parts("catch"):
+            if owners.setdefault(column, fleet.name) != fleet.name:
+                what = f'{totals.quoted([column])} is the "catch_column" of both "{owners[column]}" and "{fleet.name}"'
+                raise InputError(totals.path, f"{what}, so it would count twice. Give each fleet its own.")
+    return found
 
 
 def landings_in_steps(spec: ModelSpec, steps: Steps, by_month: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
@@ -227,6 +252,13 @@ def read_history(inputs: ModelInputs, fleets: tuple[Fleet, ...]) -> PastLandings
         return PastLandings(np.arange(history.last_year - history.years + 1, history.last_year + 1))
     season = _usual_months(inputs, fleets, totals)
     opens = season_opens(inputs, annual)
+    own_tables = by_catch_column(inputs.spec, totals)
+    if own_tables and annual is not None:
+        # One fleet's gap is refused by its name, before it can leave the total without that year.
+        from_first_catches(own_tables, inputs.spec.units.catch)
     landings = read_landings(annual, monthly, inputs.spec.units.catch, season, history.pattern_fleet, opens)
+    for fleet, own in own_tables.items():
+        for column in own.parts("catch"):
+            totals.account.use(column, f"catch of {fleet}")
     first_season = None if opens == 1 else float(landings.total[0].sum())
     return PastLandings(landings.years, by_calendar_year(landings.total, opens), first_season)

@@ -1,6 +1,5 @@
 """Each fleet's own past landings, and the shares that follow from them."""
 
-import copy
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -8,13 +7,14 @@ import numpy as np
 
 from shoal.core.errors import InputError, nearest, note, spans
 from shoal.fishing.fleets import Fleet
-from shoal.models.data_files import landings_in_steps, open_landings, season_opens
+from shoal.models.data_files import by_catch_column, landings_in_steps, open_landings, season_opens
 from shoal.models.operating_model import OperatingModel
 from shoal.simulation.history import RECENT_YEARS
 from shoal.tables import fleet_totals
-from shoal.tables.landings import Landings, by_calendar_year, read_landings
+from shoal.tables.landings import Landings, by_calendar_year, from_first_catches, read_landings
 from shoal.tables.table import Table
 from shoal.tables.words import key_of
+from shoal.tables.years import refuse_gaps
 
 
 def _by_label(table: Table, fleets: list[str]) -> dict[str, Table]:
@@ -35,17 +35,9 @@ def _by_label(table: Table, fleets: list[str]) -> dict[str, Table]:
     return {fleet: table.rows(labels == key) for fleet, key in zip(fleets, known, strict=True)}
 
 
-def _with_catch_in(table: Table, column: str) -> Table:
-    own = copy.copy(table)
-    own.named = table.named | {"catch": column}
-    return own
-
-
 def _on_the_years(model: OperatingModel, fleet: Fleet, landings: Landings, table: Table) -> np.ndarray:
     """(years, 12). A fleet whose record starts late did not fish before. One that ends early may lack a figure."""
-    if len(missing := model.years[model.years > landings.years[-1]]):
-        what = f'the fleet "{fleet.name}" has no catch for {spans(missing)}.'
-        raise InputError(table.path, f"{what} Give every year, with 0 where nothing was caught.")
+    refuse_gaps(table, model.years[model.years > landings.years[-1]], fleet.name)
     if len(earlier := model.years[model.years < landings.years[0]]):
         table.note(f'the fleet "{fleet.name}" has no catch for {spans(earlier)}, which is taken as 0.')
     return np.vstack([np.zeros((len(earlier), 12)), landings.total[np.isin(landings.years, model.years)]])
@@ -58,11 +50,12 @@ def _monthly_by_fleet(model: OperatingModel) -> np.ndarray | None:
     totals = monthly if annual is None else annual
     assert totals is not None
     names = [fleet.name for fleet in stock.fleets]
-    own_tables = {own.name: _with_catch_in(totals, own.catch_column) for own in spec.fleet if own.catch_column}
-    own_tables = own_tables or _by_label(totals, names)
+    own_tables = by_catch_column(spec, totals) or _by_label(totals, names)
     if not own_tables:
         totals.note("the landings are not those of each fleet, so in every year the fleets have their shares of them.")
         return None
+    if annual is not None:
+        own_tables = from_first_catches(own_tables, spec.units.catch)
     own_months = {} if annual is None or monthly is None else _by_label(monthly, names)
     opens, found = season_opens(model.inputs, annual), []
     for fleet in stock.fleets:

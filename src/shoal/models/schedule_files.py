@@ -228,6 +228,8 @@ class ScheduleFiles:
                 if twice := sorted(set(given) & set(found)):
                     raise InputError(table.path, f'two columns give "{twice[0]}". Take one out.')
                 found |= given
+            if name == "initial_numbers" and "year" in places:
+                table.account.use(column, "recorded numbers")
         for column, header in enumerate(table.headers):
             if header.key and column not in table.account.uses:
                 why = "holds no numbers" if table.is_words(column) or column in names else f'is not "{key}"'

@@ -5,10 +5,9 @@ import re
 
 import numpy as np
 
-from shoal.core.errors import InputError
+from shoal.core.errors import InputError, spans
 from shoal.tables import units, words
 from shoal.tables.across import named_months
-from shoal.tables.columns import Role
 from shoal.tables.table import Table
 
 _NAME_IT = "Name the catch with --column catch=NAME, or add columns with --column catch=A+B."
@@ -165,12 +164,63 @@ def _catch_columns(table: Table, alone: bool) -> list[int]:
     return [table.column("catch")]  # refuses, and says how to name the column
 
 
-def catch_of(table: Table, unit: str = "", alone: bool = False, missing: bool = True) -> tuple[np.ndarray, str]:
-    """Each row's catch, in `unit` if one is given, and its unit. `alone` says that the file holds no index."""
-    columns: list[Role] = ["catch"] if "catch" in table.named else [*_catch_columns(table, alone)]
+def _parts_of_catch(table: Table, alone: bool) -> list[int]:
+    return table.parts("catch") if "catch" in table.named else _catch_columns(table, alone)
+
+
+def _are_periods(table: Table, columns: list[int]) -> bool:
+    """Whether these columns are quarters or months, and not fleets, gears or places."""
+    own = [table.headers[column] for column in columns]
+    if all(re.search(r"(^|_)(q|quarter)_?[1-4](_|$)", header.key) for header in own):
+        return True
+    shared = frozenset.intersection(*(header.qualifiers for header in own))
+    labels = [" ".join(header.qualifiers - shared) for header in own]
+    return bool(named_months([header.name for header in own]) or named_months(labels))
+
+
+def _not_yet_fishing(table: Table, columns: list[int], parts: list[np.ndarray]) -> np.ndarray:
+    """(parts, rows): the blanks before each part's first catch, in the rows where another part has a catch."""
+    given = np.isfinite(parts)
+    if given.all() or len(parts) == 1 or _are_periods(table, columns):
+        return np.zeros_like(given)
+    years = table.years()
+    first_years = np.where(given, years, np.inf).min(axis=1, keepdims=True)
+    return np.asarray((years < first_years) & np.isfinite(first_years) & given.any(axis=0))
+
+
+def zero_before_first_catch(table: Table, columns: list[int], parts: list[np.ndarray]) -> list[np.ndarray]:
+    """The columns that add up to a yearly catch. As with fleets in rows, only a blank before the first catch is 0."""
+    early = _not_yet_fishing(table, columns, parts)
+    some_catch = np.isfinite(parts).any(axis=0)
+    for column, part, rows in zip(columns, parts, early, strict=True):
+        header = table.quoted([column])
+        if rows.any():
+            table.note(f"{header} has no catch for {spans(table.years()[rows])}, which is taken as 0.")
+        if (later := np.isnan(part) & ~rows & some_catch).any():
+            table.note(f"{header} has no figure for {spans(table.years()[later])}, so the whole catch is not known.")
+    return [np.where(rows, 0, part) for part, rows in zip(parts, early, strict=True)]
+
+
+def rows_before_a_part(table: Table, unit: str) -> np.ndarray:
+    """In a file of yearly landings, the rows from before one of the columns that are added has its first catch."""
+    columns = _parts_of_catch(table, alone=True)
+    parts = [_amounts(table, column, unit) for column in columns]
+    return np.asarray(_not_yet_fishing(table, columns, parts).any(axis=0))
+
+
+def catch_of(
+    table: Table, unit: str = "", alone: bool = False, missing: bool = True, yearly: bool = False
+) -> tuple[np.ndarray, str]:
+    """Each row's catch, in `unit` if one is given, and its unit.
+
+    `alone` says that the file holds no index, and `yearly` that its rows are a history of years.
+    """
+    columns = _parts_of_catch(table, alone)
     if not unit:
         unit = next(filter(None, (table.unit(column, "catch") for column in columns)), "")
         if unit and units.parse(words.key_of(unit)) is None:
             table.note(f'"{unit}" is not a unit that shoal can convert, so results are in "{unit}" too.')
     parts = [table.numbers(column, missing=missing, low=0, unit=unit, meaning="catch") for column in columns]
+    if yearly:
+        parts = zero_before_first_catch(table, columns, parts)
     return np.sum(parts, axis=0), unit

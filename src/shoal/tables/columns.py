@@ -40,6 +40,8 @@ class Columns:
         self.named = reading.by_role(path)
         #: The columns of which the user chose several values, to be taken together.
         self.pooled: list[int] = []
+        #: The fleets of the model whose landings these are.
+        self.fleets: list[str] = []
         self.account = Account(path, [header.text for header in self.headers])
         self._said: set[str] = set()
         self._columns = []

@@ -62,8 +62,21 @@ def _pattern(months: np.ndarray) -> np.ndarray:
 
 
 def _totals(annual: Table, unit: str, season_opens: int) -> tuple[np.ndarray, np.ndarray]:
-    years, totals = yearly_catch(annual, catch_of(annual, unit, alone=True)[0])
+    years, totals = yearly_catch(annual, catch_of(annual, unit, alone=True, yearly=True)[0])
     return years + say_season_label(annual, years_ahead(season_opens)), totals
+
+
+def from_first_catches(fleets: dict[str, Table], unit: str) -> dict[str, Table]:
+    """Each fleet's yearly rows from its first catch on. It must have every later year in which any fleet has one."""
+    given = {}
+    for fleet, table in fleets.items():
+        given[fleet] = table.years()[np.isfinite(catch_of(table, unit, alone=True, yearly=True)[0])]
+        if not len(given[fleet]):
+            raise InputError(table.path, f'the fleet "{fleet}" has no catch in any year. Give it one, if only of 0.')
+    last = max(years.max() for years in given.values())
+    for fleet, table in fleets.items():
+        refuse_gaps(table, np.setdiff1d(year_span(table, np.append(given[fleet], last)), given[fleet]), fleet)
+    return {fleet: table.rows(table.years() >= given[fleet].min()) for fleet, table in fleets.items()}
 
 
 def read_landings(

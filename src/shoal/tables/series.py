@@ -95,7 +95,7 @@ def read_series(
     share_names(table, *others)
     errors = [other for other in others if holds_errors(other, table, others)]
     others = [other for other in others if other not in errors]
-    by_row, unit = catch_of(table, alone=bool(others))
+    by_row, unit = catch_of(table, alone=bool(others), yearly=True)
     years, catch = yearly_catch(table, by_row, gaps=gaps)
     passed_over = table.having("index")
     if others and passed_over:

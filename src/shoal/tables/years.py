@@ -100,7 +100,11 @@ def summed_by_year(table: Table, found: np.ndarray) -> "pd.Series[float]":
         return grid.max(axis=1)
     parts, wholes = _fleets_and_wholes(table, grid)
     total = parts.sum(axis=1, min_count=1)
-    table.note(f"the catch is the sum of {', '.join(map(str, parts))}.")
+    listed = ", ".join(map(str, parts))
+    if {words.key_of(str(owner)) for owner in parts} == set(map(words.key_of, table.fleets)):
+        table.note(f"{listed} each have their own landings, unless they differ only in their shares and seasons.")
+    else:
+        table.note(f"the catch is the sum of {listed}.")
     for owner in parts:
         # A blank before a fleet's first catch says that it did not fish. A later one may be a figure that is not in.
         blank = years[(owners == owner) & np.isnan(found) & (years > parts[owner].first_valid_index())]
@@ -126,12 +130,22 @@ def year_span(table: Table, years: np.ndarray) -> np.ndarray:
     return np.arange(years.min(), years.max() + 1)
 
 
-def refuse_gaps(table: Table, gaps: np.ndarray) -> None:
+def refuse_gaps(table: Table, gaps: np.ndarray, fleet: str = "") -> None:
     """A year without a catch could be 0 or unknown."""
     if len(gaps):
+        whose = f'the fleet "{fleet}" has' if fleet else "there is"
         raise InputError(
-            table.path, f"there is no catch for {spans(gaps)}. Give every year, with 0 where nothing was caught."
+            table.path, f"{whose} no catch for {spans(gaps)}. Give every year, with 0 where nothing was caught."
         )
+
+
+def _refuse_blanks_of_fleets(table: Table, catch: np.ndarray, gaps: np.ndarray) -> None:
+    """Name the model's fleet whose blank row leaves one of these years without a total."""
+    years, owners = _yearly_owners(table)
+    for fleet in table.fleets:
+        own = np.array([words.key_of(owner) == words.key_of(fleet) for owner in owners])
+        has_begun = years > years[own & np.isfinite(catch)].min(initial=years.max())
+        refuse_gaps(table, np.intersect1d(years[own & np.isnan(catch) & has_begun], gaps), fleet)
 
 
 def yearly_catch(
@@ -145,7 +159,9 @@ def yearly_catch(
     years = year_span(table, known.index.to_numpy())
     if gaps:
         years = np.intersect1d(years, known.index)
-    refuse_gaps(table, np.setdiff1d(years, known.index))
+    if len(unknown := np.setdiff1d(years, known.index)):
+        _refuse_blanks_of_fleets(table, catch, unknown)
+        refuse_gaps(table, unknown)
     if say_left_out and len(known) < len(total):
         table.note(f"left out, having no catch: {spans(total.index[total.isna()])}.")
     return years, np.array(known, float)
