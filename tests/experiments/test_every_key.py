@@ -256,16 +256,21 @@ def fleet_cases(own, beside):
 
 
 IN_AREAS = {"structure.areas": AREAS["areas"], "parameters.recruitment_share": [0.6, 0.4]}
+WITH_LENGTHS = {
+    "structure": STOCKS["age_structured"][0],
+    "parameters": STOCKS["age_structured"][1] | {"max_harvest_rate": 0.9},
+}
 FLEET_KEYS = fleet_cases(
     GEAR | by_year(**GEAR) | MONEY | {"past_f": [0.1, 0.2, 0.1]},
     IN_AREAS | {"fleet.area": "north", "structure.tac_counts_discards": True, "parameters.pots": {"past_f": 0.1}},
 ) | fleet_cases(
     {"release_mortality": 0.4, "wrong_size_mortality": 0.1, "vulnerable_length": 45, "size_limit": 55}
     | {"maximum_size": 80, "protect_females": 1, "bag_limit": 2, "catch_per_trip": 5, "trip_dispersion": 2}
-    | {"released_over_bag": 0.3},
-    {"structure": STOCKS["age_structured"][0], "parameters": STOCKS["age_structured"][1] | {"max_harvest_rate": 0.9}},
+    | {"released_over_bag": 0.3, "past_size_limit": [50, 55, 55]},
+    WITH_LENGTHS,
 )
 FLEET_KEYS |= {
+    "fleet.size_limits": ({"2001": 50, "2003": 65}, WITH_LENGTHS),
     "fleet.area": ("north", IN_AREAS), "fleet.bycatch": True, "fleet.catch_column": "other",
     "fleet.at_age_file": "gear.csv", "fleet.by_year_file": "years.csv", "fleet.tables": {"retention": "years.csv"},
     "by_year_file": "years.csv", "tables": {"retention": "years.csv"}, "units.spawning": "eggs",

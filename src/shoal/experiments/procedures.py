@@ -222,6 +222,8 @@ def build(entry: RuleEntry, model: OperatingModel, years: int, assessed: Operati
     rule_notes.note_settings(entry, settings, model, procedure)
     for words in fleet_notes.side_effects(settings, model.stock, procedure, sets_tac=shapes.tac is not None):
         note(entry.where, words)
+    for words in fleet_notes.impossible_sizes(settings, model):
+        note(entry.where, words)
     in_force = shapes.overridden_by(procedure.levers).fleets or {}
     # An effort of 0 is the same whatever it is a multiple of.
     on_effort = tuple(name for name, own in in_force.items() if own.effort is not None and own.effort != 0)

@@ -11,6 +11,7 @@ from shoal.core.regulations import SIZE_LEVERS
 from shoal.experiments import rule_schema
 from shoal.experiments.rule_settings import KINDS, RuleEntry, change_limits
 from shoal.models.operating_model import OperatingModel
+from shoal.models.unused import what_is_lost
 from shoal.rules import constant, levels
 from shoal.rules.procedure import Procedure
 from shoal.rules.registry import RULES
@@ -110,7 +111,7 @@ def _side_effects(
         if shares is not None and fleet.name not in shares and under_the_rule:
             yield f'"allocation" does not name the fleet "{fleet.name}", which therefore gets nothing.'
         elif not months.any() and not has_own_months and (closed is not None or shares is not None):
-            yield f'the fleet "{fleet.name}" has no open month, so its share is not caught.'
+            yield f'the fleet "{fleet.name}" has no open month, so {what_is_lost(under_the_rule)}.'
     if settings["kind"] != "python" and (settings.get("years") or 0) > stock.past_years:
         yield f'"years" is {settings["years"]}, and the rule starts with a history of only {stock.past_years}.'
     if (

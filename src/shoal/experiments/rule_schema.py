@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 
 import pydantic
 from jax import Array
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from shoal.experiments.assessor.estimator_choice import EstimatorName
 from shoal.rules.base import Rule
@@ -17,6 +17,8 @@ from shoal.rules.model_based import ModelBased
 from shoal.tables.settings import Fraction, Level, Month, Name, NonNegative, Settings
 
 Range = Annotated[list[float], Field(min_length=2, max_length=2)]
+#: One name stands for a list of one.
+AreaNames = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
 #: Fields of a rule's class that are worked out from the operating model, and so are no settings.
 _FROM_THE_MODEL = ("estimator", "past_over_msy", "f_at_point", "forms")
 
@@ -67,7 +69,7 @@ class GearSpec(Settings):
     size_limit: NonNegative | None = None
     maximum_size: Annotated[float, Field(gt=0, le=1e15)] | None = None
     closed_months: list[Month] | None = None
-    closed_areas: list[str] | None = None
+    closed_areas: AreaNames | None = None
     bag_limit: Annotated[float, Field(ge=0, le=30)] | None = None
     protect_females: bool | None = None
 

@@ -86,8 +86,9 @@ def _note_rewritten_past(experiment: Experiment, scenario: Scenario) -> None:
         for key in keys
         if parameters.declared[parameters.expand(key, "")[0]].shapes_history and not key.endswith(_NOISE)
     ]
-    if "size_limit" in changed and "past_size_limit" in parameters.values:
-        changed.remove("size_limit")
+    for owner in ("", *(f"{fleet.name}." for fleet in model.stock.fleets)):
+        if f"{owner}size_limit" in changed and f"{owner}past_size_limit" in parameters.values:
+            changed.remove(f"{owner}size_limit")
     changed += scenario.spec.structure
     if changed:
         note(

@@ -12,6 +12,7 @@ from shoal.fishing.fishery import own_parameters
 from shoal.fishing.fleets import Fleet
 from shoal.models.families import check_age_structure
 from shoal.models.forms import check_forms, displaced
+from shoal.models.lengths import check_legal_sizes
 from shoal.models.operating_model import OperatingModel
 from shoal.models.parameters import Column, Parameters
 from shoal.population.age_structured import AgeStructured, equilibrium
@@ -71,6 +72,40 @@ def _check_adds_up(name: str, parameters: Parameters, population: AgeStructured,
         places.append(f"draw {draw + 1}")
     place = f" for {', '.join(places)}" if places else ""
     raise InputError(where, f'"{name}" must add up to 1 over the areas, and gives {totals[tuple(wrong[0])]:g}{place}.')
+
+
+def _check_morph_shares(parameters: Parameters, population: AgeStructured, where: object) -> None:
+    value = parameters.values.get("morph_share")
+    if not isinstance(value, np.ndarray | Column):
+        return
+    draws = value.rows if isinstance(value, Column) else value[None]
+    totals = np.broadcast_to(draws.reshape(len(draws), -1), (len(draws), population.morphs)).sum(axis=1)
+    if len(wrong := np.flatnonzero(np.abs(totals - 1) > _ROUNDING)):
+        place = f" for draw {wrong[0] + 1}" if len(draws) > 1 else ""
+        what = f'"morph_share" must add up to 1 over the {population.morphs} morphs'
+        raise InputError(where, f"{what}, and gives {totals[wrong[0]]:g}{place}.")
+
+
+def _check_landings_possible(
+    model: OperatingModel, parameters: Parameters, names: Collection[str], where: object
+) -> None:
+    """A fleet that has landings of its own must have met some animals, and kept some."""
+    if model.history.fleet_catch is None:
+        return
+    for position, fleet in enumerate(model.stock.fleets):
+        if not model.history.fleet_catch[:, position].any():
+            continue
+        for key in ("selectivity", "retention"):
+            has_its_own = any(f"{name}.".startswith(f"{fleet.name}.{key}.") for name in names)
+            owner = f"{fleet.name}." if has_its_own else ""
+            forms = (f"{owner}past_{key}", f"{owner}{key}.top", f"{owner}{key}")
+            in_the_past = next((name for name in forms if name in names), "")
+            if in_the_past in parameters.values and parameters.is_zero(in_the_past):
+                raise InputError(
+                    where,
+                    f'"{in_the_past}" is 0 for every animal, so the fleet "{fleet.name}" cannot have made its recorded '
+                    f'landings. For a change in the projection alone, give "future_{key}".',
+                )
 
 
 def _check_tables_by_year(names: Collection[str], where: object) -> None:
@@ -220,9 +255,10 @@ def check_together(
     _check_resampling(model, population, names, where)
     for name in ("recruitment_share", "movement", "movement_by_step"):
         _check_adds_up(name, parameters, population, where)
-    if "morph_share" in parameters.values and parameters.is_zero("morph_share"):
-        raise InputError(where, '"morph_share" is 0 for every morph.')
+    _check_morph_shares(parameters, population, where)
+    _check_landings_possible(model, parameters, names, where)
     if not estimated:
+        check_legal_sizes(parameters, [fleet.name for fleet in model.stock.fleets], where)
         _check_grades(parameters, where)
         if population.recruitment == "hockey_stick":
             _check_breakpoint(population, parameters, where)

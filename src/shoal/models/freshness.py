@@ -50,6 +50,11 @@ def _gears(model: OperatingModel) -> dict[str, Any]:
             setting in ("area", "areas", "fleet") or (setting in of_gear and _shapes_history(model, key))
         ):
             found[key] = value
+    for fleet in spec.fleet:
+        if fleet.size_limits:
+            # The past has its own limits, so today's does not shape it.
+            found.pop(f"{fleet.name}.size_limit", None)
+            found[f"{fleet.name}.size_limits"] = fleet.size_limits
     stated = [name for name in (*model.parameters.stated, *flatten(spec.priors)) if _shapes_history(model, name)]
     if len(spec.fleet) > 1 and any(replace(fleet, bycatch=False).stands_apart(stated) for fleet in model.stock.fleets):
         # Seasons spread a recorded F, and shares divide the landings where those of each fleet are not on record.

@@ -97,13 +97,15 @@ def parameters_of(
         "[parameters]": flatten(spec.parameters),
         "its [[fleet]] or [[index]]": of_parts,
     }
-    for tables in by_file.values():
-        if "past_size_limit" in tables:
-            implied = implied | {"size_limit": float(tables["past_size_limit"][-1])}
-    limits = {int(year): limit for year, limit in spec.history.size_limits.items()}
-    if limits:
-        by_place['"size_limits"'] = {"past_size_limit": in_force(limits, years)}
-        implied = implied | {"size_limit": float(in_force(limits, years[-1:] + 1)[0])}
+    by_owner = {"": spec.history.size_limits} | {f"{fleet.name}.": fleet.size_limits for fleet in spec.fleet}
+    for owner, by_year in by_owner.items():
+        past, today = f"{owner}past_size_limit", f"{owner}size_limit"
+        for tables in by_file.values():
+            if past in tables:
+                implied = implied | {today: float(tables[past][-1])}
+        if limits := {int(year): limit for year, limit in by_year.items()}:
+            by_place.setdefault('"size_limits"', {})[past] = in_force(limits, years)
+            implied = implied | {today: float(in_force(limits, years[-1:] + 1)[0])}
     parameters = parameters.with_values(implied, path)
     places: dict[str, str] = {}
     for place, values in by_place.items():

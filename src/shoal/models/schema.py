@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from shoal.models.reading_schema import ReadingSpec
 from shoal.simulation.history import RECENT_YEARS
@@ -18,6 +18,25 @@ Span = Annotated[list[int], Field(min_length=2, max_length=2)]
 Day = Annotated[
     float, BeforeValidator(lambda given: values.month(given) if isinstance(given, str) else given), Field(ge=1, lt=13)
 ]
+#: The size limit from each year on.
+SizeLimits = dict[Annotated[str, Field(pattern=r"^\d{1,4}$")], NonNegative]
+#: One area or a list. `validate` leaves a tag in brackets out of the place that it reports.
+Areas = Annotated[
+    Annotated[str, Tag("[one]")] | Annotated[list[str], Tag("[list]")],
+    Discriminator(lambda given: "[list]" if isinstance(given, list) else "[one]"),
+]
+
+
+def _with_areas_under(key: str, other: str, content: Any) -> Any:
+    """A fleet and an index each take both "area" and "areas"."""
+    if not isinstance(content, dict):
+        return content
+    if key in content and other in content:
+        raise ValueError('"area" and "areas" are one key, so give only one of them')
+    for name in (key, other):
+        if isinstance(content.get(name), list) and not content[name]:
+            raise ValueError(f'"{name}" must name at least one area. Leave it out for all areas')
+    return {key if name == other else name: value for name, value in content.items()}
 
 
 class Units(Settings):
@@ -48,8 +67,7 @@ class HistorySpec(Settings):
     monthly_file: str | None = None
     #: The fleet whose months stand in for landings that have none.
     pattern_fleet: str | None = None
-    #: The size limit from each year on.
-    size_limits: dict[Annotated[str, Field(pattern=r"^\d{1,4}$")], NonNegative] = {}
+    size_limits: SizeLimits = {}
     years: Annotated[int, Field(ge=1, le=200)] = 10
     last_year: int = 0
     #: Published mean weights landed (year, month, mean weight), which a fit is checked against but not fitted to.
@@ -81,11 +99,12 @@ class FleetSpec(Settings):
     season: Annotated[list[NonNegative], Field(min_length=12, max_length=12)] = [1.0] * 12
     closed_months: list[Month] = []
     #: The area or areas that it fishes. The default is all.
-    area: str | Annotated[list[str], Field(min_length=1)] | None = None
+    area: Areas | None = None
     #: A bycatch fleet keeps its recent effort, whatever the TAC or the effort of the others.
     bycatch: bool = False
     #: The column of its own landings in the history's file.
     catch_column: str | None = None
+    size_limits: SizeLimits = {}
     #: Its own tables, as the model has them.
     at_age_file: str | None = None
     by_year_file: str | None = None
@@ -114,6 +133,7 @@ class FleetSpec(Settings):
     largest_effort: Any = None
     #: Its recorded F, and the past, the future and the trend of each of its tables.
     past_f: Any = None
+    past_size_limit: Any = None
     past_selectivity: Any = None
     future_selectivity: Any = None
     selectivity_trend: Any = None
@@ -130,6 +150,11 @@ class FleetSpec(Settings):
     future_discard_weight: Any = None
     discard_weight_trend: Any = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _either_spelling(cls, content: Any) -> Any:
+        return _with_areas_under("area", "areas", content)
+
 
 class IndexSpec(Settings):
     """A survey, catch rate or other sample. Numbers may also be distributions."""
@@ -143,7 +168,7 @@ class IndexSpec(Settings):
     absolute: bool = False
     #: The area or areas that it covers, and the fleet whose catch it samples. The default is all, but a composition
     #: without a fleet is a survey's.
-    areas: str | Annotated[list[str], Field(min_length=1)] | None = None
+    areas: Areas | None = None
     fleet: str | None = None
     selectivity: Any = None
     #: Of a composition: the length at which each class begins, the effective sample, and the error in reading ages.
@@ -170,6 +195,11 @@ class IndexSpec(Settings):
     every: Any = None
     last_year: Any = None
     zero_chance: Any = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _either_spelling(cls, content: Any) -> Any:
+        return _with_areas_under("areas", "area", content)
 
 
 class Sampler(Settings):

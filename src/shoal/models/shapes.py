@@ -32,9 +32,8 @@ def as_array(name: str, given: Any, declared: Parameter, where: object) -> np.nd
 
 
 def _fits_table(shape: tuple[int, ...], table: tuple[str, ...], axes: Mapping[str, int]) -> bool:
-    """The first axes of a table may be left out. Between areas it is square, and elsewhere one value may serve all."""
-    between_areas = table[-2:] == ("area", "area")
-    if len(shape) > len(table) or (between_areas and shape[-2:] != (axes["area"],) * 2):
+    """The first axes of a table may be left out, and along any axis one value may serve all."""
+    if len(shape) > len(table):
         return False
     for length, axis in zip(reversed(shape), reversed(table), strict=False):
         allowed = {axes[axis], axes["sex"]} if axis == "morph" else {axes[axis]}
@@ -55,6 +54,12 @@ def _in_words(table: tuple[str, ...], axes: Mapping[str, int]) -> str:
 def check_shape(name: str, shape: tuple[int, ...], declared: Parameter, axes: Mapping[str, int], where: object) -> None:
     """Refuse a value whose shape the parameter cannot have."""
     axis, table = declared.axis, declared.table
+    if table[-2:] == ("area", "area") and shape[-2:] != (axes["area"],) * 2:
+        raise InputError(
+            where,
+            f'"{name}" must be {axes["area"]} x {axes["area"]}, with a row and a column for each area, or a list of '
+            f"such matrices. It is {' x '.join(map(str, shape)) or 'one number'}.",
+        )
     if axis in _OPEN_ENDED:
         if not shape or not shape[0]:
             raise InputError(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from shoal.core.errors import note, spans
+from shoal.models.lengths import lengths_out_of_reach
 from shoal.models.operating_model import OperatingModel
 from shoal.models.parameters import Parameters
 from shoal.models.schema import IndexSpec
@@ -13,6 +14,7 @@ from shoal.population.delay_difference import DelayDifference
 from shoal.population.two_age import TwoAge
 
 _SIZE_LIMITS = ("size_limit", "maximum_size", "past_size_limit")
+_ALL_HAVE_THEIR_OWN = "every fleet has its own"
 #: A parameter acts only where one of these others is given too.
 _ACTS_WITH = {
     "recruitment_autocorrelation": ("recruitment_sd", "past_recruitment"),
@@ -46,11 +48,18 @@ def _note_index(model: OperatingModel, index: IndexSpec) -> None:
         note(where, f'"ages" is not used by an index of {index.measures}.')
 
 
+def what_is_lost(has_a_share: bool) -> str:
+    """By a fleet that cannot fish. One outside the TAC, such as a bycatch fleet, has no share of it."""
+    return "its share is not caught" if has_a_share else "it catches nothing"
+
+
 def _note_season(model: OperatingModel) -> None:
     stock, population = model.stock, model.stock.population
     for fleet in stock.fleets:
         if not np.any(fleet.season * stock.usually_open):
-            note(model.path, f'every month of the fleet "{fleet.name}" is closed, so its share is not caught.')
+            note(
+                model.path, f'every month of the fleet "{fleet.name}" is closed, so {what_is_lost(not fleet.bycatch)}.'
+            )
     if stock.fishes_evenly or stock.steps.parts().length.shape[1] == 1:
         return
     if isinstance(population, TwoAge):
@@ -72,8 +81,10 @@ def note_unused_keys(model: OperatingModel) -> None:
     keys = [key for key in ("years", "last_year") if key in history.model_fields_set]
     if keys and model.history.catch is not None:
         note(where, f'"{keys[0]}" is not used, because the landings give the years ({spans(model.years)}).')
-    if later := [int(year) for year in history.size_limits if int(year) > model.years[-1] + 1]:
-        note(where, f"the size limit of {spans(later)} is not used. In the projection, a rule sets any change.")
+    places = {where: history.size_limits} | {f'{model.path}, fleet "{own.name}"': own.size_limits for own in spec.fleet}
+    for place, limits in places.items():
+        if later := [int(year) for year in limits if int(year) > model.years[-1] + 1]:
+            note(place, f"the size limit of {spans(later)} is not used. In the projection, a rule sets any change.")
     if spec.kind == "python" and spec.structure:
         note(model.path, "[structure] is not used by a model written in Python.")
     for_conditioning = sorted({"priors", "alternative_priors", "sampler"} & spec.model_fields_set)
@@ -117,7 +128,7 @@ def _why_without_partner(model: OperatingModel, name: str, given: set[str]) -> s
     if isinstance(population, UserModel) and name in population.names:
         return ""
     if not holders:
-        return "every fleet has its own"
+        return _ALL_HAVE_THEIR_OWN
     beside = {_thing(key) for key in given}.union(*(own[fleet] for fleet in holders))
     if thing not in _ACTS_WITH or beside & set(_ACTS_WITH[thing]):
         return ""
@@ -178,15 +189,53 @@ def _why_unused(model: OperatingModel, name: str, given: set[str]) -> str:
     return ""
 
 
+def _replaced_by_every_fleet(model: OperatingModel, parameters: Parameters) -> set[str]:
+    """The model's own parameters that were stated and hold for no fleet, even if their value is the default."""
+    return {
+        name
+        for name in parameters.stated & model.stock.population.gear_parameters().keys()
+        if _why_without_partner(model, name, parameters.given()) == _ALL_HAVE_THEIR_OWN
+    }
+
+
+def _fleets_outside_past_limits(model: OperatingModel, parameters: Parameters) -> list[str]:
+    """The fleets on which the model's past size limits do not act, because they have limits of their own."""
+    if "past_size_limit" not in parameters.values:
+        return []
+    return [
+        fleet.name
+        for fleet in model.stock.fleets
+        if {f"{fleet.name}.size_limit", f"{fleet.name}.past_size_limit"} & parameters.values.keys()
+    ]
+
+
+def _note_past_limits(model: OperatingModel, fleets: list[str]) -> None:
+    key = "size_limits" if model.spec.history.size_limits else "past_size_limit"
+    listed = ", ".join(f'"{fleet}"' for fleet in fleets)
+    what = "is not used" if len(fleets) == len(model.stock.fleets) else "does not act on every fleet"
+    note(
+        model.path,
+        f'the model\'s "{key}" {what}, because these have a size limit of their own: {listed}. '
+        f'A fleet always had its "size_limit", unless it is given its own "{key}".',
+    )
+
+
 def note_unused_parameters(model: OperatingModel, versions: list[Parameters], levers: set[str], years: int) -> None:
     """Name the parameters that act in none of a model's scenarios. `levers` are the regulations that rules set."""
     reasons: dict[str, list[str]] = {}
     for parameters in versions:
-        given = parameters.given()
+        given = parameters.given() | _replaced_by_every_fleet(model, parameters)
+        named_already = set()
+        if outside := _fleets_outside_past_limits(model, parameters):
+            _note_past_limits(model, outside)
+            # Unless it is written, today's limit is only the last of the past ones.
+            named_already = {"past_size_limit"} | ({"size_limit"} - model.spec.parameters.keys())
+        for words in lengths_out_of_reach(parameters, model.spec.units.length):
+            note(model.path, words)
         # A mortality of 0 has no effect that anyone could be counting on.
         if parameters.is_zero("wrong_size_mortality"):
             given.discard("wrong_size_mortality")
-        for name in sorted(given):
+        for name in sorted(given - named_already):
             reasons.setdefault(name, []).append(_why_unused(model, name, given | levers))
             _note_years(model, parameters, name, years)
     for name, found in reasons.items():

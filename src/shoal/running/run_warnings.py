@@ -128,6 +128,17 @@ def _of_levels(results: StoredResults) -> list[str]:
     ]
 
 
+def _of_high_levels(results: StoredResults) -> list[str]:
+    """A limit or a target that was not stated as a share, and turns out to be more than the unfished stock."""
+    return [
+        f'In scenario "{scenario["name"]}", the {name} ({levels.in_words(results.record, position, name)}) is '
+        f"{scenario[name]:.3g} times the unfished stock in the median draw. Is it in the right unit?"
+        for position, scenario in enumerate(results.record["scenarios"])
+        for name in levels.LEVELS
+        if scenario[name] > 1
+    ]
+
+
 def _of_rules(results: StoredResults) -> list[str]:
     warnings = []
     metrics = results.record["metrics"]
@@ -196,6 +207,7 @@ def warnings_of(plan: Plan, tallies: list[Tally], results: StoredResults) -> lis
         _of_targets(results),
         _of_profit(plan, results),
         _of_levels(results),
+        _of_high_levels(results),
         _of_rules(results),
         _of_depletion(results),
         _of_scenarios(plan, results),

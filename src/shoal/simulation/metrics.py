@@ -140,7 +140,7 @@ def _kobe_green(years: Trajectory, levels: Levels) -> Scalar:
 
 
 def _good_yield(span: slice) -> Callable[[Trajectory, Levels], Scalar]:
-    return lambda years, levels: 1 - jnp.mean(levels.below(years.catch[span], years.points.msy / 2 * (1 - _ON_A_LEVEL)))
+    return lambda years, levels: jnp.mean(1 - levels.below(years.catch[span], years.points.msy / 2 * (1 - _ON_A_LEVEL)))
 
 
 def _preliminary_above_final(years: Trajectory, levels: Levels) -> Scalar:
@@ -192,7 +192,7 @@ _add(
     "Years above the target",
     "chance",
     1,
-    lambda years, levels: 1 - jnp.mean(_under(levels, years.depletion, levels.target)),
+    lambda years, levels: jnp.mean(1 - _under(levels, years.depletion, levels.target)),
 )
 _add("p_closed", "Years closed", "chance", -1, lambda years, _: jnp.mean(years.closed))
 _add("mean_cpue", "Catch rate, as legal biomass met", "catch", 1, lambda years, _: jnp.mean(years.legal_biomass))
