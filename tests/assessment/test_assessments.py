@@ -17,6 +17,7 @@ from shoal.monitoring.observations import Observations
 from tests.helpers import run, value
 
 
+@pytest.mark.slow
 def test_the_filters_interval_covers_and_the_cautious_tac_is_seldom_cut():
     rules = [
         {"kind": "assessment", "harvest_rate": 0.3, "preliminary": {"quantile": quantile}} for quantile in (0.125, 0.5)
@@ -28,6 +29,7 @@ def test_the_filters_interval_covers_and_the_cautious_tac_is_seldom_cut():
     assert value(results, "p_preliminary_above_final", 1) == pytest.approx(0.5, abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_integrated_model_runs_in_the_loop_and_can_be_wrong():
     rule = {"kind": "assessment", "estimator": "integrated", "harvest_rate": 0.3}
     results = run("torres-strait-lobster", rule, rule | {"assume": {"weight_scale": 2 * 0.00258}}, draws=64, years=8)
@@ -63,6 +65,7 @@ def yearly_estimates(estimator, names, catch, indices, past):
     return jax.jit(backend_for().over_draws(one))((), padded)
 
 
+@pytest.mark.slow
 def test_in_loop_fits_match_converged_scipy_fits():
     model, years = shoal.load_model("torres-strait-lobster"), 6
     names = tuple(source.name for source in model.stock.sources)

@@ -67,6 +67,7 @@ def test_aic_finds_the_number_of_components():
     assert found.values["components"] == 2 and found.values["sds"] == pytest.approx([7, 7], rel=0.1)
 
 
+@pytest.mark.slow
 def test_growth_from_samples_finds_sexes_and_cohorts():
     found = shoal.estimate_growth(saved(surveys(1, 5, (150, 325), linf=(155, 175), t0_sd=0.05)))
     assert found.values["best_model"] == "t0 by cohort"

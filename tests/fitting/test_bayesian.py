@@ -136,6 +136,7 @@ def test_the_delay_difference_likelihood_matches_numpy():
         assert np.asarray(jax.jit(jax.vmap(problem.log_likelihood))(scores)) == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_sir_and_nuts_agree_and_the_loop_replays_the_fit():
     common = {
         "burn_in_years": 0,
@@ -166,6 +167,7 @@ def test_sir_and_nuts_agree_and_the_loop_replays_the_fit():
     )
 
 
+@pytest.mark.slow
 def test_tiger_prawns_need_yearly_errors(shared):
     fit = shoal.fit_delay_difference(
         shared / "reference/tiger_prawn_monthly.csv", structure="constant-errors", draws=100_000, burn_in_years=0
@@ -173,6 +175,7 @@ def test_tiger_prawns_need_yearly_errors(shared):
     assert fit.converged and fit.estimates["sigma"] < 0.4 and fit.record["series"][0]["correlation"] > 0.85
 
 
+@pytest.mark.slow
 def test_the_two_age_model_recovers_known_parameters(cli):
     """Simulated at Ye et al.'s medians, with the real catches at age."""
     table = pd.read_csv(TORRES / "data/published_catch_at_age.csv").query("fleet == 'all' and year <= 2000")

@@ -96,6 +96,7 @@ def test_a_constraint_that_cannot_be_met_is_said_so():
     assert not Path("out/rules").exists()
 
 
+@pytest.mark.slow
 def test_a_better_index_is_worth_catch():
     model = SCHAEFER | {"index": [{"name": "poor", "cv": 1.5}, {"name": "good", "cv": 0.05}]}
     rules = [
