@@ -46,8 +46,14 @@ class Prediction(NamedTuple):
 def one_year(population: Production, params: Params, biomass: Array, r: Array, catch: Array) -> tuple[Array, Array]:
     """Next year's biomass before any error, and the catch that could not be taken, by the loop's own step."""
     limits = {name: jnp.asarray(parameter.default) for name, parameter in HARVEST_LIMIT.items()}
-    state, removal = population.step({**limits, **params}, State(biomass, Conditions(r, 1.0)), None, 0, Fishing(catch))
-    return state.stock, catch - removal.landed
+
+    def of_one_year(biomass: Scalar, r: Scalar, catch: Scalar) -> tuple[Scalar, Scalar]:
+        before = State(biomass, Conditions(r, 1.0))
+        state, removal = population.step({**limits, **params}, before, None, 0, Fishing(catch))
+        return state.stock, catch - removal.landed
+
+    # A step takes a list of catches as those of several fleets, so several years must each have a step of their own.
+    return jnp.vectorize(of_one_year)(biomass, r, catch)
 
 
 def median(values: Array) -> Scalar:
