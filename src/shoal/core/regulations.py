@@ -60,10 +60,7 @@ class Regulations(NamedTuple):
 
     def of_fleet(self, name: str) -> "Regulations":
         """What holds for one fleet: its own regulations, and otherwise the common ones. The TAC and effort stay."""
-        own = (self.fleets or {}).get(name)
-        if own is None:
-            return self
-        given = {lever: getattr(own, lever) for lever in ON_THE_GEAR if getattr(own, lever) is not None}
+        given = {lever: value for lever, value in self.own(name).given().items() if lever in ON_THE_GEAR}
         return self._replace(**given)
 
     def noted(self, **notes: Number) -> "Regulations":

@@ -70,11 +70,6 @@ class Fleet:
         own = {name.removeprefix(f"{self.name}.") for name in params if name.startswith(f"{self.name}.")}
         return bool(own - set(FLEET_PARAMETERS)) or self.areas is not None or self.bycatch or self.own_landings
 
-    def under_common_limit(self, regulations: Regulations) -> bool:
-        """Whether the rule's TAC or effort holds for it, and no limit of its own."""
-        own = (regulations.fleets or {}).get(self.name, Regulations())
-        return not self.bycatch and own.tac is None and own.effort is None
-
 
 def groups_of(fleets: tuple[Fleet, ...], params: Params, regulations: Regulations) -> tuple[Group, ...]:
     """Fleets that have nothing of their own form one group, and each of the others is a group by itself."""

@@ -9,6 +9,7 @@ from jax import Array
 
 from shoal.core.calendar import Date, Steps
 from shoal.core.types import TINY, Number
+from shoal.fishing.harvest import largest_f
 
 
 def step_shares(season: Array) -> Array:
@@ -30,7 +31,7 @@ def within_reach(f: Number, shares: Array, max_harvest_rate: Number) -> Array:
     Past that, F would change the season's pattern as well as its level, and is no longer one fishery's F. `shares`
     are each step's share of the F.
     """
-    return jnp.minimum(f, -jnp.log1p(-max_harvest_rate) / (jnp.max(shares) + TINY))
+    return jnp.minimum(f, largest_f(max_harvest_rate) / (jnp.max(shares) + TINY))
 
 
 def fished_before(date: Date, timing: Array | None) -> Number:

@@ -41,7 +41,7 @@ def allowances(
     stock: Stock, params: Params, pattern: Pattern, regulations: Regulations, unit_f: Array, f_per_effort: Array | None
 ) -> Allowances:
     """`unit_f` is the F of each fleet at an effort of 1."""
-    common = np.array([fleet.under_common_limit(regulations) for fleet in stock.fleets])
+    common = stock.is_common(regulations.with_own_limits())
     shares = jnp.sum(pattern.members * _common_shares(stock, params, regulations, common), axis=1)
     own_unit = jnp.sum(pattern.members * unit_f, axis=1)
     # An allocation shares out the fleets' recent effort anew.
@@ -56,7 +56,7 @@ def allowances(
             catches.append(None if regulations.tac is None else regulations.tac * shares[position])
             fs.append(None if effort is None else effort * common_unit[position])
             continue
-        own = (regulations.fleets or {}).get(group.fleets[0], Regulations())
+        own = regulations.own(group.fleets[0])
         own_effort = 1.0 if own.tac is None and own.effort is None else own.effort
         catches.append(own.tac)
         fs.append(None if own_effort is None else own_effort * own_unit[position])
