@@ -4,6 +4,8 @@
 #define FLEETS 4
 #define CLASSES 60
 #define PASSES 4
+/* That of shoal's default max_harvest_rate. */
+#define LARGEST_F 2.302585f
 
 void project(int rules, int years, int draws, const float *tacs, const float *shares, const float *selectivity,
              const float *landed_weight, const float *mortality, const float *spawning, const float *start,
@@ -29,7 +31,10 @@ void project(int rules, int years, int draws, const float *tacs, const float *sh
                 for (int c = 0; c < CLASSES; c++)
                     for (int g = 0; g < FLEETS; g++) met[g] += landed[c][g] * n[c] * (1 - 0.5f * m[c]);
                 for (int pass = 0; pass < PASSES; pass++) {
-                    for (int g = 0; g < FLEETS; g++) f[g] = tacs[rule] * shares[g] / met[g], met[g] = (vec){0};
+                    vec total = {0};
+                    for (int g = 0; g < FLEETS; g++) total += f[g] = tacs[rule] * shares[g] / met[g];
+                    const vec cut = pick(total > LARGEST_F, LARGEST_F / total, (vec){0} + 1);
+                    for (int g = 0; g < FLEETS; g++) f[g] *= cut, met[g] = (vec){0};
                     for (int c = 0; c < CLASSES; c++) {
                         vec z = m[c];
                         for (int g = 0; g < FLEETS; g++) z += f[g] * killed[c][g];

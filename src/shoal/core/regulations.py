@@ -37,6 +37,8 @@ class Regulations(NamedTuple):
     f: Number | None = None
     #: The regulations of single fleets, by name. A fleet with a `tac` or an `effort` here is outside the common ones.
     fleets: "Mapping[str, Regulations] | None" = None
+    #: With any value here, efforts are multiples of that year's F in the model's forecast, and not of the recent F.
+    of_forecast: Number | None = None
 
     def given(self) -> dict[str, Any]:
         """The levers that are set, by name."""

@@ -73,9 +73,16 @@ def _check_gear(where: str, model: OperatingModel, table: Mapping[str, Any], fle
         raise NotApplicableError(where, what)
 
 
+def has_forecast(model: OperatingModel) -> bool:
+    """Whether the model gives the Fs of an assessment's forecast."""
+    return any(name.rpartition(".")[2] == "future_f" for name in model.parameters.values)
+
+
 def check_levers(where: str, model: OperatingModel, settings: Mapping[str, Any]) -> None:
     """Refuse a regulation that the stock has nothing to act on, and an area or a fleet that it lacks."""
     _check_gear(where, model, settings)
+    if settings.get("of_forecast") is not None and not has_forecast(model):
+        raise NotApplicableError(where, f'it follows a forecast, and "{model.name}" has no "future_f".')
     fleets = settings.get("fleets") or {}
     _check_names(where, "fleets", "fleet", fleets, [fleet.name for fleet in model.stock.fleets], model.name)
     for name, table in fleets.items():

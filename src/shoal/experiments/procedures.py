@@ -212,7 +212,9 @@ def build(entry: RuleEntry, model: OperatingModel, years: int, assessed: Operati
     shapes = Regulations(tac=0.0)
     if not isinstance(rule, ModelBased):
         shapes = _dry_run(entry, rule, model)
-        uses_recent_effort = isinstance(rule, ConstantEffort | UserRule) and shapes.effort is not None
+        uses_recent_effort = (
+            isinstance(rule, ConstantEffort | UserRule) and shapes.effort is not None and shapes.of_forecast is None
+        )
         levers.check_levers(entry.where, model, levers.as_settings(shapes))
         on_a_tac = [key for key in _ON_A_TAC if settings[key] is not None]
         if shapes.tac is None and on_a_tac:

@@ -23,7 +23,7 @@ _NOISE = ("_sd", "autocorrelation", ".cv", ".hyperstability")
 def check_recent_effort(where: str, scenario: Scenario) -> None:
     """Effort is a multiple of the last five years', so a rule that sets it needs those years to have had some."""
     model = scenario.model
-    if "reference_f" in scenario.parameters.values:
+    if any(name.rpartition(".")[2] in ("reference_f", "benchmark_f") for name in scenario.parameters.values):
         return
     advice = "State the F that an effort of 1 stands for, as in [set] reference_f = 0.2"
     if model.history.catch is not None:
@@ -53,7 +53,9 @@ def check_fleet_effort(where: str, scenario: Scenario, name: str) -> None:
     names = [fleet.name for fleet in model.stock.fleets]
     by_fleet = None if model.history.fleet_catch is None else model.history.fleet_catch[-RECENT_YEARS:]
     # Where the landings do not tell the fleets apart, their shares do.
-    if by_fleet is not None and by_fleet.any():
+    if f"{name}.benchmark_f" in scenario.parameters.values:
+        has_fished = not scenario.parameters.is_zero(f"{name}.benchmark_f")
+    elif by_fleet is not None and by_fleet.any():
         has_fished = by_fleet[:, names.index(name)].any()
     else:
         has_fished = not scenario.parameters.is_zero(f"{name}.share")

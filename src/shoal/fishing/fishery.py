@@ -48,7 +48,7 @@ class Fishery(NamedTuple):
     shares: ByGroup
     #: Each group's share of any F that is not `held`.
     mix: ByGroup
-    #: Whether every month has the same fishing.
+    #: Whether the fishing does not change within a step. In a model by month, whether all months are the same.
     even: bool
     #: The F of the bycatch fleets, which does not follow that of the others.
     held: ByGroup | None = None

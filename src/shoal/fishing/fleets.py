@@ -64,6 +64,20 @@ class Fleet:
     bycatch: bool = False
     #: Whether the history has its landings apart from those of the other fleets.
     own_landings: bool = False
+    #: Its relative catch in each step, through which it fishes evenly. `season` then holds the same by month.
+    by_step: tuple[float, ...] = ()
+
+    def overlap(self, steps: Steps) -> np.ndarray:
+        """(steps, 12): the share of each month's fishing that falls in each step."""
+        return steps.overlap() * self.pace(steps)
+
+    def pace(self, steps: Steps) -> np.ndarray:
+        """(steps, 12): how hard it fishes in each step, over its mean in that month."""
+        if not self.by_step:
+            return np.ones((steps.count, 12))
+        rate = (np.array(self.by_step) / steps.lengths)[:, None]
+        mean = np.sum(rate * steps.overlap(), axis=0)
+        return rate / np.where(mean > 0, mean, 1)
 
     def stands_apart(self, params: Collection[str]) -> bool:
         """Whether it has a gear, an area or a history of its own, so that it cannot be solved with the others."""
@@ -106,24 +120,26 @@ class Pattern(NamedTuple):
     parts: Float[Array, "groups fleets"]
     #: The share of each fleet's fishing in each month, from January.
     monthly: Float[Array, "fleets 12"]
+    #: (fleets, steps, 12): see `Fleet.pace`.
+    pace: np.ndarray
 
-    @property
-    def by_month(self) -> Float[Array, "groups 12"]:
-        """The share of each group's fishing in each month."""
-        return jnp.sum(self.parts[:, :, None] * self.monthly, axis=1)
+    def of_fleets(self, time: np.ndarray) -> Float[Array, " fleets"]:
+        """The share of each fleet's fishing that falls in a time, given as months in each (step, month)."""
+        return jnp.sum(self.monthly * np.sum(self.pace * time, axis=1), axis=1)
 
-    def share(self, months: np.ndarray) -> ByGroup:
-        """The share of each group's fishing in these months, given as 12 weights."""
-        return jnp.sum(self.by_month * months, axis=1)
+    def share(self, time: np.ndarray) -> ByGroup:
+        """The same for each group."""
+        return jnp.sum(self.parts * self.of_fleets(time), axis=1)
 
     def by_fleet(self, by_group: Number) -> Float[Array, " fleets"]:
         """Each fleet's part of its group's amount."""
         return jnp.sum(jnp.reshape(by_group, (-1, 1)) * self.parts, axis=0)
 
     def fishery(self, steps: Steps, even: bool, fleet_shares: Array) -> Fishery:
-        """The same as a population meets it. `even` says that every month has the same fishing."""
+        """The same as a population meets it. `even` says that the fishing does not change within a step."""
         months = steps.overlap()[:, None] if even else steps.parts().months
-        season = jnp.sum(months * self.by_month[:, None, None], axis=-1)
+        of_fleets = jnp.sum(months * self.pace[:, :, None] * self.monthly[:, None, None], axis=-1)
+        season = jnp.sum(self.parts[:, :, None, None] * of_fleets, axis=1)
         group_shares = jnp.ones(1) if len(self.groups) == 1 else jnp.sum(self.members * fleet_shares, axis=1)
         return Fishery(self.groups, steps, season, group_shares, group_shares, even)
 
@@ -155,7 +171,12 @@ def _open_fishing(fleet: Fleet, usually_open: np.ndarray, regulations: Regulatio
 
 
 def pattern(
-    fleets: tuple[Fleet, ...], params: Params, usually_open: np.ndarray, regulations: Regulations, errors: Number
+    fleets: tuple[Fleet, ...],
+    steps: Steps,
+    params: Params,
+    usually_open: np.ndarray,
+    regulations: Regulations,
+    errors: Number,
 ) -> Pattern:
     """Closing a month moves its fishing to the open ones. A fleet with no open month or area stays in port."""
     groups = groups_of(fleets, params, regulations)
@@ -166,10 +187,22 @@ def pattern(
     over_allowance = errors * (total[:, 0] > 0)
     intent = jnp.sum(within_groups(members, allocation) * over_allowance, axis=1)
     parts = within_groups(members, allocation * over_allowance)
-    return Pattern(groups, members, intent, parts, monthly / jnp.where(total > 0, total, 1))
+    pace = np.stack([fleet.pace(steps) for fleet in fleets])
+    return Pattern(groups, members, intent, parts, monthly / jnp.where(total > 0, total, 1), pace)
 
 
-def elapsed(calendar: Calendar, date: float) -> np.ndarray:
-    """For each month from January, how much of it lies between the season's opening and `date`."""
+def during(steps: Steps, step: int) -> np.ndarray:
+    """(steps, 12): the time in one step, as `Pattern.share` takes it."""
+    return steps.overlap() * (np.arange(steps.count) == step)[:, None]
+
+
+def elapsed(steps: Steps, calendar: Calendar, date: float) -> np.ndarray:
+    """(steps, 12): the time between the season's opening and `date`."""
     starts = (np.arange(12) - calendar.opening) % 12 + calendar.opening
-    return np.clip(date - starts, 0, 1)
+    in_earlier_steps = np.cumsum(steps.overlap(), axis=0) - steps.overlap()
+    return np.clip(date - starts - in_earlier_steps, 0, steps.overlap())
+
+
+def are_bycatch(fleets: tuple[Fleet, ...], groups: tuple[Group, ...]) -> np.ndarray:
+    """1 for each group that takes the stock as bycatch."""
+    return membership(fleets, groups) @ np.array([fleet.bycatch for fleet in fleets])

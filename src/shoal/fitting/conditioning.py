@@ -158,7 +158,7 @@ class Conditioning:
         params = self.params(scores)
         _, past, fitted = self.history(params)
         population = self.stock.population
-        fishery = recent_fishery(self.stock, params, recent_effort(self.stock, past))
+        fishery = recent_fishery(self.stock, params, recent_effort(self.stock, params, past))
         points = reference_points(population, params, fishery)
         derived = {
             "unfished_spawning_biomass": points.unfished,

@@ -162,11 +162,18 @@ def _check_record(model: OperatingModel, names: Collection[str], where: object) 
             '"final_numbers" are those of 1 January, but the projection starts earlier, when the season opens. '
             'Leave them out, or set "season_opens" to 1.',
         )
-    lacking = [fleet for fleet in fleets if f"{fleet.name}.past_f" not in names]
-    if lacking and len(lacking) < len(fleets):
-        raise InputError(where, f'the fleet "{lacking[0].name}" has no "past_f". Give it for every fleet, or for none.')
-    if lacking and "past_f" in names and len(fleets) > 1 and any(fleet.stands_apart(names) for fleet in fleets):
-        raise InputError(where, 'these fleets differ, so one recorded F cannot serve them all. Give each its "past_f".')
+    if "past_scale" in names and "past_numbers" not in names:
+        raise InputError(where, '"past_scale" multiplies "past_numbers", which the model lacks.')
+    for key in ("past_f", "future_f", "benchmark_f"):
+        lacking = [fleet for fleet in fleets if f"{fleet.name}.{key}" not in names]
+        if lacking and len(lacking) < len(fleets):
+            raise InputError(
+                where, f'the fleet "{lacking[0].name}" has no "{key}". Give it for every fleet, or for none.'
+            )
+        if lacking and key in names and len(fleets) > 1 and any(fleet.stands_apart(names) for fleet in fleets):
+            raise InputError(
+                where, f'these fleets differ, so one recorded F cannot serve them all. Give each its "{key}".'
+            )
 
 
 def _check_spawning(population: AgeStructured, parameters: Parameters, names: Collection[str], where: object) -> None:
@@ -213,6 +220,9 @@ def _has_recent_effort(model: OperatingModel, parameters: Parameters, position: 
     history, name = model.history, model.stock.fleets[position].name
     if "reference_f" in parameters.values:
         return True
+    for key in (f"{name}.benchmark_f", "benchmark_f"):
+        if key in parameters.values:
+            return not parameters.is_zero(key)
     if history.fleet_catch is not None:
         return bool(history.fleet_catch[-RECENT_YEARS:, position].any())
     if parameters.is_zero(f"{name}.share") and f"{name}.past_f" not in parameters.values:

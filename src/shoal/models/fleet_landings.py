@@ -108,7 +108,9 @@ def with_fleet_landings(model: OperatingModel, stated: Collection[str]) -> Opera
     if monthly is None:
         return model
     catch, seasons = landings_in_steps(model.spec, model.stock.steps, monthly.sum(axis=1))
-    fleet_catch = monthly @ model.stock.steps.overlap().T
+    fleet_catch = np.einsum("yfm,fsm->yfs", monthly, [fleet.overlap(model.stock.steps) for fleet in fleets])
+    if any(fleet.by_step for fleet in fleets):
+        catch = fleet_catch.sum(axis=1)
     return replace(
         model,
         stock=replace(model.stock, fleets=tuple(replace(fleet, own_landings=True) for fleet in fleets)),

@@ -54,14 +54,30 @@ def calendar_of(management: Management, population: Population, where: object) -
     return Calendar(management.season_opens, management.preliminary_month, management.final_month)
 
 
+def _by_month(where: str, spec: FleetSpec, population: Population) -> list[float]:
+    """A fleet's relative catch in each month."""
+    if not spec.season_by_step:
+        return spec.season
+    if not isinstance(population, AgeStructured):
+        raise InputError(where, '"season_by_step" needs an "age_structured" model. Give "season", by month.')
+    if "season" in spec.model_fields_set or spec.closed_months:
+        raise InputError(where, '"season_by_step" takes the place of "season" and "closed_months", so leave them out.')
+    if len(spec.season_by_step) != population.steps:
+        what = f"must have {population.steps} values, one for each step, and it has {len(spec.season_by_step)}"
+        raise InputError(where, f'"season_by_step" {what}.')
+    steps = population.year_steps
+    return list(((spec.season_by_step / (12 * steps.lengths)) @ steps.overlap()).tolist())
+
+
 def _fleets(path: Path, specs: list[FleetSpec], population: Population) -> tuple[Fleet, ...]:
     fleets = []
     for spec in specs:
-        season = tuple(0.0 if month in spec.closed_months else share for month, share in enumerate(spec.season, 1))
+        by_month = _by_month(f'{path}, fleet "{spec.name}"', spec, population)
+        season = tuple(0.0 if month in spec.closed_months else share for month, share in enumerate(by_month, 1))
         if not any(season):
             raise InputError(path, f'the fleet "{spec.name}" has no month in which it fishes.')
         areas = area_positions(f'{path}, fleet "{spec.name}"', spec.area, population)
-        fleets.append(Fleet(spec.name, season, areas, spec.bycatch))
+        fleets.append(Fleet(spec.name, season, areas, spec.bycatch, by_step=tuple(spec.season_by_step)))
     if all(fleet.bycatch for fleet in fleets):
         raise InputError(path, 'every fleet is "bycatch", so a rule would have none to manage.')
     if isinstance(population, AgeStructured):

@@ -97,6 +97,8 @@ class FleetSpec(Settings):
 
     name: Key
     season: Annotated[list[NonNegative], Field(min_length=12, max_length=12)] = [1.0] * 12
+    #: In place of `season`: its relative catch in each step, through which it fishes evenly.
+    season_by_step: Annotated[list[NonNegative], Field(max_length=52)] = []
     closed_months: list[Month] = []
     #: The area or areas that it fishes. The default is all.
     area: Areas | None = None
@@ -133,6 +135,8 @@ class FleetSpec(Settings):
     largest_effort: Any = None
     #: Its recorded F, and the past, the future and the trend of each of its tables.
     past_f: Any = None
+    future_f: Any = None
+    benchmark_f: Any = None
     past_size_limit: Any = None
     past_selectivity: Any = None
     future_selectivity: Any = None

@@ -1,7 +1,7 @@
 """The contract between a population and the closed loop."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -67,6 +67,38 @@ class Removal(NamedTuple):
     def against_tac(self) -> Number:
         """What the step takes off the TAC."""
         return self.landed if self.counted is None else self.counted
+
+
+class Tally(NamedTuple):
+    """What each group of fleets has taken against its catch limit so far in a season, and the F that it has exerted."""
+
+    counted: Number = 0.0
+    effort: Number = 0.0
+
+    def after(self, removal: Removal) -> "Tally":
+        """The same with one more step."""
+        return Tally(self.counted + removal.against_tac, self.effort + removal.effort)
+
+
+class Intentions(NamedTuple):
+    """How the fleets mean to fish through some steps. A step's limits may depend on what the earlier ones took."""
+
+    #: What falls due in each step, as arrays. None where nobody fishes.
+    due: Sequence[Any]
+    #: A step's limits, from what is due in it and the tally before it.
+    limits: Callable[[Any, Tally], Fishing]
+    tally: Tally = Tally()
+
+    @classmethod
+    def fixed(cls, by_step: Sequence[Fishing]) -> "Intentions":
+        """These limits, whatever is taken."""
+        is_recorded = any(fishing.is_recorded for fishing in by_step)
+        due = [None if own.catch is None and own.f is None else (own.catch, own.f, own.timing) for own in by_step]
+        return cls(due, lambda limits, _: Fishing(*limits)._replace(is_recorded=is_recorded))
+
+    def fishing(self, position: int, tally: Tally) -> Fishing:
+        """The limits on one of the steps."""
+        return Fishing() if self.due[position] is None else self.limits(self.due[position], tally)
 
 
 class StepTaken(NamedTuple):
@@ -197,9 +229,25 @@ class Population(ABC):
         """What a unit of each group's F adds to the stock's. None where that is 1."""
         return None
 
+    def local_f_per_effort(self, params: Params, fishery: Fishery) -> Number:
+        """The F inside each group's own areas for a unit of its effort."""
+        return 1.0
+
     @abstractmethod
     def step(self, params: Params, state: Any, schedule: Any, step: int, fishing: Fishing) -> tuple[Any, Removal]:
         """Fish and age the population through one step."""
+
+    def take_steps(
+        self, params: Params, state: Any, schedule: Any, steps: Sequence[int], intentions: Intentions
+    ) -> list[tuple[Any, Fishing, Removal]]:
+        """For each of some steps in a row: the state after it, its limits, and what it took."""
+        tally, taken = intentions.tally, []
+        for position, step in enumerate(steps):
+            fishing = intentions.fishing(position, tally)
+            state, removal = self.step(params, state, schedule, step, fishing)
+            tally = tally.after(removal)
+            taken.append((state, fishing, removal))
+        return taken
 
     def end_year(self, params: Params, state: Any, schedule: Any) -> Any:
         """The state on the next 1 January."""

@@ -30,18 +30,23 @@ class ConstantCatch(Rule):
 
 @pytree
 class ConstantEffort(Rule):
-    """No TAC. F = `effort` x the mean F of the last five historical years.
+    """No TAC. F = `effort` x the mean F of the last five historical years, or x each year's F in the model's forecast.
 
     >>> float(regulations_of(ConstantEffort(effort=0.5)).effort)
     0.5
     """
 
     effort: Amount = 1.0
+    basis: Literal["recent", "forecast"] = static("recent")
 
     def update(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
-        return Regulations(effort=self.effort), state
+        return Regulations(effort=self.effort, of_forecast=1.0 if self.basis == "forecast" else None), state
 
     def describe(self, unit: str) -> str:
+        if self.basis == "forecast":
+            return (
+                f"There is no TAC: each fleet fishes at {percent(self.effort)} of its F in the assessment's forecast."
+            )
         return f"There is no TAC: fishing effort is held at {percent(self.effort)} of its recent level."
 
 

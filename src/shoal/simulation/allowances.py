@@ -32,7 +32,7 @@ def _common_shares(stock: Stock, params: Params, regulations: Regulations, commo
 
 def _effort_for_f(stock: Stock, pattern: Pattern, f: Number, unit_f: ByGroup, f_per_effort: Array | None) -> Array:
     """The multiple of the recent effort that gives the stock this F, with the bycatch fleets keeping theirs."""
-    is_bycatch = pattern.members @ np.array([fleet.bycatch for fleet in stock.fleets])
+    is_bycatch = fleets.are_bycatch(stock.fleets, pattern.groups)
     recent = unit_f if f_per_effort is None else unit_f * f_per_effort
     return jnp.maximum(f - jnp.sum(recent * is_bycatch), 0) / (jnp.sum(recent * (1 - is_bycatch)) + TINY)
 

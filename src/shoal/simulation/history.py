@@ -4,14 +4,13 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
 from shoal.core.types import TINY, ByGroup, ByYear, Params
 from shoal.fishing import fleets
 from shoal.fishing.fishery import Fishery
-from shoal.population.model import Fishing, Year
+from shoal.population.model import Fishing, Intentions, Year
 from shoal.simulation.stock import History, Stock, YearInProgress
 
 #: A fleet's recent effort is its mean F over this many years.
@@ -55,15 +54,30 @@ def _landings_by_group(stock: Stock, history: History, usual: Fishery) -> Float[
     return catch[..., None] * weights / (jnp.sum(weights, axis=1, keepdims=True) + TINY**2)
 
 
-def _recorded_f(params: Params, usual: Fishery) -> Float[Array, "years steps groups"] | None:
-    """Each group's F where the past has a record of it. A year's F is spread over the group's usual season."""
+def _stated_f(params: Params, usual: Fishery, name: str) -> Float[Array, "years steps groups"] | None:
+    """Each group's "past_f" or "future_f", if all have one. A year's F is spread over the group's usual season."""
     found = []
     for group, shares in zip(usual.groups, usual.step_shares, strict=True):
-        f = group.parameters(params).get("past_f")
+        f = group.parameters(params).get(name)
         if f is None:
             return None
         found.append(f[:, None] * shares if f.ndim == 1 else f * jnp.ones_like(shares))
-    return jnp.stack(found, axis=-1)
+    years = max(map(len, found))  # a fleet whose future is shorter than another's keeps its last year
+    return jnp.stack([jnp.concatenate([f, *[f[-1:]] * (years - len(f))]) for f in found], axis=-1)
+
+
+def _recorded_f(params: Params, usual: Fishery) -> Float[Array, "years steps groups"] | None:
+    """A draw whose stock was larger than the record says gave its landings at a lower F."""
+    f = _stated_f(params, usual, "past_f")
+    return f if f is None or "past_scale" not in params else f / params["past_scale"][:, None, None]
+
+
+def forecast_effort(stock: Stock, params: Params) -> Float[Array, "years steps groups"]:
+    """The efforts that give each group its "future_f"."""
+    usual = stock.fishery(params)
+    f = _stated_f(params, usual, "future_f")
+    assert f is not None
+    return f / stock.population.local_f_per_effort(params, usual)
 
 
 def replay(
@@ -93,10 +107,8 @@ def replay(
             fishery = fishery._replace(season=jnp.broadcast_to(season, (groups, *season.shape)), even=False)
         ongoing = YearInProgress(stock, params, first if is_steady else carry, nothing_sampled, fishery)
         ongoing.begin_year(year)
-        begun, timing, removals, handover = ongoing.state, fishery.timing, [], None
+        begun, timing, by_step = ongoing.state, fishery.timing, []
         for step in range(population.steps):
-            if step == stock.opening_step > 0:
-                handover = (ongoing.state, dict(ongoing.sampled), ongoing.ssb())
             fishing = Fishing(timing=None if timing is None else timing[:, step])
             if fished and is_steady:
                 efforts = usual.efforts(population.initial_f(params), population.f_per_effort(ongoing.schedule, usual))
@@ -105,7 +117,12 @@ def replay(
                 fishing = fishing._replace(f=recorded_f[step], is_recorded=True)
             elif fished:
                 fishing = fishing._replace(catch=landings[step], is_recorded=True)
-            removals.append(ongoing.step(step, fishing))
+            by_step.append(fishing)
+        opening, removals, handover = stock.opening_step, [], None
+        if opening:
+            removals = ongoing.take(range(opening), Intentions.fixed(by_step[:opening]))
+            handover = (ongoing.state, dict(ongoing.sampled), ongoing.ssb())
+        removals += ongoing.take(range(opening, population.steps), Intentions.fixed(by_step[opening:]))
         after, ssb = (begun, ongoing.ssb()) if is_steady else (ongoing.state, ongoing.ssb())
         if fished and not is_steady:
             after = population.as_recorded(params, after, year)
@@ -161,8 +178,21 @@ def f_by_season(stock: Stock, past: Past) -> ByYear:
     return stock.population.fishing_mortality(jnp.prod(by_season(stock, past.escaped), axis=1))
 
 
-def recent_effort(stock: Stock, past: Past) -> ByGroup:
-    """Each group's mean F over the last seasons. That of a single group is usually the stock's own."""
+def _benchmark_effort(stock: Stock, params: Params, usual: Fishery) -> Float[Array, "groups steps"] | None:
+    """The efforts that give each group its "benchmark_f", if the model has that."""
+    found = [group.parameters(params).get("benchmark_f") for group in usual.groups]
+    by_step = [
+        f * shares if f.ndim == 0 else f for f, shares in zip(found, usual.step_shares, strict=True) if f is not None
+    ]
+    if not by_step:
+        return None
+    return jnp.stack(by_step) / jnp.reshape(stock.population.local_f_per_effort(params, usual), (-1, 1))
+
+
+def recent_effort(stock: Stock, params: Params, past: Past) -> ByGroup:
+    """Each group's mean F over the last seasons, unless it is stated. A single group's is usually the stock's own."""
+    if (stated := _benchmark_effort(stock, params, stock.fishery(params))) is not None:
+        return jnp.sum(stated, axis=1)
     if past.effort.shape[2] == 1 and not stock.population.f_ages:
         return jnp.mean(f_by_season(stock, past)[-RECENT_YEARS:], keepdims=True)
     return jnp.mean(jnp.sum(by_season(stock, past.effort), axis=1)[-RECENT_YEARS:], axis=0)
@@ -179,9 +209,13 @@ def recent_fishery(stock: Stock, params: Params, effort: ByGroup) -> Fishery:
     Where the others have not fished lately, their shares give the mix.
     """
     usual = stock.fishery(params)
+    if (stated := _benchmark_effort(stock, params, usual)) is not None:
+        yearly = jnp.sum(stated, axis=1, keepdims=True)
+        shares = jnp.where(yearly > 0, stated / jnp.where(yearly > 0, yearly, 1), usual.step_shares)
+        usual = usual._replace(season=shares[:, :, None] * (1.0 if usual.timing is None else usual.timing))
     if len(usual.groups) == 1:
         return usual
-    is_bycatch = fleets.membership(stock.fleets, usual.groups) @ np.array([fleet.bycatch for fleet in stock.fleets])
+    is_bycatch = fleets.are_bycatch(stock.fleets, usual.groups)
     targeted = effort * (1 - is_bycatch)
     mix = jnp.where(jnp.sum(targeted) > 1e-6, targeted, usual.shares * (1 - is_bycatch))
     return usual._replace(mix=mix / (jnp.sum(mix) + TINY), held=effort * is_bycatch if is_bycatch.any() else None)

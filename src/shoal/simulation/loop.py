@@ -11,12 +11,14 @@ import numpy as np
 from jax import Array, lax
 
 from shoal.core.regulations import Regulations
+from shoal.core.rows import row_at
 from shoal.core.types import TINY, ByYear, Number, Params, Scalar
 from shoal.fishing import fleets
 from shoal.monitoring.observations import CATCH, CATCHES, OTHER_CATCH, Observations, Truth, last
 from shoal.population.model import Fishing, Year
 from shoal.rules.procedure import Procedure
 from shoal.simulation.data_calendar import DataCalendar
+from shoal.simulation.history import forecast_effort
 from shoal.simulation.sampled_series import observed
 from shoal.simulation.season import Season, fishing_pattern
 from shoal.simulation.stock import Stock, YearInProgress
@@ -133,6 +135,7 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
     needs = data_calendar.needs
     # The position in the season of the step that holds the final date.
     final_position = bisect.bisect_right(stock.season_dates, data_calendar.final_date + 1e-9) - 1
+    final_step = None if procedure.preliminary is None else stock.season_steps[final_position]
     # The indices whose sampling ends in that step, and before that date.
     just_in_time = [
         source.name
@@ -178,21 +181,24 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
         ongoing = YearInProgress(stock, params, carry.state, carry.sampled, fishery)
         unit_f = (recent_or_at_msy if needs.truth or opening.f is not None else recent_f) * fishing_power
         f_per_effort = population.f_per_effort(ongoing.schedule, fishery)
-        season = Season(stock, params, pattern, fishery, opening, unit_f, f_per_effort)
-        for position, step in enumerate(stock.season_steps):
-            if step == 0:
+        forecast = None
+        if opening.of_forecast is not None:
+            forecast = _past_by_fleet(stock, params, row_at(forecast_effort(stock, params), number)) * fishing_power
+        season = Season(stock, params, pattern, fishery, opening, unit_f, f_per_effort, forecast)
+        for steps in stock.cut_before({0, final_step}):
+            if steps[0] == 0:
                 ongoing.begin_year(year)
-            if procedure.preliminary is not None and position == final_position:
+            if steps[0] == final_step:
                 if just_in_time:
                     # Up to the final date, the step goes as it would under the preliminary TAC alone.
                     ahead = ongoing.fork()
-                    ahead.step(step, season.fishing(step))
+                    ahead.take(steps[:1], season.intentions(steps[:1]))
                     report(ahead, just_in_time)
                 final, rule_state = procedure.decide(carry.rule_state, seen(data_calendar.final_date))
                 final, failed_again = _usable(final, carry)
                 failed |= failed_again
                 season.finalise(final)
-            season.record(step, ongoing.step(step, season.fishing(step)))
+            season.record(steps, ongoing.take(steps, season.intentions(steps)))
             report(ongoing, ongoing.finished)
         counted = {CATCH: jnp.sum(season.counted), OTHER_CATCH: jnp.zeros(())}
         if not is_common.all():

@@ -1,7 +1,7 @@
 """An operating model as the loop sees it: structure, its history's data, and one pass through a year."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from shoal.fishing.fishery import Fishery
 from shoal.fishing.fleets import Fleet
 from shoal.monitoring.observations import CATCHES
 from shoal.monitoring.sources import Source
-from shoal.population.model import Fishing, Population, Removal, StepTaken, Year
+from shoal.population.model import Fishing, Intentions, Population, Removal, StepTaken, Year
 
 
 class History(NamedTuple):
@@ -73,6 +73,15 @@ class Stock:
         """The steps of a season, in order."""
         return [*range(self.opening_step, self.steps.count), *range(self.opening_step)]
 
+    def cut_before(self, cuts: Collection[int | None]) -> list[list[int]]:
+        """The steps of a season in runs, of which a new one starts at each of these steps."""
+        runs: list[list[int]] = []
+        for step in self.season_steps:
+            if step in cuts or not runs:
+                runs.append([])
+            runs[-1].append(step)
+        return runs
+
     @property
     def season_dates(self) -> list[float]:
         """When each of those begins, and the last one ends, in months from 1 January of the year in which it does."""
@@ -83,8 +92,8 @@ class Stock:
 
     @property
     def fishes_evenly(self) -> bool:
-        """Whether every month usually has the same fishing."""
-        return not self.closed_months and all(len(set(fleet.season)) == 1 for fleet in self.fleets)
+        """Whether the usual fishing is the same in every month, or is given by step."""
+        return not self.closed_months and all(fleet.by_step or len(set(fleet.season)) == 1 for fleet in self.fleets)
 
     @property
     def indices(self) -> tuple[Source, ...]:
@@ -97,7 +106,7 @@ class Stock:
 
     def fishery(self, params: Params) -> Fishery:
         """The fleets under the model's own regulations, mixed by their shares."""
-        usual = fleet_patterns.pattern(self.fleets, params, self.usually_open, Regulations(), 1.0)
+        usual = fleet_patterns.pattern(self.fleets, self.steps, params, self.usually_open, Regulations(), 1.0)
         return usual.fishery(self.steps, self.fishes_evenly, fleet_patterns.shares(self.fleets, params))
 
     def is_common(self, with_own_limits: tuple[str, ...]) -> np.ndarray:
@@ -145,12 +154,27 @@ class YearInProgress:
         self._spawners_on_1_january = self.population.spawning_biomass(self.params, self.state)
 
     def step(self, step: int, fishing: Fishing) -> Removal:
-        """One step, which ends the calendar year if it is the last."""
-        population, before = self.population, self.state
-        self.state, removal = population.step(self.params, before, self.schedule, step, fishing)
-        taken = StepTaken(
-            step, before, self.state, self.fishery, self.schedule, self.monthly_schedule, fishing, removal
-        )
+        """One step under these limits."""
+        return self.take([step], Intentions.fixed([fishing]))[0]
+
+    def take(self, steps: Sequence[int], intentions: Intentions) -> list[Removal]:
+        """Steps that follow each other in one calendar year, which ends if the last of them is its last."""
+        population, removals = self.population, []
+        taken = population.take_steps(self.params, self.state, self.schedule, steps, intentions)
+        for step, (after, fishing, removal) in zip(steps, taken, strict=True):
+            schedules = (self.schedule, self.monthly_schedule)
+            self._sample(StepTaken(step, self.state, after, self.fishery, *schedules, fishing, removal))
+            self.state = after
+            removals.append(removal)
+        if population.steps - 1 in steps:
+            self.state = population.end_year(self.params, self.state, self.schedule)
+            if population.tables_vary(self.params):
+                self._work_out_schedules()
+        return removals
+
+    def _sample(self, taken: StepTaken) -> None:
+        """Add what each source finds in a step."""
+        population, step = self.population, taken.step
         for source in self.sources:
             samples = source.samples(population.year_steps)
             for number, (own_step, month) in enumerate(samples):
@@ -160,11 +184,6 @@ class YearInProgress:
                 self.sampled[source.name] = value if number == 0 else self.sampled[source.name] + value
                 if number == len(samples) - 1:
                     self.finished[source.name] = self.sampled[source.name] / len(samples)
-        if step == population.steps - 1:
-            self.state = population.end_year(self.params, self.state, self.schedule)
-            if population.tables_vary(self.params):
-                self._work_out_schedules()
-        return removal
 
     def ssb(self) -> Scalar:
         """The spawning biomass at the latest spawning up to the end of the calendar year that was last begun."""

@@ -172,7 +172,7 @@ def prepare(
             found = sampled_series.of_index(stock, source, params, history, truth, stream(f"{name}.error"), chance)
         series[name], errors[name], calibration[name] = found
     implementation = {name: stream(name)[stock.past_years :] for name in drawn if name.endswith(".implementation")}
-    unit_f = recent_effort(stock, past)
+    unit_f = recent_effort(stock, params, past)
     fishery = recent_fishery(stock, params, unit_f)
     if "reference_f" in params:
         unit_f = _efforts(stock, params, past, fishery, params["reference_f"])

@@ -50,7 +50,7 @@ def _by_draw(stock: Stock, name: str, shared: Params, varying: Params, history: 
         population = stock.population
         replayed = replay(stock, params, history, sources=(name,))
         past = replayed.truth[name]
-        fishery = recent_fishery(stock, params, recent_effort(stock, replayed))
+        fishery = recent_fishery(stock, params, recent_effort(stock, params, replayed))
         points = reference_points(population, params, fishery)
         at_msy = _at_msy(stock, name, params, history, points, fishery)
         first_status = (

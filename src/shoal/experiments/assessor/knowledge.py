@@ -77,7 +77,7 @@ def typical(
 
 @small_program(1)
 def _recent_effort(stock: Stock, params: Params, history: History) -> ByGroup:
-    return recent_effort(stock, replay(stock, params, history))
+    return recent_effort(stock, params, replay(stock, params, history))
 
 
 def _with_fleets_apart(stock: Stock, levers: Regulations) -> Stock:

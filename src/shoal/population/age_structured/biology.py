@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from shoal.core.rows import row_at
 from shoal.core.types import ByClass, Params
 from shoal.population import growth
 from shoal.population.age_structured.structure import Structure
@@ -47,9 +48,11 @@ def by_step(structure: Structure, table: Array) -> Array:
     return jnp.broadcast_to(table, (len(table), structure.classes))
 
 
-def in_step(table: Array, step: int) -> Array:
+def in_step(table: Array, step: int | Array) -> Array:
     """One step's row of (..., steps or 1, classes)."""
-    return table[..., step if table.shape[-2] > 1 else 0, :]
+    if table.shape[-2] == 1:
+        return table[..., 0, :]
+    return table[..., step, :] if isinstance(step, int) else row_at(table, step, axis=table.ndim - 2)
 
 
 def _mature_output(structure: Structure, params: Params) -> ByClass:

@@ -5,7 +5,7 @@ from jax import Array
 
 from shoal.core.lognormal import lognormal
 from shoal.core.rows import row_at
-from shoal.core.types import Params
+from shoal.core.types import Numbers, Params, Scalar
 from shoal.population import variation
 from shoal.population.age_structured import by_year
 from shoal.population.age_structured import state as stock
@@ -30,12 +30,17 @@ def next_year(structure: Structure, params: Params, state: State, year: Year) ->
     return values
 
 
+def recorded_numbers(structure: Structure, params: Params, position: Scalar | int) -> Numbers:
+    """Those of 1 January in a past year, with 0 the first."""
+    numbers = stock.numbers_from(structure, params, row_at(params["past_numbers"], position))
+    return numbers * row_at(params["past_scale"], position) if "past_scale" in params else numbers
+
+
 def as_recorded(structure: Structure, params: Params, state: State, year: Year) -> State:
     """The stock after a past year, with the record's numbers in place of its own."""
     if "past_numbers" not in params:
         return state
-    record = params["past_numbers"]
-    numbers = stock.numbers_from(structure, params, row_at(record, len(record) + year.number + 1))
+    numbers = recorded_numbers(structure, params, len(params["past_numbers"]) + year.number + 1)
     is_recorded = year.number < -1
     if "final_numbers" in params:
         final = stock.numbers_from(structure, params, params["final_numbers"])

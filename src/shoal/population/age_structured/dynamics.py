@@ -1,6 +1,7 @@
 """An age-structured population through the year: recruitment, fishing, spawning, movement and ageing."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import jax.numpy as jnp
@@ -27,7 +28,7 @@ from shoal.population.age_structured.equilibrium import PerRecruit
 from shoal.population.age_structured.schedule import Schedule
 from shoal.population.age_structured.state import GIVEN_RECRUITS, SURVIVAL_ERROR, State
 from shoal.population.age_structured.structure import Structure
-from shoal.population.model import Fishing, Removal, SteadyFishing, StepTaken, Year
+from shoal.population.model import Fishing, Intentions, Removal, SteadyFishing, StepTaken, Year
 from shoal.population.year_classes import YearClasses
 
 
@@ -101,9 +102,13 @@ class AgeStructured(Structure, YearClasses):
         )
         recruits = equilibrium.recruits(self, params, fished)
         numbers, spawners = recruits * fished.numbers, recruits * fished.spawners
-        given = params["past_numbers"][0] if "past_numbers" in params else params.get("initial_numbers")
+        given = None
+        if "past_numbers" in params:
+            given = course.recorded_numbers(self, params, 0)
+        elif "initial_numbers" in params:
+            given = stock.numbers_from(self, params, params["initial_numbers"])
         if given is not None:
-            numbers = stock.numbers_from(self, params, given)
+            numbers = given
             spawners = equilibrium.spawners_to_come(self, own, numbers, own["natural_mortality"])
         expected = stock.expected_recruits(self, params, jnp.sum(spawners))
         early = params.get("early_recruits")
@@ -146,7 +151,8 @@ class AgeStructured(Structure, YearClasses):
             return [jnp.exp(params["past_recruitment"][year - later]) for year in self.recruitment_years]
         if "past_numbers" not in params:
             return []
-        recorded = (stock.numbers_from(self, params, params["past_numbers"][year]) for year in self.recruitment_years)
+        years = len(params["past_numbers"])
+        recorded = (course.recorded_numbers(self, params, years + year) for year in self.recruitment_years)
         return [jnp.sum(numbers[:, : self.morphs]) / params["unfished_recruits"] for numbers in recorded]
 
     def begin_year(self, params: Params, state: State, year: Year) -> State:
@@ -174,10 +180,19 @@ class AgeStructured(Structure, YearClasses):
     def f_per_effort(self, tables: Schedule, fishery: Fishery) -> Array | None:
         return schedule.yearly_f_per_effort(tables, fishery)
 
+    def local_f_per_effort(self, params: Params, fishery: Fishery) -> Number:
+        unfished = params["unfished_recruits"] * equilibrium.unfished_per_recruit(self, params)
+        return jnp.maximum(jnp.max(schedule.reach_of(self, params, fishery, unfished), axis=1), 1)
+
     def step(
         self, params: Params, state: State, tables: Schedule, step: int, fishing: Fishing
     ) -> tuple[State, Removal]:
         return stepping.take_step(self, params, state, tables, step, fishing)
+
+    def take_steps(
+        self, params: Params, state: State, tables: Schedule, steps: Sequence[int], intentions: Intentions
+    ) -> list[tuple[State, Fishing, Removal]]:
+        return stepping.take_steps(self, params, state, tables, steps, intentions)
 
     def end_year(self, params: Params, state: State, tables: Schedule) -> State:
         state = state._replace(this_year=state.next_year)

@@ -72,9 +72,7 @@ def _through_the_year(structure: Structure, params: Params, survival: Array) -> 
 
     `survival` is (steps, areas or 1, classes). The results are (from, to, classes) and (steps, from, to, classes).
     """
-    moves = None
-    if "movement_by_step" in params:
-        moves = jnp.stack([movement.after_step(structure, params, step) for step in range(structure.steps)])  # type: ignore[misc]
+    moves = movement.between_steps(structure, params, range(structure.steps))
 
     def one_step(alive: Array, given: tuple[Array, Array | None]) -> tuple[Array, Array]:
         surviving, moving = given

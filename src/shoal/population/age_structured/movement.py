@@ -1,5 +1,7 @@
 """Movement between areas: after each step, or once at the end of the year."""
 
+from collections.abc import Iterable
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -31,6 +33,13 @@ def after_step(structure: Structure, params: Params, step: int) -> Float[Array, 
     # Those that settle on the very day stay where they settle.
     has_settled = structure.settlement_times < structure.year_steps.edges[step + 1] / 12 - 1e-9
     return jnp.where(has_settled, shares, np.eye(structure.area_count)[..., None])
+
+
+def between_steps(structure: Structure, params: Params, steps: Iterable[int]) -> Array | None:
+    """`after_step` for each of these steps, as a first axis. None unless animals move within the year."""
+    if "movement_by_step" not in params:
+        return None
+    return jnp.stack([after_step(structure, params, step) for step in steps])  # type: ignore[misc]
 
 
 def moved(numbers: Numbers, shares: Array | None) -> Numbers:

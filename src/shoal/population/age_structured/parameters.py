@@ -33,6 +33,9 @@ _COMMON = {
     "initial_numbers": _table("numbers on the first day, in place of that", ("area", *BY_CLASS), optional=True),
     "early_recruits": Parameter("recruits whose parents spawned before the first day", axis="lag", optional=True),
     "past_numbers": Parameter("recorded numbers on 1 January", axis="year", table=("area", *BY_CLASS), optional=True),
+    "past_scale": Parameter(
+        "multiplies the recorded numbers, and divides the recorded F", low=POSITIVE, axis="year", optional=True
+    ),
     "final_numbers": _table("recorded numbers on the projection's first day", ("area", *BY_CLASS), optional=True),
     "future_recruits": Parameter(
         "the recruits of the first projected years", axis="future", optional=True, shapes_history=False
@@ -156,6 +159,16 @@ def of_gear(structure: Structure) -> dict[str, Parameter]:
         declared["protect_females"] = Parameter("1 if egg-bearing females are released", 0, high=1)
     declared["past_f"] = Parameter(
         "recorded F, by which selectivity is multiplied", high=50, axis="year", table=("step",), optional=True
+    )
+    declared["future_f"] = declared["past_f"]._replace(
+        meaning="the F of an assessment's forecast", axis="future", shapes_history=False
+    )
+    declared["benchmark_f"] = Parameter(
+        "the F that stands for recent effort, also in reference points",
+        high=50,
+        axis="step",
+        optional=True,
+        shapes_history=False,
     )
     return _with_years(declared)
 

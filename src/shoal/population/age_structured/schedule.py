@@ -30,7 +30,7 @@ class Schedule(NamedTuple):
     #: The F in each area for a unit of each group's F.
     reach: Float[EitherArray, "groups areas"]
 
-    def row(self, step: int) -> "Schedule":
+    def row(self, step: int | Array) -> "Schedule":
         """One step's values."""
         return Schedule(
             Tables(*(biology.in_step(table, step) for table in self.gear)),
