@@ -12,6 +12,7 @@ _PUBLIC = {
     "api.doctor": ("doctor",),
     "api.conditioning": ("condition",),
     "api.fits": ("fit_delay_difference", "fit_integrated", "fit_production", "fit_state_space"),
+    "api.importing": ("import_assessment",),
     "api.live": ("serve",),
     "api.models": ("save_model",),
     "api.new": ("new",),
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from shoal.api.estimates import save_estimate
     from shoal.api.experiments import load_experiment
     from shoal.api.fits import fit_delay_difference, fit_integrated, fit_production, fit_state_space
+    from shoal.api.importing import import_assessment
     from shoal.api.live import serve
     from shoal.api.models import save_model
     from shoal.api.new import new

@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from shoal.cli import advise, estimate, fit, preparing, results, running
+from shoal.cli import advise, estimate, fit, importing, preparing, results, running
 from shoal.core.errors import InputError, RunError
 from shoal.tables.files import legible
 
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 app.add_typer(running.app)
 app.add_typer(preparing.app)
+app.add_typer(importing.app)
 app.add_typer(results.app)
 app.add_typer(advise.app)
 app.add_typer(fit.conditioning)

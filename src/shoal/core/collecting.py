@@ -21,10 +21,10 @@ class Collector(Generic[Item]):
                 items.append(item)
 
     @contextlib.contextmanager
-    def collecting(self) -> Iterator[list[Item]]:
-        """A list that receives the items that are added inside the block."""
+    def collecting(self, apart: bool = False) -> Iterator[list[Item]]:
+        """A list that receives the items that are added inside the block. With `apart`, no outer block does."""
         items: list[Item] = []
-        token = self._open.set((*self._open.get(), items))
+        token = self._open.set((items,) if apart else (*self._open.get(), items))
         try:
             yield items
         finally:

@@ -78,6 +78,13 @@ class ModelInputs:
         assert self.spec.draws_file is not None
         return replace(self, contents=self.contents | {_file(self.paths[self.spec.draws_file]): as_netcdf(draws)})
 
+    def with_settings(self, changes: Mapping[str, Any], comment: str) -> "ModelInputs":
+        """The same inputs with these keys of model.toml, which must name no file, and with a comment at its top."""
+        settings = self.settings | dict(changes)
+        heading = "".join(f"# {line}\n" for line in comment.splitlines()).encode()
+        contents = self.contents | {self.path: heading + _as_toml(settings, self.path)}
+        return replace(self, settings=settings, spec=validate(ModelSpec, settings, self.path), contents=contents)
+
     def moved_to(self, folder: Path) -> "ModelInputs":
         """The same inputs as they would lie in `folder`, with every file inside it. Nothing is written.
 

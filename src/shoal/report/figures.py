@@ -58,7 +58,7 @@ def figure(panels: Sequence[Panel], note: str = "") -> Figure:
         axes.set_title(textwrap.fill(_text(panel.title), int(48 * scale)), fontsize=10, loc="left", fontweight="bold")
         axes.set(xlabel=_text(panel.x_label), ylabel=_text(panel.y_label))
         axes.spines[["top", "right"]].set_visible(False)
-        whole = panel.x_label in ("Year", "Strategy", "Occasion")
+        whole = panel.x_label in ("Year", "Strategy", "Occasion", "Point")
         axes.xaxis.set_major_locator(
             MaxNLocator(20 if panel.x_label == "Strategy" else 6, integer=whole, steps=[1, 2, 5, 10])
         )

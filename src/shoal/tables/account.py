@@ -35,9 +35,9 @@ class ColumnUse(NamedTuple):
     unit: str
 
 
-def collected_accounts() -> contextlib.AbstractContextManager[list[Account]]:
-    """A list that receives the account of each table that is read inside the block."""
-    return _ACCOUNTS.collecting()
+def collected_accounts(apart: bool = False) -> contextlib.AbstractContextManager[list[Account]]:
+    """A list that receives the account of each table that is read inside the block. See `Collector.collecting`."""
+    return _ACCOUNTS.collecting(apart)
 
 
 def column_uses(accounts: list[Account]) -> list[ColumnUse]:

@@ -1,0 +1,1 @@
+"""From an assessment that was made elsewhere to an operating model."""
