@@ -106,7 +106,7 @@ def _names(sources: Sequence[Source]) -> list[str]:
     ]
 
 
-def _member(source: Source, choices: Choices, name: str, folder: str, weight: float) -> tuple[Member, Check]:
+def _member(choices: Choices, source: Source, name: str, folder: str, weight: float) -> tuple[Member, Check]:
     imported = read_assessment(source, choices)
     files = ", ".join(source.where(used).name for used in source.used)
     settings = {"format_version": FORMAT_VERSION, "name": name, "source": f"{imported.program}: {files}"}
@@ -184,7 +184,7 @@ def import_assessment(
         sources = [open_source(path) for path in paths]
         names = _names(sources)
         folders = [MODEL_FILE] if len(names) == 1 else [f"{file_stem(name)}/{MODEL_FILE}" for name in names]
-        made = [_member(own, choices, *rest) for own, *rest in zip(sources, names, folders, shares, strict=True)]
+        made = [_member(choices, *own) for own in zip(sources, names, folders, shares, strict=True)]
     members, checks = [member for member, _ in made], [found for _, found in made]
     experiment = None
     if out is not None:

@@ -126,7 +126,7 @@ def check(model: OperatingModel, imported: Imported) -> Check:
     parameters = model.parameters.with_values(imported.at_best_fit, model.path)
     params = parameters.shared() | {name: rows[0] for name, rows in parameters.own(0, np.arange(1)).items()}
     procedure = Procedure(rule=ConstantEffort(basis="forecast" if has_forecast(model) else "recent"))
-    measures = tuple(sorted({own.measure for own in (*imported.points, *imported.series)}))
+    measures = tuple(sorted({own.measure for own in imported.points} | {own.measure for own in imported.series}))
     with highest_precision():
         years = max(forecast_years(model, imported), 1)
         values = _own_values(model.stock, years, measures, *floats((params, model.history, procedure)))
