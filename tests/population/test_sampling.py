@@ -119,7 +119,7 @@ def test_the_compositions_of_all_months_add_up_to_the_number_landed(fishing):
         (STOCK, {"measures": "numbers", "fleet": "pots"}, 'samples the stock, and no "fleet"'),
         (STOCK, {"measures": "legal_biomass", "fleet": "pot"}, 'Did you mean "pots"'),
         (STOCK, OF_AGES | {"fleet": "trawl", "areas": "south"}, 'fishes in none of its "areas"'),
-        (STOCK, OF_AGES | {"file": "ages.csv"}, "cannot read real compositions"),
+        (STOCK, OF_AGES | {"file": "ages.csv", "logged": True}, '"logged" does not go with'),
         (STOCK, OF_AGES | {"cv": 0.1}, '"cv" does not go with'),
         (STOCK, {"measures": "age_composition"}, r'"x\.sample_size" .* is needed'),
         (STOCK, LENGTHS | {"length_classes": [50, 40]}, "two or more, rising"),

@@ -74,7 +74,7 @@ class Conditioning:
         self.model = model
         self.stock = model.stock
         self.sources = tuple(
-            source for source in model.stock.sources if np.isfinite(model.history.observed[source.name]).any()
+            source for source in model.stock.indices if np.isfinite(model.history.observed[source.name]).any()
         )
         if model.history.catch is None or not self.sources or not given:
             raise InputError(

@@ -15,6 +15,7 @@ from shoal.fishing.fleets import Fleet
 from shoal.models.draws import fitted_in_format_1
 from shoal.models.inputs import ModelInputs
 from shoal.models.parameter_units import ModelReading
+from shoal.models.real_compositions import read_composition
 from shoal.models.schema import IndexSpec, ModelSpec
 from shoal.monitoring.sources import Source
 from shoal.tables.across import read_by_month, read_yearly
@@ -129,13 +130,19 @@ def _row_variances(table: Table, index: IndexSpec, column: int | None, found: np
     return None
 
 
-def read_index(inputs: ModelInputs, index: IndexSpec, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def read_index(
+    inputs: ModelInputs, index: IndexSpec, source: Source, years: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """An index's real values, and their known sampling variance. A year whose error is not given takes the largest."""
     if index.file is None:
         keys = [key for key in ("column", "logged", "cv_column", "sample_size_column") if getattr(index, key)]
         if keys:
             note(inputs.path, f'the index "{index.name}" has no file, so these are not used: {", ".join(keys)}.')
-        return np.full(len(years), np.nan), np.zeros(len(years))
+        return np.full((len(years), *source.shape), np.nan), np.zeros(len(years))
+    if source.is_composition:
+        reading, cells = reading_of(inputs.spec, index.file), inputs.cells(index.file)
+        real = read_composition(inputs.paths[index.file], inputs.spec, source, years, reading, cells)
+        return real.shares, np.nan_to_num(1 / real.sample_sizes)
     table = open_table(inputs, index.file, read_yearly)
     labels = years - years_ahead(season_opens(inputs, table), index.months[-1])
     found, column = _index_values(table, inputs.spec, index)

@@ -10,6 +10,7 @@ import numpy as np
 from shoal.core.errors import InputError, note
 from shoal.models.operating_model import OperatingModel
 from shoal.models.schema import FleetSpec, IndexSpec
+from shoal.monitoring.sources import COMPOSITIONS
 from shoal.population.age_structured import AgeStructured
 from shoal.tables.settings import flatten
 
@@ -64,6 +65,17 @@ def _gears(model: OperatingModel) -> dict[str, Any]:
     return found
 
 
+def _of_a_composition(model: OperatingModel, index: IndexSpec) -> list[Any]:
+    """What else a fit takes from a real composition. Its `sample_size` counts only where its file gives none."""
+    if index.measures not in COMPOSITIONS:
+        return []
+    keys = ["ageing_sd"] if model.sampling_variance[index.name].any() else ["ageing_sd", "sample_size"]
+    written = flatten(model.spec.parameters)
+    owners = (index.name, index.group, "indices")
+    values = [[getattr(index, key), *(written.get(f"{owner}.{key}") for owner in owners)] for key in keys]
+    return [index.length_classes, values]
+
+
 def fingerprint(model: OperatingModel) -> dict[str, str]:
     """A digest of each thing that conditioning depends on. How a file is saved does not enter."""
     spec, declared = model.spec, model.parameters.declared
@@ -91,6 +103,7 @@ def fingerprint(model: OperatingModel) -> dict[str, str]:
                 model.history.observed[index.name],
                 model.sampling_variance[index.name],
                 *([] if index.autocorrelation is None else [index.autocorrelation]),
+                *_of_a_composition(model, index),
             ]
             for index in real
         },

@@ -71,11 +71,10 @@ def _check_keys(where: str, spec: IndexSpec, population: Population) -> None:
     if spec.selectivity is not None and not population.index_parameters():
         raise InputError(where, 'only the index of an "age_structured" model can have its own "selectivity".')
     is_composition = spec.measures in COMPOSITIONS
-    if is_composition and spec.file is not None:
-        raise InputError(where, 'shoal cannot read real compositions. Leave out "file", and the past is simulated.')
     of_any = {*sources.PARAMETERS, *compositions.PARAMETERS, *compositions.AGEING_ERROR}
     foreign = of_any - set(parameters_of_index(spec.measures))
     foreign |= {"absolute", "errors"} if is_composition else set()
+    foreign |= {"logged", "cv_column"} if is_composition and spec.file is not None else set()
     foreign |= set() if spec.measures == "length_composition" else {"length_classes"}
     if given := sorted(foreign & spec.model_fields_set):
         raise InputError(where, f'"{given[0]}" does not go with measures = "{spec.measures}".')
@@ -175,9 +174,15 @@ def carried_on(
 ) -> dict[str, float]:
     """The parameters that a real series implies for the projection, unless the model gives them itself."""
     where, implied = f'{path}, index "{spec.name}"', {}
+    if spec.measures in COMPOSITIONS:
+        observed = observed.sum(axis=1)
     sampled_years = years[np.isfinite(observed)]
     known = variance[np.isfinite(observed) & (variance > 0)]
-    if len(known):
+    if len(known) and spec.measures in COMPOSITIONS:
+        allowed = compositions.PARAMETERS["sample_size"]
+        recent = np.mean(1 / known[-RECENT_VALUES:])
+        implied[f"{spec.name}.sample_size"] = float(np.clip(recent, allowed.low, allowed.high))
+    elif len(known):
         recent = known[-RECENT_VALUES:].mean()
         cv = np.sqrt(recent if spec.measures == "proportion" else np.expm1(recent))
         implied[f"{spec.name}.sampling_cv"] = min(float(cv), 10.0)
@@ -202,7 +207,7 @@ def carried_on(
 
 def _takes_errors_from_residuals(model: OperatingModel, spec: IndexSpec) -> bool:
     """By default, a real series of a format 2 model does so if nothing else says how large its errors are."""
-    if spec.errors is not None or spec.file is None:
+    if spec.errors is not None or spec.file is None or spec.measures in COMPOSITIONS:
         return spec.errors == "from_residuals"
     stated = {*model.parameters.stated, *flatten(model.spec.priors)}
     has_size = spec.cv_column or spec.sample_size_column or {f"{spec.name}.cv", f"{spec.name}.sampling_cv"} & stated

@@ -137,8 +137,8 @@ def _without_draws(inputs: ModelInputs, population: Population, changes: dict[st
     )
     observed, variance, simulated = {}, {}, {}
     implied: dict[str, float] = {}
-    for index in index_specs:
-        observed[index.name], variance[index.name] = read_index(inputs, index, years)
+    for index, source in zip(index_specs, stock.sources, strict=True):
+        observed[index.name], variance[index.name] = read_index(inputs, index, source, years)
         implied |= indices.carried_on(path, index, observed[index.name], variance[index.name], years)
         simulated_years = years if index.past_years is None else index.past_years
         is_simulated = np.isin(years, simulated_years) & (index.file is None)

@@ -59,6 +59,12 @@ class OperatingModel:
         """For each index, each past year's known sampling variance on the link scale."""
         return {name: np.asarray(by_year) for name, by_year in self.history.sampling_variance.items()}
 
+    def sample_sizes(self, name: str) -> np.ndarray:
+        """The effective size of a composition's sample in each past year: its file's, or else its `sample_size`."""
+        variance = self.sampling_variance[name]
+        usual = np.full(len(variance), float(self.medians[f"{name}.sample_size"]))
+        return np.asarray(np.divide(1, variance, out=usual, where=variance > 0))
+
     @property
     def name(self) -> str:
         """Its title, or the name of its file or folder."""

@@ -111,7 +111,8 @@ def of_composition(
         return None, compositions.observe(given[0], params[f"{source.name}.sample_size"], given[1])
 
     before = SampleNoise(normal[:past], uniform[:past], jnp.asarray(history.simulated[source.name]))
-    values = jax.lax.scan(one_year, None, (truth, before))[1]
+    made = jax.lax.scan(one_year, None, (truth, before))[1]
+    values = jnp.where(before.sampled[:, None] > 0, made, history.observed[source.name])
     ahead = SampleNoise(normal[past:], uniform[past:], sources.is_sampled(source, params, years).astype(float))
     return Sampled(values[: _years_complete(stock, source)], ahead)
 

@@ -24,9 +24,11 @@ class History(NamedTuple):
     #: (years, steps): the landings. None if the past is assumed steady at the model's starting state.
     catch: EitherArray | None
     #: For each source, its real values (NaN where none), and 1 in years that are to be simulated.
+    #: A composition's real values are (years, classes), and a year without a sample is a row of NaN.
     observed: dict[str, EitherArray]
     simulated: dict[str, EitherArray]
     #: For each source, each year's known sampling variance on the link scale; 0 where it is not known.
+    #: For a composition it is 1 / the sample size that its file gives. See `OperatingModel.sample_sizes`.
     sampling_variance: dict[str, EitherArray]
     #: For each source, the model's own hyperstability, whatever a scenario makes of it.
     hyperstability: dict[str, EitherArray]

@@ -27,7 +27,7 @@ def ages_across(names: list[str]) -> dict[int, str]:
     return found
 
 
-def _melted(path: Path, layout: Layout, quantity: str, role: str, across: dict[int, str]) -> Layout:
+def melted(path: Path, layout: Layout, quantity: str, role: str, across: dict[int, str]) -> Layout:
     """A row for each cell beneath the ages or the years. The other columns stay beside it."""
     names, data = layout.names, layout.data
     units = {headers.parse(names[position]).unit for position in across} - {""}
@@ -52,7 +52,7 @@ def read_quantity(path: Path, quantity: str, reading: Reading, cells: Cells, hon
     layout = lay_out(path, cells)
     ages, years = ages_across(layout.names), years_across(layout.names, 1)
     if len(ages) > 1:
-        layout = _melted(path, layout, quantity, "age", ages)
+        layout = melted(path, layout, quantity, "age", ages)
     elif years:
-        layout = _melted(path, layout, quantity, "year", {position: layout.names[position] for position in years})
+        layout = melted(path, layout, quantity, "year", {position: layout.names[position] for position in years})
     return from_layout(path, layout, reading, honoured=honoured)
