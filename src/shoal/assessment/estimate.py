@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from shoal.assessment.forecast import AssessedStock
 from shoal.assessment.inputs import RecentData
 from shoal.core.types import TINY, Number, Scalar, pytree
 from shoal.monitoring.observations import Needs, Observations
@@ -52,6 +53,8 @@ class Estimate(NamedTuple):
     #: The years whose catch was stood in for, and the index values that were left out for being zero.
     catches_assumed: Number = 0.0
     zeros: Number = 0.0
+    #: For a short-term forecast, from an estimator that has numbers at age and an F.
+    stock: AssessedStock | None = None
 
     def shifted(self, deviations: Number) -> "Estimate":
         """Biomass and status at another quantile, given in standard deviations.
@@ -62,6 +65,7 @@ class Estimate(NamedTuple):
             biomass=self.biomass * jnp.exp(deviations * self.log_sd),
             status=self.status * jnp.exp(deviations * self.status_log_sd),
             unfished_spawners=self.unfished_spawners * jnp.exp(deviations * (self.log_sd - self.status_log_sd)),
+            stock=None if self.stock is None else self.stock.scaled(jnp.exp(deviations * self.log_sd)),
         )
 
 

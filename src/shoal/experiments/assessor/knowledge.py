@@ -63,6 +63,7 @@ class AssumedLevels(NamedTuple):
     first_depletion: Scalar
     #: Spawning biomass at MSY over unfished.
     msy_status: Scalar
+    fmsy: Scalar
     msy_rate_decline: MsyRateDecline | None = None
 
 
@@ -140,11 +141,18 @@ def _levels(stock: Stock, params: Params, effort: ByGroup, levers: Regulations) 
             points.unfished,
             first,
             msy_status,
+            points.fmsy,
             msy_rate_decline(stock, params, points),
         )
     if "age" not in population.axes():
         return AssumedLevels(
-            points.msy, points.msy / (points.bmsy + TINY), points.unfished, points.unfished, first, msy_status
+            points.msy,
+            points.msy / (points.bmsy + TINY),
+            points.unfished,
+            points.unfished,
+            first,
+            msy_status,
+            points.fmsy,
         )
 
     # The equilibrium is under today's size limit and biology, whatever the first past year had.
@@ -158,7 +166,7 @@ def _levels(stock: Stock, params: Params, effort: ByGroup, levers: Regulations) 
 
     at_msy, unfished = jax.vmap(exploitable)(jnp.stack([points.fmsy, 0 * points.fmsy]))
     tac = points.msy * population.counted_over_landed(params, points.fmsy, fishery)
-    return AssumedLevels(tac, tac / (at_msy + TINY), unfished, points.unfished, first, msy_status)
+    return AssumedLevels(tac, tac / (at_msy + TINY), unfished, points.unfished, first, msy_status, points.fmsy)
 
 
 def _viable(model: OperatingModel, params: Params, levers: Regulations = Regulations()) -> AssumedLevels:
