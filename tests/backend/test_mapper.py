@@ -110,13 +110,20 @@ def narrow_floats(table, x):
     return x.astype(jnp.float16) * 2, (x.astype(jnp.bfloat16) * 2).astype(float)
 
 
+def repeats_and_branches_that_no_draw_takes(table, x):
+    def one_pass(total, row):
+        return lax.cond(row[0] > 1e9, jnp.exp, jnp.negative, total) + jnp.sin(x[0]), jnp.sin(x[0])
+
+    return jnp.sin(x[0]), lax.scan(one_pass, jnp.sin(x[0]), x), x[0] + 1, x[0] + 2, 1 / (x[0] * 0.0), 1 / (x[0] * -0.0)
+
+
 def constants(table, x):
     return 1.0, table, jnp.arange(3)
 
 
 WRITTEN = [
     loops, products, order, indexing, branches, solvers, derivatives, random_keys, empty_arrays, complex_numbers,
-    complex_arithmetic, special_functions, narrow_floats, constants,
+    complex_arithmetic, special_functions, narrow_floats, repeats_and_branches_that_no_draw_takes, constants,
 ]  # fmt: skip
 
 

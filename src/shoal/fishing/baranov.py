@@ -18,8 +18,10 @@ from shoal.fishing.mean_alive import mean_alive
 #: What stands for no limit on a group's catch, or on its F, where other groups have one.
 ANY_CATCH = 1e30
 ANY_F = 1e3
-#: Newton's passes, in float32 and in float64.
+#: The most passes of Newton's method, in float32 and in float64.
 PASSES, PASSES_IN_FLOAT64 = 4, 7
+#: The search ends early once its last correction, times the crowding that made it uncertain, is this share of F.
+SETTLED, SETTLED_IN_FLOAT64 = 3e-5, 1e-13
 #: No pass multiplies a gap by more than 1 over this, as it would where the stock cannot supply the catch.
 _LEAST_SLOPE = 0.02
 #: The least mortality in a period, since the equation divides by it.
@@ -67,6 +69,8 @@ class Fished(NamedTuple):
         """The sum of a table over the animals that are met in each area."""
         if len(table) == 1:
             by_piece = jnp.sum(self.met * table[0], axis=-1)
+        elif table.shape[1] == 1:
+            by_piece = table[:, :, None] * jnp.sum(self.met, axis=-1)
         else:
             by_piece = jnp.tensordot(table, self.met, (1, 2), precision="highest")
         return jnp.sum(self.intensity * by_piece, axis=1)
@@ -147,12 +151,14 @@ class _Crowding(NamedTuple):
         return (gap + jnp.sum(others * change_by_area, axis=1)) / divisor
 
 
-def _crowding(unfished: Fished, biomass: ByGroup, f: ByGroup, exposure: Exposure, pieces: Pieces | None) -> _Crowding:
+def _crowding(
+    unfished: Fished, biomass: ByGroup, f: ByGroup, exposure: Exposure, counted_and_killed: Array, pieces: Pieces | None
+) -> _Crowding:
     """A small F takes half its share of the animals that it meets. The groups are mixed as in `f`."""
     # An animal that is met in a piece has outlived half of that piece's fishing, and all of the earlier pieces'.
     so_far = _intensity(exposure.reach, None if pieces is None else pieces.fished + 2 * pieces.fished_before) / 2
     itself = unfished._replace(intensity=unfished.intensity * so_far)
-    own = itself.weigh_by_area(exposure.counted * exposure.killed) * exposure.worth / (biomass[:, None] + TINY)
+    own = itself.weigh_by_area(counted_and_killed) * exposure.worth / (biomass[:, None] + TINY)
     if len(f) == 1:
         return _Crowding(jnp.sum(own, axis=1), jnp.zeros_like(own))
     during, before, _ = _fishing_mortality(f, exposure, pieces)
@@ -167,23 +173,16 @@ def _lost(met: Array, mortality: Array) -> Array:
     return met * mortality
 
 
-class _Solved(NamedTuple):
-    """Each group's F, the animals that are met at those Fs, and what of them counts against each group's limit."""
-
-    f: ByGroup
-    met: Array
-    biomass: ByGroup
-
-
 def _search(
     numbers: Numbers,
     natural: Number,
     exposure: Exposure,
+    counted_and_killed: Array,
     pieces: Pieces | None,
     catch: ByGroup,
     most: ByGroup,
     cap: Scalar,
-) -> _Solved:
+) -> ByGroup:
     """The Fs that solve F = catch / (the biomass that the group meets), each within its own limit.
 
     The right side is nearly straight in F, so Newton's method needs few passes, and its slopes are worked out once.
@@ -203,7 +202,11 @@ def _search(
 
     unfished = _met(numbers, natural, pieces, 0.0, 0.0)
     unfished_biomass = biomass_of(unfished)
-    crowding = _crowding(Fished(unfished, intensity), unfished_biomass, needed(unfished_biomass)[0], exposure, pieces)
+    first_guess = needed(unfished_biomass)[0]
+    crowding = _crowding(
+        Fished(unfished, intensity), unfished_biomass, first_guess, exposure, counted_and_killed, pieces
+    )
+    is_double = unfished.dtype == jnp.float64
 
     @reused
     def improved(f: ByGroup, biomass: ByGroup) -> ByGroup:
@@ -214,18 +217,22 @@ def _search(
         response = jnp.where(is_free, target / fall * steeper, 0)
         return within_cap(jnp.clip(f + crowding.newton_step(target - f, response, reach), 0, most), reach, cap)
 
-    def one_pass(last: _Solved, _: None) -> tuple[_Solved, None]:
-        f = improved(last.f, last.biomass)
+    def biomass_at(f: ByGroup) -> ByGroup:
         during, before, _whole_step = _fishing_mortality(f, exposure, pieces)
-        met = _met(numbers, natural, pieces, during, before)
-        return _Solved(f, met, biomass_of(met)), None
+        return biomass_of(_met(numbers, natural, pieces, during, before))
 
-    start = _Solved(jnp.zeros_like(unfished_biomass), unfished, unfished_biomass)
-    passes = PASSES_IN_FLOAT64 if unfished.dtype == jnp.float64 else PASSES
-    return lax.scan(one_pass, start, None, length=passes)[0]
+    def one_pass(last: tuple[ByGroup, Array], number: Array) -> tuple[tuple[ByGroup, Array], None]:
+        f, is_unsettled = last
+        biomass = lax.cond((number > 0) & is_unsettled, biomass_at, lambda _: unfished_biomass, f)
+        better = jnp.where(is_unsettled, improved(f, biomass), f)
+        doubt = jnp.abs(better - f) * crowding.at(better, reach)
+        is_unsettled = jnp.any(doubt > (SETTLED_IN_FLOAT64 if is_double else SETTLED) * better)
+        return (better, is_unsettled), None
+
+    start = (jnp.zeros_like(unfished_biomass), jnp.asarray(True))
+    return lax.scan(one_pass, start, jnp.arange(PASSES_IN_FLOAT64 if is_double else PASSES))[0][0]
 
 
-@reused
 def solve(
     numbers: Numbers,
     natural: Number,
@@ -239,15 +246,28 @@ def solve(
 
     `catch` and `f` are limits, of which the tighter binds. `natural` is the step's M. No area's F may pass `cap`.
     """
+    # The product is taken here so that, where the gears stay the same, it is worked out once for all years.
+    return _solve(numbers, natural, exposure, exposure.counted * exposure.killed, pieces, catch, f, cap)
+
+
+@reused
+def _solve(
+    numbers: Numbers,
+    natural: Number,
+    exposure: Exposure,
+    counted_and_killed: Array,
+    pieces: Pieces | None,
+    catch: ByGroup | None,
+    f: ByGroup | None,
+    cap: Scalar,
+) -> tuple[ByGroup, Fished, ByGroup, Numbers]:
     most = jnp.broadcast_to(ANY_F if f is None else f, len(exposure.killed))
-    intensity = _intensity(exposure.reach, None if pieces is None else pieces.fished)
     if catch is None:
         f = within_cap(most, exposure.reach, cap)
-        during, before, whole_step = _fishing_mortality(f, exposure, pieces)
-        met = _met(numbers, natural, pieces, during, before)
-        biomass = Fished(met, intensity).weigh(exposure.counted)
     else:
-        f, met, biomass = _search(numbers, natural, exposure, pieces, catch, most, cap)
-        whole_step = _fishing_mortality(f, exposure, pieces)[2]
+        f = _search(numbers, natural, exposure, counted_and_killed, pieces, catch, most, cap)
+    during, before, whole_step = _fishing_mortality(f, exposure, pieces)
+    intensity = _intensity(exposure.reach, None if pieces is None else pieces.fished)
+    fished = Fished(_met(numbers, natural, pieces, during, before), intensity)
     lived = 1.0 if pieces is None else jnp.sum(pieces.length, axis=0)
-    return f, Fished(met, intensity), biomass, numbers * jnp.exp(-natural * lived - whole_step)
+    return f, fished, fished.weigh(exposure.counted), numbers * jnp.exp(-natural * lived - whole_step)

@@ -22,7 +22,7 @@ class YearlyMean:
 
     def __call__(self, years: Trajectory, levels: Levels) -> Scalar:
         values = getattr(years, self.field)
-        return jnp.mean(jnp.sum(values, axis=1) if self.position is None else values[:, self.position])
+        return jnp.mean(jnp.sum(values, axis=1)) if self.position is None else jnp.mean(values, axis=0)[self.position]
 
 
 class Measure(NamedTuple):

@@ -4,8 +4,8 @@ Plain `vmap` moves the mapped axis to the front, which leaves a short axis (ages
 innermost in memory and defeats SIMD. Here a function of one draw is traced once, and each of its
 operations is mapped with the draws last. Models and rules stay plain functions of one draw.
 
-On the way, work that does not change between the passes of a `scan` is lifted out of it, and sums
-over short axes are written out so that the compiler fuses them.
+On the way, an operation that is repeated on the same values is done once, work that does not change between the passes
+of a `scan` is lifted out of it, and sums over short axes are written out so that the compiler fuses them.
 
 Whatever this mapper cannot take goes to `jax.vmap`: one operation if that is enough, or else the whole function.
 """
@@ -13,7 +13,7 @@ Whatever this mapper cannot take goes to `jax.vmap`: one operation if that is en
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -165,12 +165,30 @@ def _is_as_traced(result: Any, equation: core.JaxprEqn, draws: int) -> bool:
     return bool(result.dtype == traced.dtype and result.shape == (*traced.shape, draws))
 
 
+def _identity(atom: Any, value: Value) -> Any:
+    """What two operands have in common if they are the same."""
+    if isinstance(atom, core.Literal) and not value.shape:
+        return (atom.aval, repr(atom.val))
+    return (id(value.array), value.mapped)
+
+
 class _Mapper:
     """Goes through the operations of one draw, and applies each to all draws."""
 
     def __init__(self, draws: int, stages: bool) -> None:
         self.draws, self.stages = draws, stages
         self.compiled: dict[tuple[Any, ...], Callable[..., Any]] = {}
+        #: The results of each operation so far, with its operands, which are kept so that their ids stay theirs.
+        self.done: dict[tuple[Any, ...], tuple[list[Value], list[Value]]] = {}
+
+    @contextlib.contextmanager
+    def inside(self) -> Iterator[None]:
+        """The body of a loop, a branch or a stage, whose results do not exist outside it."""
+        outside, self.done = self.done, {}
+        try:
+            yield
+        finally:
+            self.done = outside
 
     def spread(self, value: Value, shape: tuple[int, ...] | None = None) -> Any:
         """The value for every draw, at `shape` if one is given."""
@@ -197,8 +215,11 @@ class _Mapper:
                 raise NotImplementedError("it has a side effect")
             ready = all(isinstance(atom, core.Literal) or atom in known for atom in equation.invars)
             if ready and not all(var in known for var in equation.outvars):
-                results = self.apply(equation, self.read(equation.invars, known))
-                known.update(zip(equation.outvars, results, strict=True))
+                values = self.read(equation.invars, known)
+                key = (equation.primitive, tuple(equation.params.items()), *map(_identity, equation.invars, values))
+                if key not in self.done:
+                    self.done[key] = (self.apply(equation, values), values)
+                known.update(zip(equation.outvars, self.done[key][0], strict=True))
 
     def apply(self, equation: core.JaxprEqn, values: list[Value]) -> list[Value]:
         """The results of one operation, of whatever kind."""
@@ -211,7 +232,21 @@ class _Mapper:
             return self.stage(inner, values) if is_stage else self.run(inner, values)
         if not any(value.mapped for value in values):
             return [Value(result, False) for result in _bind(equation, *(value.array for value in values))]
+        if name == "cond" and self.stages and len(equation.params["branches"]) == 2:
+            return self.either(equation.params["branches"], values[0], values[1:])
         return [Value(result, True) for result in self.primitive(equation, values)]
+
+    def either(self, branches: Sequence[core.ClosedJaxpr], choice: Value, values: list[Value]) -> list[Value]:
+        """A choice between two branches. The second is skipped if no draw of the tile takes it."""
+        first = [self.spread(result) for result in self.run(branches[0], values)]
+
+        def mixed() -> list[Any]:
+            chosen = Value(choice.array > 0, choice.mapped)
+            with self.inside():
+                second = [self.spread(result) for result in self.run(branches[1], values)]
+            return [lax.select(self.spread(chosen, b.shape[:-1]), b, a) for a, b in zip(first, second, strict=True)]
+
+        return [Value(result, True) for result in lax.cond(jnp.max(choice.array) > 0, mixed, lambda: first)]
 
     def primitive(self, equation: core.JaxprEqn, values: list[Value]) -> list[Any]:
         """One operation on all draws: by the mapper's own rule if it has one that works, or else by `vmap`."""
@@ -298,7 +333,8 @@ class _Mapper:
         flags = _flags(closed.jaxpr, given)
 
         def stage(*arrays: Any) -> list[Any]:
-            return [result.array for result in self.run(closed, list(map(Value, arrays, given)))]
+            with self.inside():
+                return [result.array for result in self.run(closed, list(map(Value, arrays, given)))]
 
         compiled = self.compiled.setdefault((closed, given), jax.jit(stage))
         return list(map(Value, separate(compiled(*(value.array for value in values))), flags))
@@ -320,7 +356,8 @@ class _Mapper:
 
         def body(carry: list[Any], row: list[Any]) -> tuple[list[Any], list[Any]]:
             known = steady | dict(zip(jaxpr.invars[first:], map(Value, carry + row, inputs[first:]), strict=True))
-            self.evaluate(jaxpr, known)
+            with self.inside():
+                self.evaluate(jaxpr, known)
             results = arrays(self.read(jaxpr.outvars, known), outputs)
             return results[:carried], results[carried:]
 

@@ -18,7 +18,7 @@ LARGEST_BAG = 30
 
 
 class Tables(NamedTuple):
-    """Per animal alive, and per unit of F. A table that is the same in every step may have one row."""
+    """Per animal alive, and per unit of F. A table that is the same throughout may have one row or column."""
 
     landed_number: Float[Array, "*groups steps classes"]
     landed_weight: Float[Array, "*groups steps classes"]
@@ -89,14 +89,17 @@ def from_tables(structure: Structure, params: Params, regulations: Regulations, 
         released += (1 - kept) * params["released_over_bag"] * landed
         landed *= kept
     dead = released * given("release_mortality", 1.0)
+    killed, discarded_weight = landed + dead, dead * given("discard_weight", weight)
+    if bag is None and not any(name.partition(".")[0] in ("retention", "discard_selectivity") for name in params):
+        killed, discarded_weight = landed, jnp.zeros((1, 1))  # nothing is released, which saves a sum in each step
     landed_weight = landed * given("landed_weight", weight)
     return Tables(
         landed_number=landed,
         landed_weight=landed_weight,
         landed_length=jnp.zeros_like(landed),
         landed_value=landed_weight * given("price", 0.0),
-        killed=landed + dead,
-        discarded_weight=dead * given("discard_weight", weight),
+        killed=killed,
+        discarded_weight=discarded_weight,
     )
 
 

@@ -120,7 +120,7 @@ _GEAR_WITH_LENGTHS = {
 _GEAR_FROM_TABLES = {
     "selectivity": _table("F on the animals that are landed or sorted, over F", BY_STEP, high=10, optional=True),
     "retention": _table("share of those that are kept", BY_STEP, high=1, optional=True),
-    "discard_selectivity": _table("F on other animals that are discarded, over F", BY_STEP, default=0, high=10),
+    "discard_selectivity": _table("F on other animals that are discarded, over F", BY_STEP, high=10, optional=True),
     "release_mortality": _table("share of discarded animals that die", BY_STEP, default=1, high=1),
     "landed_weight": _table("weight in the landings, if it differs", BY_STEP, optional=True),
     "discard_weight": _table("weight in the discards, if it differs", BY_STEP, optional=True),
