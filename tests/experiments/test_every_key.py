@@ -177,6 +177,12 @@ OPTIONS = {
         | {"movement_by_step": [MOVES], "retention.age50": 1, "retention.age95": 2, "retention.top": 0.9}
         | {"selectivity.peak_age": 2.2, "selectivity.left_sd": 1, "selectivity.right_sd": 2},
     ),
+    "a forecast": (
+        "schedules",
+        {},
+        (),
+        {"past_numbers": [300, 200, 100], "past_scale": [1.1, 1, 0.9], "future_f": [0.1, 0.2], "benchmark_f": 0.1},
+    ),
     "lengths": (
         "age_structured",
         {"maturity_by": "length", "sexes": 1, "growth_groups": 1},
@@ -197,7 +203,7 @@ OTHER_SHARES = {
 @pytest.mark.parametrize("options", OPTIONS)
 def test_every_optional_parameter_is_heard(options):
     family, structure, without, given = OPTIONS[options]
-    model, rule = stock(family), EFFORT | {"effort": 1}
+    model, rule = stock(family), EFFORT | {"effort": 1, "basis": "forecast" if "future_f" in given else "recent"}
     kept = {name: value for name, value in model["parameters"].items() if name not in without}
     model["structure"] |= structure
     model["parameters"] = kept | given | {"max_harvest_rate": 0.9}
@@ -271,6 +277,8 @@ FLEET_KEYS = fleet_cases(
 )
 FLEET_KEYS |= {
     "fleet.size_limits": ({"2001": 50, "2003": 65}, WITH_LENGTHS),
+    "fleet.season_by_step": ([1, 3], {"structure.steps": 2}), "fleet.future_f": [0.1],
+    "fleet.benchmark_f": (0.3, {"fleet.benchmark_f": 0.1, "parameters.pots": {"benchmark_f": 0.1}}),
     "fleet.area": ("north", IN_AREAS), "fleet.bycatch": True, "fleet.catch_column": "other",
     "fleet.at_age_file": "gear.csv", "fleet.by_year_file": "years.csv", "fleet.tables": {"retention": "years.csv"},
     "by_year_file": "years.csv", "tables": {"retention": "years.csv"}, "units.spawning": "eggs",
