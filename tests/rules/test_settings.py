@@ -69,7 +69,7 @@ def keys_and_values(schema, above=""):
         elif tables:
             yield from keys_and_values(tables[0], f"{key}.")
         elif choices:
-            yield above + key, typing.get_args(choices[0])
+            yield above + key, [choice for choice in typing.get_args(choices[0]) if choice != field.default]
         elif key in OTHERS or not {int, float} & set(types):
             yield above + key, OTHERS.get(key)
         else:
