@@ -331,6 +331,7 @@ STRUCTURE_KEYS = {
         "recent_years": (2, {"parameters.past_retention": [0.5, 0.7, 0.9]}),
         "resample_biology": ([2001, 2002], {"parameters.past_retention": [0.5, 0.7, 0.9]}),
         "resample_recruits": [2001, 2002],
+        "hold_future_tables": (False, {"parameters.retention": 0.9, "parameters.future_retention": [0.5]}),
     },
     "production": {"curve": "fox"},
     "delay_difference": {"recruitment_lag": 6, "burn_in_years": 2, "cycle": False},

@@ -16,7 +16,7 @@ F_AT_AGE = "f"
 _ANY_F = Parameter("F at age", high=50)
 
 
-def _split_f(f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def split_f(f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """F by (year, ..., morph, age) as its highest value, and the selectivity that this multiplies.
 
     A year without fishing has the mean selectivity of the others, so that it does not lower the usual one.
@@ -84,10 +84,10 @@ class LongTable:
         before, after = self._by_year(shape, _ANY_F)
         found = {}
         if len(before):
-            f, selectivity = _split_f(before)
+            f, selectivity = split_f(before)
             found = {f"{prefix}past_f": f, f"{prefix}past_selectivity": selectivity}
         if len(after):
-            found[f"{prefix}future_selectivity"] = _split_f(np.concatenate([before, after]))[1][len(before) :]
+            found[f"{prefix}future_selectivity"] = split_f(np.concatenate([before, after]))[1][len(before) :]
             self.table.note(f"after the history, {self._header} gives only the selectivity. The rules set the F.")
             self._note_held(len(after))
         return {name: without_unused_axes(table, 1) for name, table in found.items()}
@@ -95,7 +95,8 @@ class LongTable:
     def _note_held(self, future_years: int) -> None:
         last = self.axes.years[-1] + future_years
         years = spans(range(self.axes.years[-1] + 1, last + 1))
-        self.table.note(f"the projection takes {self._header} from the rows of {years}, and keeps that of {last}.")
+        if getattr(self.axes.population, "hold_future_tables", True):
+            self.table.note(f"the projection takes {self._header} from the rows of {years}, and keeps that of {last}.")
 
     def _note_unused(self, years: np.ndarray, when: str) -> None:
         if len(years):

@@ -278,6 +278,7 @@ class AgeStructure(Settings):
     #: The first and last calendar year from which each future year draws its biology, and its recruits.
     resample_biology: Span | None = None
     resample_recruits: Span | None = None
+    hold_future_tables: bool = True
 
 
 class ProductionStructure(Settings):

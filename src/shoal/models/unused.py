@@ -267,7 +267,8 @@ def _note_tables_by_year(model: OperatingModel, versions: list[Parameters]) -> N
             if mean.source in parameters.values and not mean.of_recruits:
                 pasts.add(mean.source)
                 owner, dot, key = name.rpartition(".")
-                if f"{owner}{dot}future_{key}" not in parameters.values:
+                has_future = f"{owner}{dot}future_{key}" in parameters.values
+                if not has_future or not structure.get("hold_future_tables", True):
                     resampled.add(name)
     if structure.get("resample_biology") and not resampled:
         note(model.path, '"resample_biology" is not used, because no table has a past and lacks a future of its own.')

@@ -66,11 +66,14 @@ def projected(structure: Structure, params: Params, number: Scalar, noise: Scala
     for name in varying(params):
         past, future, trend = _forms(name)
         table = params[name]
-        if future in params:
+        if future in params and structure.hold_future_tables:
             table = row_at(params[future], number)
         elif past in params and structure.biology_years and noise is not None:
             table = pick_one([params[past][year] for year in structure.biology_years], noise)
         table = _in_one_shape(structure, params, name, table)
+        if future in params and not structure.hold_future_tables:
+            stated = _in_one_shape(structure, params, name, row_at(params[future], number))
+            table = jnp.where(number < len(params[future]), stated, table)
         if trend in params:
             growth = jnp.log1p(_in_one_shape(structure, params, name, params[trend]))
             highest = of_model(structure)[name.rpartition(".")[2]].high

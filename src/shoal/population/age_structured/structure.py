@@ -50,6 +50,8 @@ class Structure:
     #: The past years, with -1 the last, from which each future year draws its biology, and its recruitment.
     biology_years: tuple[int, ...] = ()
     recruitment_years: tuple[int, ...] = ()
+    #: Whether the last year of a table such as "future_maturity" stays, or gives way to the usual or a resampled one.
+    hold_future_tables: bool = True
 
     @property
     def lag(self) -> int:
