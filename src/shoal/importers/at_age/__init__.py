@@ -1,0 +1,1 @@
+"""Assessments that give numbers and F by year and age: SAM, FLR, WHAM and ASAP."""
