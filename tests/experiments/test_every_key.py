@@ -233,6 +233,7 @@ def keys_of(schema, prefix=""):
     """Every key of a schema, with those of its tables dotted."""
     for name, field in schema.model_fields.items():
         inner = field.annotation
+        inner = typing.get_args(inner)[0] if name == "period" else inner  # a list of tables, or None
         inner = typing.get_args(inner)[0] if typing.get_origin(inner) is list else inner
         if isinstance(inner, type) and issubclass(inner, pydantic.BaseModel) and inner is not ReadingSpec:
             yield from keys_of(inner, f"{prefix}{name}.")
@@ -342,6 +343,7 @@ STRUCTURE_KEYS = {
 }  # fmt: skip
 LEVELS = {"name": "Other", "description": "Other", "role": "robustness", "weight": 3, "operating_model": "slow.toml"}
 LEVELS |= {"assessor": "slow.toml", "structure": {"curve": "fox"}, "set": {"r": 0.2}}
+PERIOD = {"period": [{"name": "early", "years": [1, 3]}]}
 EXPERIMENT_KEYS = {
     "format_version": 3, "name": "Other", "description": "Other", "operating_model": "slow.toml", "draws": 100,
     "years": 5, "seed": 2, "precision": "float64", "keep_draws": 10, "season_opens": 7, "preliminary_month": 1,
@@ -352,6 +354,8 @@ EXPERIMENT_KEYS = {
     "objective.scenarios": ("all", {"objective.at_most": 0.3}),
     "metric.name": "last", "metric.file": "other.py", "metric.label": "Other",
     "metric.unit": "catch", "metric.better": "lower", "tune.maximise": "p_closed", "tune.minimise": "p_closed",
+    "interim_catch": [30, 20],
+    **{f"period.{key}": (value, PERIOD) for key, value in (("name", "late"), ("years", [2, 3]), ("metrics", ["p10"]))},
     "tune.draws": 100, "tune.steps": 5, "tune.method": "search", "tune.baseline": "rule 0",
 }  # fmt: skip
 #: Text that the report shows just as it is written.

@@ -16,6 +16,7 @@ from shoal.rules.registry import RULES
 CATCH = np.array([100, 110, 120, 130, 120, 110, 100, 90, 95, 105.0])
 INDEX = np.array([1.2, 1.1, 1.3, 1.0, 0.9, 1.0, 0.95, 0.9, 0.8, 0.85])
 NEEDED = {"constant_f": {"f": 0.2}, "constant_catch": {"catch": 80}, "constant_harvest_rate": {"harvest_rate": 0.2}}
+NEEDED |= {"target_f": {"f": 0.2}, "ices_advice": {"fmsy": 0.2, "msy_btrigger": 1250}}
 ASSESSING = [kind for kind, own in RULES.items() if issubclass(own.rule, ModelBased)]
 
 
@@ -47,7 +48,7 @@ def observations(series, last_tac, year, status=0.3):
         year=jnp.asarray(float(year)),
         lags=tuple((name, 1) for name in series),
         main="cpue",
-        truth=Truth(1000 * status / 0.3, status, 0.2, 1.5 + 0.1 * year),
+        truth=Truth(1000 * status / 0.3, status, 0.2, 1.5 + 0.1 * year, 1000 / 0.3, 0.5),
     )
 
 

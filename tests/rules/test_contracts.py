@@ -59,6 +59,8 @@ KNOWN = {
     "ices_chr": [({}, INDEX, 0.3, 0.425 * np.mean(CATCH / INDEX) * SAFEGUARD), ({"target_rate": 9}, RISING, 0.3, 70)],
     "assessment": [({}, INDEX, 0.3, 100), ({}, INDEX, 0.6, 400)],
     "hockey_stick": [({}, INDEX, 0.3, 200 * 2 / 3), ({}, INDEX, 0.09, 0)],
+    "target_f": [({}, INDEX, 0.3, 200), ({"limit": 0.1, "trigger": 0.4, "ramp": "catch"}, INDEX, 0.3, 1600 / 9)],
+    "ices_advice": [({}, INDEX, 0.3, 160), ({"blim": 1100}, INDEX, 0.3, 0)],
     "constant_harvest_rate": [({}, INDEX, 0.3, 200), ({}, INDEX, 0.09, 60)],
     "constant_escapement": [({}, INDEX, 0.3, 0), ({}, INDEX, 0.6, 2000 / 6)],
     "production_fmsy": [({}, INDEX, 0.3, 200), ({}, INDEX, 0.09, 60)],

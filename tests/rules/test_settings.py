@@ -14,6 +14,7 @@ from shoal.core.errors import collected_notes
 from shoal.core.regulations import LEVERS
 from shoal.experiments import grids
 from shoal.experiments.rule_schema import CommonSpec, schema_of
+from shoal.rules.banking import QuotaAccount
 from shoal.rules.registry import RULES
 from shoal.tables.settings import StockLevel
 from tests.helpers import SCHAEFER, experiment, fixed, kept, run, write
@@ -34,6 +35,8 @@ OTHERS = {
     "uses": [["cpue"]],
     "weights": [{"mean_length": 1.0}],
     "assume": [{"r": 0.2}],
+    "includes_forecast": [True],
+    "blim": [1100.0],
 }
 #: Settings without which a key has nothing to act on.
 COMPANIONS = {
@@ -96,6 +99,8 @@ def outcome(given, model):
         opening = advice if procedure.preliminary is None else procedure.opening(state, seen)[0]
         state = after
         found += [{lever: getattr(own, lever) for lever in LEVERS} for own in (opening, advice)]
+        if procedure.banking is not None:
+            found.append(procedure.banking.transfer(QuotaAccount(0.0, last_tac), advice, year))
     # What stands when a rule fails is part of its result.
     can_fail = procedure.rule.needs().series and not procedure.rule.needs().truth
     return str(

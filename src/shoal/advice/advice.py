@@ -1,6 +1,7 @@
 """A rule applied to real data, through the same procedure and the same calendar as in the loop."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from shoal.models import user_code
 from shoal.models.real_data import TAC, RealData
 from shoal.monitoring.observations import CATCH, years_behind
 from shoal.rules.base import years_in_words
+from shoal.rules.procedure import Procedure
 from shoal.rules.wording import closed
 
 
@@ -108,6 +110,17 @@ def _with_last_tac(data: RealData, year: int, last_tac: float | None) -> RealDat
     return dataclasses.replace(data, series=data.series | {TAC: recorded})
 
 
+def _with_interim_tacs(data: RealData, procedure: Procedure, catches: Sequence[float], adopted: int) -> RealData:
+    """The data with the study's interim catches as the TACs of their years, where those are lacking."""
+    recorded = data.through(TAC, max(adopted, data.first + len(data.series.get(TAC, ()))) - 1)
+    for year, catch in enumerate(catches, int(data.model.years[-1]) + 1):
+        is_stated = year == adopted - 1 and procedure.last_tac is not None
+        if data.first <= year < adopted and np.isnan(recorded[year - data.first]) and not is_stated:
+            recorded[year - data.first] = tac = procedures.under_the_tac(data.model, catch, procedure.with_own_limits())
+            note(data.path, f'the TAC of {year} is taken to be {tac:.6g}, from the study\'s "interim_catch".')
+    return dataclasses.replace(data, series=data.series | {TAC: recorded})
+
+
 def _first_tac(decisions: Decisions, settings: dict[str, Any], adoption_given: bool) -> tuple[float, str]:
     """What stands for the TAC of the year before the rule's first, where the data lack it, and where that is from."""
     procedure = decisions.procedure
@@ -155,6 +168,7 @@ def apply_rule(
     year: int | None,
     adopted: int | None,
     last_tac: float | None,
+    interim_catch: Sequence[float] | None = None,
 ) -> Advice:
     """The advice of a rule that is built on the experiment's model, whatever the data hold.
 
@@ -170,6 +184,12 @@ def apply_rule(
         )
     if settings.get("estimator") == "perfect" or settings["kind"] == "perfect_knowledge":
         raise InputError(entry.where, "this rule needs the true stock, which no one knows.")
+    if settings.get("estimator") == "shortcut":
+        raise InputError(
+            entry.where,
+            "the shortcut imitates an assessment from the true stock, which no one knows. For advice, give the rule "
+            "an estimator that is fitted to data, and run the study again.",
+        )
     if "estimator" in settings or procedures.aims_at_msy(settings):
         data = data.from_the_models_start()
     data = fleet_catch.split(data, procedures.under_the_rule(entry, model))
@@ -184,7 +204,10 @@ def apply_rule(
         entry, model, year - adopted + 1, data.model_before(adopted, same_start=True)
     ).procedure
     scenario_checks.check_calendar(entry.where, scenario, procedure)
-    decisions = Decisions(procedure, _with_last_tac(data, year, last_tac), adopted, year, preliminary)
+    data = _with_last_tac(data, year, last_tac)
+    if interim_catch:
+        data = _with_interim_tacs(data, procedure, interim_catch, adopted)
+    decisions = Decisions(procedure, data, adopted, year, preliminary)
     checks.refuse_lacking_indices(entry, settings, decisions)
     with user_code.explained():
         decision = _decide(decisions, settings, adoption_given)

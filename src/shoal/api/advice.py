@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from shoal.advice.advice import Advice, apply_rule
+from shoal.advice.predicted import with_predictions
 from shoal.advice.real_data_reader import read_real_data
 from shoal.api.experiments import load_experiment
 from shoal.api.running import Source
@@ -16,8 +17,10 @@ from shoal.experiments.procedures import under_the_rule
 from shoal.experiments.rule_settings import RuleEntry
 from shoal.experiments.scenario_checks import note_default_months
 from shoal.experiments.scenarios import Scenario, scenarios_of
+from shoal.models.real_data import RealData
 from shoal.results import tested_rule
 from shoal.results.record_schema import read_record
+from shoal.results.stored import StoredResults
 from shoal.results.tested_rule import RECORD
 from shoal.tables.reading import Reading
 
@@ -61,11 +64,23 @@ def _chosen_scenario(experiment: Experiment, scenarios: list[Scenario], name: st
     return chosen
 
 
-def _verdict(
-    given: Path | None, experiment: Experiment, entry: RuleEntry, scenario: Scenario, scenarios: list[Scenario]
-) -> str:
-    """How the rule did in the results that are given, or else in the latest default ones that tested it."""
+def _with_results(
+    advice: Advice,
+    real: RealData,
+    given: Path | None,
+    experiment: Experiment,
+    entry: RuleEntry,
+    scenario: Scenario,
+    scenarios: list[Scenario],
+) -> Advice:
+    """The advice with what the results say of the rule and of the new data.
+
+    They are the results that are given, or else the latest default ones that tested the rule.
+    """
     names = [other.name for other in scenarios if other.stock == scenario.stock]
+    verdict = ""
+    if experiment.spec.objective:
+        verdict = "No results show whether this rule met the study's objectives. Run the study, or give --results."
     for folder in tested_rule.default_folders(experiment) if given is None else [given]:
         try:
             if not (folder / RECORD).is_file():
@@ -73,14 +88,15 @@ def _verdict(
             record = read_record(folder / RECORD)
             if reasons := tested_rule.differences(record, experiment, entry, scenario, scenarios):
                 raise InputError(folder, f"this run did not test the same rule: {'; '.join(reasons)}.")
-            return tested_rule.verdict(folder, experiment, entry, names)
+            stored = StoredResults.load(folder)
+            verdict = tested_rule.verdict(stored, experiment, entry, names)
+            advice = with_predictions(advice, stored, real, names)
+            break
         except InputError as error:
             if given is not None:
                 raise
             note(error.where, f"{error.what} These results are not used.")
-    if not experiment.spec.objective:
-        return ""
-    return "No results show whether this rule met the study's objectives. Run the study, or give --results."
+    return advice._replace(notice=" ".join(filter(None, [verdict, advice.notice])))
 
 
 def advise(
@@ -108,7 +124,8 @@ def advise(
         adopted: the first year that the rule governed. The default is `year`.
         last_tac: the TAC of the year before `year`.
         scenario: a scenario of the stock that the data are from, where the experiment has several stocks.
-        results: a folder of results, from which to say whether the rule met the objectives.
+        results: a folder of results, from which to say whether the rule met the objectives, and whether the new data
+            are as the study predicted.
         index_files: further tables of indices.
         reading: how to read the tables, where their headers do not say.
 
@@ -139,6 +156,5 @@ def advise(
         if entry.given.get("preliminary") is not None:
             note_default_months(chosen, stock)
         real = read_real_data(data, stock.assessor, reading, index_files, under_the_rule(entry, stock.assessor))
-        advice = apply_rule(entry, stock, real, preliminary, year, adopted, last_tac)
-        verdict = _verdict(folder, chosen, entry, stock, scenarios)
-    return advice._replace(notice=" ".join(filter(None, [verdict, advice.notice])))
+        advice = apply_rule(entry, stock, real, preliminary, year, adopted, last_tac, chosen.spec.interim_catch)
+        return _with_results(advice, real, folder, chosen, entry, stock, scenarios)

@@ -8,7 +8,7 @@ import numpy as np
 
 from shoal.core.errors import choose
 from shoal.report.page import report_html, write_report
-from shoal.results import compare, stored, summaries
+from shoal.results import assessment_errors, compare, stored, summaries
 from shoal.tables.writing import new_folder
 
 if TYPE_CHECKING:
@@ -37,6 +37,8 @@ class Results(stored.StoredResults):
     drivers = compare.drivers
     by_fleet = summaries.by_fleet
     by_area = summaries.by_area
+    by_period = summaries.by_period
+    assessment_errors = assessment_errors.assessment_errors
     reference_points = summaries.reference_points
 
     def figure(self, chart: str = "tradeoff", scenario: str | None = None) -> "Figure":

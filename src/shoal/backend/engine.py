@@ -13,6 +13,7 @@ from shoal.backend.compiler import COMPILER
 from shoal.backend.devices import Devices
 from shoal.backend.programs import Draws, Layout, Outcome, prepare_block, run_block
 from shoal.core.types import Scalar
+from shoal.monitoring.observations import CENSUS
 from shoal.rules.procedure import Procedure
 from shoal.simulation.metrics import Levels, StatedLevels
 from shoal.simulation.stock import History, Stock
@@ -67,9 +68,10 @@ def floats(tree: Any) -> Any:
 
 
 def sources_of(inputs: ScenarioInputs) -> tuple[str, ...]:
-    """The indices that some rule reads, in the model's order."""
+    """The indices that some rule reads, in the model's order, and the census if a rule needs that."""
     wanted = {name for procedure in inputs.procedures for name in procedure.rule.needs().series}
-    return tuple(source.name for source in inputs.stock.named(wanted))
+    names = tuple(source.name for source in inputs.stock.named(wanted))
+    return (*names, CENSUS) if any(procedure.rule.needs().census for procedure in inputs.procedures) else names
 
 
 def _stacks(procedures: Sequence[Procedure], size: int) -> list[tuple[list[int], Procedure]]:

@@ -17,10 +17,11 @@ from jax import Array, lax
 from shoal.backend.plain import Backend
 from shoal.core.types import EitherArray, Params, Scalar
 from shoal.rules.procedure import Procedure
+from shoal.simulation.interim import through_interim
 from shoal.simulation.loop import project
 from shoal.simulation.metrics import Levels, StatedLevels, below_limit
 from shoal.simulation.stock import History, Stock
-from shoal.simulation.trajectory import KeptRow, Trajectory
+from shoal.simulation.trajectory import KeptRow, Trajectory, kept_row
 from shoal.simulation.world import World, prepare
 
 
@@ -92,7 +93,9 @@ def prepare_block(
 
     def one(shared: tuple[Params, History, Array], own: tuple[Params, Array]) -> World:
         (shared_params, history, seed), (own_params, draw) = shared, own
-        return prepare(stock, years, sources, {**shared_params, **own_params}, history, seed, draw)
+        params = {**shared_params, **own_params}
+        world = prepare(stock, years, sources, params, history, seed, draw)
+        return world if history.interim_catch is None else through_interim(stock, params, world, history.interim_catch)
 
     tile = functools.partial(layout.backend.over_tile(one), (draws.shared, history, seed))
     shapes = jax.eval_shape(tile, one_tile((draws.own, draws.ids), jnp.zeros_like(draws.real)))
@@ -122,7 +125,7 @@ def run_block(
         levels = stated.of_draw(world.points)
         years = project(stock, procedure, {**shared_params, **own_params}, world)
         values = [jnp.asarray(compute(years, levels), float) for compute in metrics]
-        kept = [getattr(years, name) if at is None else getattr(years, name)[:, at] for name, at in kept_rows]
+        kept = [kept_row(years, row) for row in kept_rows]
         return values, below_limit(years, levels), kept
 
     tile, years = layout.backend.over_tile(one), worlds.dynamic_unfished.shape[1]

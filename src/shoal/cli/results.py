@@ -49,4 +49,9 @@ def compare(
     parts = []
     for name, table in tables.items():
         parts += [name.replace("_", " ").capitalize(), table]
+    errors = results.assessment_errors(scenario)
+    if len(errors):
+        tables["assessment_errors"] = errors
+        parts.append('Assessment errors, as a rule with estimator = "shortcut" takes them')
+        parts += [f"{row.rule}:\n  error = {row.error}" for row in errors.itertuples()]
     return Shown({**tables, "notices": results.notices}, [*parts, *results.notices])

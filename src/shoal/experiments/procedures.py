@@ -1,8 +1,9 @@
 """From the checked settings of a [[rule]] to the procedure that runs on one stock."""
 
 import dataclasses
+import functools
 import typing
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -13,7 +14,8 @@ from shoal.backend.engine import floats
 from shoal.core.errors import InputError, note
 from shoal.core.regulations import Regulations
 from shoal.experiments import fleet_notes, levers, rule_notes, rule_schema
-from shoal.experiments.assessor.estimator_choice import build_estimator
+from shoal.experiments.assessor import knowledge
+from shoal.experiments.assessor.estimator_choice import FROM_THE_TRUTH, build_estimator
 from shoal.experiments.assessor.f_targets import f_at_point
 from shoal.experiments.assessor.index_at_msy import past_over_msy
 from shoal.experiments.rule_settings import (
@@ -27,16 +29,28 @@ from shoal.models import user_code
 from shoal.models.operating_model import OperatingModel
 from shoal.monitoring.observations import CATCH, Needs, Observations, Truth, years_behind
 from shoal.rules import wrappers
+from shoal.rules.banking import Banking
 from shoal.rules.base import Rule
 from shoal.rules.constant import ConstantEffort
 from shoal.rules.model_based import ModelBased
 from shoal.rules.procedure import Preliminary, Procedure
 from shoal.rules.registry import RULES
+from shoal.rules.target_f import Forecasting
 from shoal.rules.user import UserRule
 from shoal.simulation.data_calendar import DataCalendar
 from shoal.simulation.stock import Stock
+from shoal.tables.settings import flatten
 
-_ON_A_TAC = ("max_change", "max_increase", "max_decrease", "cap", "floor", "exceptional", "preliminary")
+_ON_A_TAC = (
+    "max_change",
+    "max_increase",
+    "max_decrease",
+    "cap",
+    "floor",
+    "exceptional",
+    "preliminary",
+    "bank_and_borrow",
+)
 
 
 def aims_at_msy(settings: Mapping[str, Any]) -> bool:
@@ -48,6 +62,9 @@ def _forms_of_level(settings: Mapping[str, Any]) -> tuple[str, ...]:
     """The forms other than a share of unfished that a rule's levels have."""
     given = [settings.get(key) for key in ("limit", "trigger", "escapement")]
     given.append((settings["waive_change_limits"] or {}).get("below_status"))
+    given.append((settings["bank_and_borrow"] or {}).get("suspend_below"))
+    if "msy_btrigger" in settings:
+        given.append({"tonnes": settings["msy_btrigger"]})
     return tuple(sorted({form for level in given if isinstance(level, dict) for form in level}))
 
 
@@ -68,8 +85,13 @@ def _bare_rule(
     kind = RULES[settings["kind"]].rule
     fields = {name: settings[name] for name in rule_schema.own_fields(kind)}
     if issubclass(kind, ModelBased):
-        fields["estimator"] = build_estimator(settings, assessed, years, entry.where)
+        known = model if settings["estimator"] in FROM_THE_TRUTH else assessed
+        fields["estimator"] = build_estimator(settings, known, years, entry.where)
         fields["forms"] = _forms_of_level(settings)
+    if issubclass(kind, Forecasting):
+        typical = knowledge.typical(model, flatten(settings["assume"]), entry.where)
+        fields["typical_fmsy"] = knowledge.assumed_levels(model, typical, levers.levers_of(settings, model)).fmsy
+        fields["f_is_share"] = model.stock.population.f_is_share
     if settings.get("reference_point") is not None:
         fields["f_at_point"] = f_at_point(entry.where, model, settings)
     if aims_at_msy(settings):
@@ -95,24 +117,47 @@ def _wrapped(rule: Rule, settings: Mapping[str, Any]) -> Rule:
     return rule
 
 
+@functools.lru_cache(maxsize=16)
+def _after_interim(model: OperatingModel, years: int) -> OperatingModel:
+    """The model with these years added to its history, as an assessment that starts after them has it."""
+    return model.with_years(np.arange(model.years[0], model.years[-1] + 1 + years))
+
+
+def under_the_tac(model: OperatingModel, catch: float, with_own_limits: tuple[str, ...]) -> float:
+    """The part of an interim catch that is taken by the fleets under a rule's TAC."""
+    shares = np.array([model.medians[f"{fleet.name}.share"] for fleet in model.stock.fleets], float)
+    under_the_rule, in_the_interim = (shares @ model.stock.is_common(own) for own in (with_own_limits, ()))
+    return float(catch * under_the_rule / (in_the_interim or 1))
+
+
 def construct(
     entry: RuleEntry,
     settings: Mapping[str, Any],
     model: OperatingModel,
     years: int,
     assessed: OperatingModel | None = None,
+    interim_catch: Sequence[float] | None = None,
 ) -> Procedure:
-    """The procedure for checked settings. `assessed` is the model over other historical years, for real data."""
+    """The procedure for checked settings. `assessed` is the model over other historical years, for real data.
+
+    `interim_catch` fills the first of the `years`, and the rule starts after it.
+    """
+    if interim_catch:
+        assessed, years = _after_interim(model, len(interim_catch)), years - len(interim_catch)
     rule = _bare_rule(entry, settings, model, years, assessed or model)
     returned = _dry_run(entry, rule, model) if isinstance(rule, UserRule) else Regulations()
     standing = levers.levers_of(settings, model)
     if isinstance(rule, ModelBased) and not model.stock.is_common(standing.with_own_limits()).all():
         rule = wrappers.LessOtherCatch(rule=rule)
+    last_tac = settings["last_tac"]
+    if interim_catch and last_tac is None:
+        last_tac = under_the_tac(model, interim_catch[-1], standing.with_own_limits() + returned.with_own_limits())
     return Procedure(
         rule=_wrapped(rule, settings),
         levers=standing,
         preliminary=None if settings["preliminary"] is None else Preliminary(**settings["preliminary"]),
-        last_tac=settings["last_tac"],
+        banking=None if settings["bank_and_borrow"] is None else Banking(**settings["bank_and_borrow"]),
+        last_tac=last_tac,
         last_tac_years=settings["last_tac_years"],
         limited_by_rule=returned.with_own_limits(),
     )
@@ -197,11 +242,17 @@ def _check_known_catch(entry: RuleEntry, procedure: Procedure, stock: Stock) -> 
         )
 
 
-def build(entry: RuleEntry, model: OperatingModel, years: int, assessed: OperatingModel | None = None) -> BuiltRule:
+def build(
+    entry: RuleEntry,
+    model: OperatingModel,
+    years: int,
+    assessed: OperatingModel | None = None,
+    interim_catch: Sequence[float] | None = None,
+) -> BuiltRule:
     """Set a rule up on a model, refusing what cannot work and noting what has no effect."""
     rule_notes.note_rule_defaults(model)
     settings = settle(entry, model)
-    procedure = construct(entry, settings, model, years, assessed)
+    procedure = construct(entry, settings, model, years, assessed, interim_catch)
     _check_known_catch(entry, procedure, (assessed or model).stock)
     rule = innermost(procedure.rule)
     preliminary = procedure.preliminary

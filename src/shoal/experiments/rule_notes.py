@@ -9,12 +9,16 @@ from shoal.core.calendar import MONTHS
 from shoal.core.errors import nearest, note
 from shoal.core.regulations import SIZE_LEVERS
 from shoal.experiments import rule_schema
-from shoal.experiments.rule_settings import KINDS, RuleEntry, change_limits
+from shoal.experiments.assessor.estimator_choice import FROM_THE_TRUTH
+from shoal.experiments.rule_settings import AT_A_POINT, KINDS, RuleEntry, change_limits
 from shoal.models.operating_model import OperatingModel
 from shoal.models.unused import what_is_lost
+from shoal.monitoring.observations import CATCH, years_behind
+from shoal.population.age_structured import AgeStructured
 from shoal.rules import constant, levels
 from shoal.rules.procedure import Procedure
 from shoal.rules.registry import RULES
+from shoal.simulation.data_calendar import DataCalendar
 from shoal.simulation.stock import Stock
 
 _UNCHANGING = (
@@ -38,6 +42,7 @@ def _unused_wrappers(settings: Mapping[str, Any], procedure: Procedure) -> Unuse
     unchanging = kind is not None and issubclass(kind.rule, _UNCHANGING)
     opens_on_a_share = procedure.preliminary is not None and procedure.preliminary.share is not None
     steps_from_last = limited or settings["exceptional"] is not None or opens_on_a_share
+    steps_from_last = steps_from_last or (procedure.banking is not None and procedure.banking.when == "steady")
     if settings["max_increase"] is not None and settings["max_decrease"] is not None:
         yield ("max_change",), '"max_increase" and "max_decrease" both take its place'
     if unchanging and not limited and not settings["exceptional"] and settings["interval"] != 1:
@@ -46,31 +51,58 @@ def _unused_wrappers(settings: Mapping[str, Any], procedure: Procedure) -> Unuse
         yield ("last_tac", "last_tac_years"), "the rule never looks at the last TAC"
     if settings["last_tac"] is not None:
         yield ("last_tac_years",), '"last_tac" is given'
+    elif procedure.last_tac is not None:
+        yield ("last_tac_years",), 'the last "interim_catch" is the last TAC'
     reads_catch = settings["kind"] == "average_catch"
     if needs.truth and not needs.series:
         yield ("data_lag",), "the rule is told the truth without delay"
+    elif needs.census:
+        if (settings["error"] or {}).get("includes_forecast") and not steps_from_last:
+            yield ("data_lag",), "the error includes that of the forecast, and so multiplies this year's own stock"
     elif not needs.series and not reads_catch and not steps_from_last:
         yield ("data_lag",), "the rule reads no data"
 
 
 def _unused_in_kind(settings: Mapping[str, Any]) -> UnusedSettings:
-    if settings.get("estimator") == "perfect":
+    if settings.get("estimator") in FROM_THE_TRUTH:
         yield ("uses",), "the rule is told the truth, and fits no index"
-        if (settings["preliminary"] or {}).get("quantile") is not None:
+        if (settings["preliminary"] or {}).get("quantile") is not None and settings["estimator"] == "perfect":
             yield ("preliminary",), "the perfect estimator has no error, so every quantile is the truth"
         if settings.get("harvest_rate") is not None or "escapement" in settings:
             yield ("assume",), "the rule is told the truth, and does not use the rate at MSY"
+    if settings.get("estimator") != "shortcut":
+        yield ("error",), 'only estimator = "shortcut" is given its error'
+    if "ramp" in settings and settings["trigger"] == settings["limit"]:
+        yield ("ramp",), 'there is no "trigger" above the "limit"'
     if settings["kind"] == "ices_rfb" and settings["multiplier"] is not None:
         yield ("growth_rate",), 'it only picks the multiplier, and "multiplier" is given'
     if settings["kind"] == "ices_chr" and (settings["target_rate"] is not None or settings["target_years"] == "all"):
         yield ("length_index", "reference_length"), "the target rate is not taken from lengths"
-    if settings["kind"] == "constant_f" and settings["reference_point"] != "spr":
+    if settings["kind"] in AT_A_POINT and settings["reference_point"] != "spr":
         yield ("spr",), '"reference_point" is not "spr"'
     if settings.get("reference_index") is not None:
         yield ("reference_level",), '"reference_index" gives the level'
     some_still_fish = settings["floor"] or change_limits(settings)[1] is not None or settings["fleets"]
     if settings["kind"] == "no_fishing" and not some_still_fish:
         yield (*SIZE_LEVERS, "closed_months", "closed_areas", "allocation", "cap", "max_increase"), "nobody fishes"
+
+
+def _unused_in_forecast(settings: Mapping[str, Any], stock: Stock, procedure: Procedure) -> UnusedSettings:
+    if settings["kind"] == "python" or "interim" not in settings:
+        return
+    estimator = settings["estimator"]
+    lag = years_behind(stock.known(CATCH), DataCalendar(stock, procedure).first_date) + procedure.rule.needs().lag
+    is_shortcut_without_ages = estimator == "shortcut" and not isinstance(stock.population, AgeStructured)
+    if estimator in ("filter", "integrated", "production", "perfect") or is_shortcut_without_ages:
+        yield ("interim",), f'the estimator "{estimator}" gives no numbers at age here, and so no forecast is made'
+    elif estimator == "shortcut" and (settings["error"] or {}).get("includes_forecast"):
+        yield ("interim",), "the error includes that of the forecast"
+    elif lag == 1:
+        yield ("interim",), "last year's catch is known at each decision. For an interim year, add data_lag = 1"
+    if estimator == "shortcut" and not is_shortcut_without_ages:
+        yield ("assume",), "the forecast has the true biology"
+    elif estimator in FROM_THE_TRUTH and stock.population.f_is_share:
+        yield ("assume",), "the rule is told the truth, and takes the share F of it"
 
 
 def _fished(stock: Stock, closed: Any) -> np.ndarray:
@@ -128,8 +160,11 @@ def _side_effects(
     decrease = change_limits(settings)[1]
     if "estimator" not in settings:
         return
+    if settings["estimator"] == "shortcut" and settings["error"] is None:
+        yield 'the shortcut has no "error", so the rule sees the true stock. Give one, as in error = { sd = 0.2 }.'
     if (
         "trigger" in settings
+        and settings["limit"] != 0
         and levels.form_and_number(settings["limit"])[0] != levels.form_and_number(settings["trigger"])[0]
     ):
         yield (
@@ -139,6 +174,8 @@ def _side_effects(
         )
     # The level at which the rule itself would close the fishery.
     form, closing = levels.form_and_number(settings.get("limit") or settings.get("escapement"))
+    if settings.get("blim"):
+        form, closing = "tonnes", settings["blim"]
     if closing and decrease is not None and decrease < 1 and settings["waive_change_limits"] is None:
         level = f"{closing:g}" if form == "share" else f"{{ {form} = {closing:g} }}"
         yield (
@@ -165,6 +202,7 @@ def note_settings(entry: RuleEntry, settings: Mapping[str, Any], model: Operatin
     unused = [
         *_unused_wrappers(settings, procedure),
         *_unused_in_kind(settings),
+        *_unused_in_forecast(settings, model.stock, procedure),
         *_unused_levers(settings, model.stock),
     ]
     unused.append((("preset",), "a preset cannot name another one"))

@@ -5,7 +5,7 @@ import functools
 import operator
 import types
 import typing
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import pydantic
 from jax import Array
@@ -20,7 +20,7 @@ Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 #: One name stands for a list of one.
 AreaNames = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
 #: Fields of a rule's class that are worked out from the operating model, and so are no settings.
-_FROM_THE_MODEL = ("estimator", "past_over_msy", "f_at_point", "forms")
+_FROM_THE_MODEL = ("estimator", "past_over_msy", "f_at_point", "forms", "typical_fmsy", "f_is_share")
 
 
 class PreliminarySpec(Settings):
@@ -61,6 +61,24 @@ class WaiverSpec(Settings):
         if self.below_status is not None and self.index is not None:
             raise ValueError("index goes with below_index, and not with below_status")
         return self
+
+
+class BankingSpec(Settings):
+    """The shares of a TAC that the fleets may move between years, and when they do."""
+
+    bank: Fraction = 0.1
+    borrow: Fraction = 0.1
+    when: Literal["alternate", "steady"] = "alternate"
+    suspend_below: Level | None = None
+
+
+class ErrorSpec(Settings):
+    """The error of the shortcut estimator."""
+
+    sd: Annotated[float, Field(ge=0, le=3)] = 0.0
+    autocorrelation: Annotated[float, Field(ge=-0.99, le=0.99)] = 0.0
+    bias: Annotated[float, Field(ge=0.01, le=100)] = 1.0
+    includes_forecast: bool = False
 
 
 class GearSpec(Settings):
@@ -104,6 +122,7 @@ class CommonSpec(GearSpec, _Named):
     interval: Annotated[int, Field(ge=1, le=100)] | None = None
     data_lag: Annotated[int, Field(ge=0, le=20)] = 0
     exceptional: ExceptionalSpec | None = None
+    bank_and_borrow: BankingSpec | None = None
     #: The settings that `shoal tune` may move, each with its range.
     tune: dict[str, Range] = {}
 
@@ -116,6 +135,7 @@ class EstimatorSpec(CommonSpec):
     uses: Annotated[list[str], Field(min_length=1)] | None = None
     #: Values of the model's parameters that the estimator takes as true, in place of their medians.
     assume: dict[str, Any] = {}
+    error: ErrorSpec | None = None
 
 
 class PythonSpec(CommonSpec):

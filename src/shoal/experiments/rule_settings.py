@@ -23,12 +23,15 @@ from shoal.tables.files import named_file
 from shoal.tables.settings import flatten, validate
 
 KINDS = (*RULES, "python")
+#: The kinds whose F is stated, or is that of a reference point.
+AT_A_POINT = ("constant_f", "target_f")
 _SLOPE_KINDS = ("index_slope", "index_slope_catch", "weighted_slopes")
 #: Pairs of settings of which the first cannot be above the second.
 _IN_ORDER = (
     ("limit", "trigger"),
     ("limit.tonnes", "trigger.tonnes"),
     ("limit.bmsy", "trigger.bmsy"),
+    ("blim", "msy_btrigger"),
     ("floor", "cap"),
     ("size_limit", "maximum_size"),
     ("threshold", "target"),
@@ -165,13 +168,15 @@ def _check_numbers(where: str, settings: dict[str, Any]) -> None:
             raise InputError(where, f'"{low}" ({flat[low]:g}) cannot be above "{high}" ({flat[high]:g}).')
     if settings["kind"] == "index_target" and settings["threshold"] == settings["target"]:
         raise InputError(where, '"threshold" must be below "target", or the TAC has no bound above it.')
-    if settings["kind"] == "constant_f" and (settings["f"] is None) == (settings["reference_point"] is None):
+    if settings["kind"] in AT_A_POINT and (settings["f"] is None) == (settings["reference_point"] is None):
         raise InputError(where, 'give one of "f" and "reference_point".')
     if settings["kind"] in _SLOPE_KINDS and settings["years"] < 2:
         raise InputError(where, '"years" must be at least 2, because one value has no trend.')
     for key in ("weights", "allocation"):
         if isinstance(settings.get(key), dict) and not sum(settings[key].values()):
             raise InputError(where, f'"{key}" needs a value above 0.')
+    if "estimator" not in settings and (settings["bank_and_borrow"] or {}).get("suspend_below") is not None:
+        raise InputError(where, f'"suspend_below" needs an estimate of the stock, and "{settings["kind"]}" makes none.')
     if (waiver := settings["waive_change_limits"]) is None:
         return
     if change_limits(settings) == (None, None):

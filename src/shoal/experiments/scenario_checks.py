@@ -186,6 +186,8 @@ def note_unused_settings(
     elif spec.preliminary_month is not None and not any(preliminary.quantile for preliminary in preliminaries):
         what = "no preliminary TAC here rests on data, so it dates only what the rules know when they start"
         note(experiment.where, f'"preliminary_month" matters little: {what}.')
+    if spec.interim_catch and len({scenario.stock for scenario in scenarios}) > 1:
+        note(experiment.where, '"interim_catch" is taken from each of the stocks, whatever its size and its unit.')
     if spec.tune != TuneSpec() and not any("tune" in rule for rule in spec.rule):
         note(experiment.where, '[tune] is not used, because no rule has a "tune" key with the ranges to search.')
     if any(scenario.spec.role == "reference" for scenario in scenarios):

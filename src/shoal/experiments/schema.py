@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from shoal.core import limits
-from shoal.tables.settings import Level, Month, Name, Settings
+from shoal.tables.settings import Level, Month, Name, NonNegative, Settings
 
 
 class ScenarioSpec(Settings):
@@ -66,6 +66,16 @@ class MetricSpec(Settings):
     better: Literal["higher", "lower", "neither"] = "higher"
 
 
+class PeriodSpec(Settings):
+    """Some of the projected years. A metric over them has the period's name after its own, as in "mean_catch.long"."""
+
+    name: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,29}$")]
+    #: The first and the last, counted from 1.
+    years: Annotated[list[int], Field(min_length=2, max_length=2)]
+    #: Metrics beyond those of the decision table, and those that an objective names.
+    metrics: list[str] = []
+
+
 class TuneSpec(Settings):
     """What `shoal tune` seeks. The objectives are its constraints."""
 
@@ -93,6 +103,8 @@ class ExperimentSpec(Settings):
     operating_model: str | None = None
     draws: Annotated[int, Field(ge=1, le=limits.DRAWS)] = 1000
     years: Annotated[int, Field(ge=1, le=limits.YEARS)] = 25
+    #: The catches of the first projected years, which are taken before any rule governs.
+    interim_catch: list[Annotated[NonNegative, Field(le=1e15)]] | None = None
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 1
     precision: Literal["float32", "float64"] = "float32"
     keep_draws: Annotated[int, Field(ge=1, le=100_000)] = 400
@@ -110,4 +122,10 @@ class ExperimentSpec(Settings):
     factor: list[FactorSpec] = []
     objective: list[Objective] = []
     metric: list[MetricSpec] = []
+    period: list[PeriodSpec] | None = None
     tune: TuneSpec = TuneSpec()
+
+    @property
+    def interim_years(self) -> int:
+        """How many of the `years` are over before a rule governs."""
+        return len(self.interim_catch or ())

@@ -8,11 +8,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from shoal.core.types import ByYear, Number, Scalar, pytree, static
+from shoal.core.age_tables import AgeTables
+from shoal.core.types import ByAge, ByYear, Number, Scalar, pytree, static
 
 #: The catch of the fleets under the rule's own TAC or effort, and that of any fleets outside it.
 CATCH, OTHER_CATCH = "catch", "other catch"
 CATCHES = (CATCH, OTHER_CATCH)
+#: The name under which the true stock of each 1 January is kept beside the sampled series.
+CENSUS = "true stock"
 
 
 class Needs(NamedTuple):
@@ -31,10 +34,12 @@ class Needs(NamedTuple):
     heavy: bool = False
     #: The years by which every series reaches it later than the calendar says.
     lag: int = 0
+    #: Whether it imitates an assessment from the true stock, and so needs the `Census` and the `Truth`.
+    census: bool = False
 
 
 class Truth(NamedTuple):
-    """The real stock. Only rules marked as references receive it."""
+    """The real stock. Only rules marked as references, and the shortcut estimator, receive it."""
 
     biomass: Scalar
     status: Scalar
@@ -45,6 +50,20 @@ class Truth(NamedTuple):
     msy_status: Number = math.nan
 
 
+class Census(NamedTuple):
+    """The true stock on 1 January of the regulated year. When a rule starts, the first two have a row for each year."""
+
+    #: Numbers at age or, in a stock without ages, the exploitable and the spawning biomass.
+    stock: Array
+    #: Of the year before.
+    last_f: Array
+    #: A standard normal value for this year's error.
+    noise: Scalar | None = None
+    tables: AgeTables | None = None
+    #: What an animal of each age adds to the exploitable biomass.
+    exploitable_weight: ByAge | None = None
+
+
 @pytree
 class Observations:
     """Series run from the oldest year to the latest that is known, with NaN where a year is missing."""
@@ -52,7 +71,7 @@ class Observations:
     #: Each index that the rule asked for, and the reported "catch". A composition is (years, classes).
     series: Mapping[str, ByYear]
     last_tac: Scalar
-    #: 0 when setting the first projected year's regulations.
+    #: 0 in the first year that the rule governs.
     year: Scalar
     #: For each series, how many years before the regulated year its last value lies.
     lags: tuple[tuple[str, int], ...] = static()
@@ -63,6 +82,7 @@ class Observations:
     #: Standard deviations by which an estimate is moved: below 0 for a cautious preliminary TAC.
     caution: Number | None = None
     truth: Truth | None = None
+    census: Census | None = None
 
     @property
     def catch(self) -> ByYear:

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from shoal.core.age_tables import AgeTables
 from shoal.core.calendar import Steps
 from shoal.core.parameters import PAST, Parameter
-from shoal.core.types import TINY, ByGroup, Number, Params, Scalar, T
+from shoal.core.types import TINY, ByAge, ByGroup, Number, Params, Scalar, T
 from shoal.fishing.fishery import Fishery
 from shoal.monitoring.sources import Source
 
@@ -272,6 +273,14 @@ class Population(ABC):
     @abstractmethod
     def outlook(self, params: Params, state: Any, schedule: Any, fishery: Fishery) -> tuple[Scalar, Scalar]:
         """Exploitable and spawning biomass of the year that begins, were it not fished."""
+
+    def census(self, params: Params, state: Any, schedule: Any, fishery: Fishery) -> Array:
+        """The numbers at age on 1 January in a family that has `age_tables`, and otherwise the two of `outlook`."""
+        return jnp.stack(self.outlook(params, state, schedule, fishery))
+
+    def age_tables(self, params: Params, state: Any, schedule: Any, fishery: Fishery) -> tuple[AgeTables, ByAge] | None:
+        """What a forecast needs of the year that begins, and what each age adds to the exploitable biomass."""
+        return None
 
     @abstractmethod
     def equilibrium(self, params: Params, f: Scalar, fishery: Fishery) -> tuple[Scalar, Scalar]:

@@ -13,9 +13,10 @@ from shoal.report.figures import figure
 from shoal.report.page import asset
 from shoal.report.result_panels import CHARTS, Charts
 from shoal.results import compare, levels, summaries
+from shoal.results.assessment_errors import assessment_errors
 from shoal.results.stored import StoredResults
 from shoal.results.stored_layout import KEPT_BY
-from shoal.simulation.metrics import MAX_RISK
+from shoal.simulation.trajectory import ESTIMATE_ERROR
 from shoal.tables.writing import file_stem, plain, write_csv
 
 MARKER = "results.xlsx"
@@ -33,6 +34,8 @@ def _about(results: StoredResults, baseline: str | None) -> pd.DataFrame:
     record = results.record
     facts = {"name": record["name"], "notice": " ".join(["Simulated.", *results.notices]), "created": record["created"]}
     facts |= {key: record["experiment"][key] for key in ("draws", "years", "seed")} | record["versions"]
+    if interim := levels.interim_sentence(record):
+        facts["interim_catch"] = interim
     if baseline is not None:
         facts["paired_differences"] = f'With over {_MOST_COMPARED} rules, each is compared only with "{baseline}".'
         note("paired_differences", facts["paired_differences"])
@@ -62,12 +65,15 @@ def _scenarios(record: dict[str, Any]) -> pd.DataFrame:
     return frame.assign(**stated)
 
 
-def _by_fleet_and_area(results: StoredResults) -> dict[str, pd.DataFrame]:
+def _breakdowns(results: StoredResults) -> dict[str, pd.DataFrame]:
     sheets = {}
-    for axis, table in (("fleet", summaries.by_fleet), ("area", summaries.by_area)):
+    for axis, table in (("fleet", summaries.by_fleet), ("area", summaries.by_area), ("period", summaries.by_period)):
         if summaries.metrics_by(results.record, axis):
             by_scenario = {name: table(results, name) for name in results.scenarios}
             sheets[f"by_{axis}"] = pd.concat(by_scenario, names=["scenario"]).reset_index(0)
+    if summaries.has_variable(results, ESTIMATE_ERROR):
+        by_scenario = {name: assessment_errors(results, name) for name in results.scenarios}
+        sheets["assessment_errors"] = pd.concat(by_scenario, names=["scenario"]).reset_index(0)
     return sheets
 
 
@@ -93,7 +99,7 @@ def tables(results: StoredResults) -> dict[str, pd.DataFrame]:
         "scenarios": _scenarios(record),
         "metric_definitions": _metric_definitions(record),
         "reference_points": summaries.reference_points(results),
-        **_by_fleet_and_area(results),
+        **_breakdowns(results),
     }
 
 
@@ -144,7 +150,7 @@ def _slick(results: StoredResults, folder: Path) -> None:
     names = {"scenario": "OM", "rule": "MP", "draw": "sim", "kept_draw": "sim", "year": "time"}
     arrays = {
         "timeseries": data[["depletion", "catch", "spawning_biomass", "f", "tac"]],
-        "box": data[[name for name in results.record["metrics"] if name != MAX_RISK]],
+        "box": data[results.metrics_by_draw],
     }
     for name, chosen in arrays.items():
         frame = chosen.to_dataarray("indicator").to_dataframe("value").reset_index().rename(columns=names)

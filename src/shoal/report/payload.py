@@ -160,6 +160,7 @@ def payload(results: StoredResults) -> dict[str, Any]:
         "quantiles": rounded(statistics[..., 2:], 3),
         "fans": all_fans,
         "levels": [level_lines(results, scenario) for scenario in scenarios],
+        "interim": levels.interim_sentence(results.record),
         "measures": {key: measure.heading for key, measure in MEASURES.items()},
         "reference_points": plain(summaries.reference_points(results)),
         "tac_pairs": tac_pairs,

@@ -9,7 +9,6 @@ import pandas as pd
 from shoal.core.errors import choose
 from shoal.experiments.schema import Objective
 from shoal.results.stored import StoredResults
-from shoal.simulation.metrics import MAX_RISK
 
 
 def yield_metric(results: StoredResults) -> str:
@@ -26,9 +25,7 @@ def _direction(results: StoredResults, metric: str) -> int:
 def per_draw(results: StoredResults, metric: str, scenario: str | None = None, most: int | None = None) -> np.ndarray:
     """(rules, draws): the weighted mean over the reference scenarios, or the values in one."""
     weights = results.weights(scenario)
-    variable = results.dataset.variables[
-        choose("results", "metric", metric, set(results.record["metrics"]) - {MAX_RISK})
-    ]
+    variable = results.dataset.variables[choose("results", "metric", metric, results.metrics_by_draw)]
     chosen = np.flatnonzero(weights)
     total = np.zeros(())
     for position in chosen:

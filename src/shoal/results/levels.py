@@ -78,3 +78,12 @@ def on_the_chart(record: dict[str, Any], dataset: xarray.Dataset, scenario: int)
             chart[name] = median_ratio(dataset, scenario, level, scale)
             chart[f"{name}_label"] = f"{name.capitalize()} (median future)"
     return chart
+
+
+def interim_sentence(record: dict[str, Any]) -> str:
+    """What the metrics make of the interim years. It is empty if there are none."""
+    count = len(record["experiment"].get("interim_catch") or ())
+    if not count:
+        return ""
+    first = "The first year has an interim catch" if count == 1 else f"The first {count} years have interim catches"
+    return f"{first}. The rules govern from year {count + 1}, and the metrics start there unless they name other years."

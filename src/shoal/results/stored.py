@@ -14,7 +14,7 @@ from shoal.core.errors import InputError, choose
 from shoal.experiments.schema import Objective
 from shoal.results.record_schema import check_arrays, read_record
 from shoal.results.stored_layout import ALWAYS_STORED, KEPT_BY
-from shoal.simulation.metrics import MAX_RISK
+from shoal.simulation.metrics import HEADLINE, covered, is_max_risk
 from shoal.tables.netcdf import open_arrays
 from shoal.tables.publishing import recover
 from shoal.tables.settings import check_version
@@ -22,7 +22,6 @@ from shoal.tables.settings import check_version
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 #: What is reported of each metric: its mean or median, the Monte Carlo error of that, and its quantiles.
 STATISTICS = ("value", "mc_se", *QUANTILES)
-HEADLINE = ("mean_catch", "catch_variability", "mean_depletion", "p_below_limit", "p_closed")
 #: Values read from disk at a time.
 _CHUNK = 2_000_000
 
@@ -76,6 +75,11 @@ class StoredResults:
         return [rule["name"] for rule in self.record["rules"]]
 
     @property
+    def metrics_by_draw(self) -> list[str]:
+        """The metrics that have a value in each draw, which is all but the largest yearly risks."""
+        return [name for name in self.record["metrics"] if not is_max_risk(name)]
+
+    @property
     def objectives(self) -> list[Objective]:
         """Those of the experiment."""
         return [Objective(**objective) for objective in self.record["experiment"]["objective"]]
@@ -127,8 +131,9 @@ class StoredResults:
         )
         chances = np.array(list(QUANTILES.values()))
         for position, metric in enumerate(self.record["metrics"]):
-            if metric == MAX_RISK:
-                worst = self.dataset["yearly_risk"].values.max(axis=-1).astype(float)
+            if is_max_risk(metric):
+                years = covered(self.record["metrics"][metric].get("years"))
+                worst = self.dataset["yearly_risk"].values[..., years].max(axis=-1).astype(float)
                 statistics[:, :, position, 0] = worst
                 statistics[:, :, position, 1] = np.sqrt(worst * (1 - worst) / self.counted_draws()[:, None])
                 continue
@@ -191,7 +196,7 @@ class StoredResults:
     def trajectories(self, by: str | None = None) -> pd.DataFrame:
         """The kept draws' projections, a row for each scenario, rule, draw and calendar year.
 
-        With `by` = "fleet" or "area", they are those of each fleet or area, in results that have any.
+        With `by` = "fleet", "area" or "index", they are those of each of these, in results that have any.
         """
         axes = ["scenario", "rule", "kept_draw", "year"]
         if by is not None:
@@ -218,7 +223,7 @@ class StoredResults:
         dataset = self.dataset
         if list(dataset.get("scenario", [])) != self.scenarios or list(dataset.get("rule", [])) != self.rules:
             return False
-        expected = {*self.record["metrics"], *ALWAYS_STORED} - {MAX_RISK}
+        expected = {*self.metrics_by_draw, *ALWAYS_STORED}
         if not expected <= set(dataset):
             return False
         experiment = self.record["experiment"]

@@ -2,15 +2,19 @@
 
 from shoal.population.reference_points import ReferencePoints
 from shoal.population.target_points import TARGETS
-from shoal.simulation.trajectory import KEPT
+from shoal.simulation.trajectory import ESTIMATE_ERROR, KEPT
 
 PAST = ("past_spawning_biomass", "past_catch", "past_f", "past_ssb")
 #: Each is stored if some scenario asks for it.
 TARGET_POINTS = (*TARGETS["spr"], *TARGETS["f01"], "mey", *TARGETS["mey"])
-#: The trajectories that are stored where the fleets differ, and where there are areas.
-KEPT_BY = {"fleet": ("fleet_catch", "fleet_discards", "fleet_effort"), "area": ("area_spawning_biomass",)}
+#: The trajectories that are stored where the fleets differ, where there are areas, and where a rule reads an index.
+KEPT_BY = {
+    "fleet": ("fleet_catch", "fleet_discards", "fleet_effort"),
+    "area": ("area_spawning_biomass",),
+    "index": ("relative_index",),
+}
 VARIABLES: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(KEPT, ("scenario", "rule", "year", "kept_draw")),
+    **dict.fromkeys((*KEPT, ESTIMATE_ERROR), ("scenario", "rule", "year", "kept_draw")),
     **{name: ("scenario", "rule", axis, "year", "kept_draw") for axis, names in KEPT_BY.items() for name in names},
     **dict.fromkeys((*ReferencePoints._fields, *TARGET_POINTS), ("scenario", "draw")),
     **dict.fromkeys(PAST, ("scenario", "past_year", "kept_draw")),
@@ -42,6 +46,8 @@ MEANINGS: dict[str, tuple[str, str | None]] = {
     "fleet_discards": ("Weight of each fleet's released animals that died", "catch"),
     "fleet_effort": ("Effort of each fleet, as a multiple of its recent effort", "ratio"),
     "area_spawning_biomass": ("Spawning biomass in each area", "spawning"),
+    "relative_index": ("Each index as a rule observed it, over its mean in the history if it has one", "ratio"),
+    ESTIMATE_ERROR: ("Logarithm of the estimated over the true exploitable biomass", "ratio"),
     "unfished": ("Unfished spawning biomass", "spawning"),
     "msy": ("Maximum sustainable yield in a year", "catch"),
     "fmsy": ("Fishing mortality at maximum sustainable yield", "f"),
@@ -70,6 +76,7 @@ MEANINGS: dict[str, tuple[str, str | None]] = {
     "rule": ("Harvest rule", None),
     "fleet": ("Fleet", None),
     "area": ("Area", None),
+    "index": ("Index", None),
     "parameter": ("Parameter of the operating model", None),
     "draw": ("Draw, counted from 0", None),
     "kept_draw": ("Draw whose trajectories are kept", None),

@@ -1,4 +1,4 @@
-"""Tables of stored results by fleet, by area, and of the reference points."""
+"""Tables of stored results by fleet, by area, by period, and of the reference points."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from shoal.results.stored_layout import MEANINGS, TARGET_POINTS
 
 
 def metrics_by(record: dict[str, Any], axis: str) -> dict[str, dict[str, Any]]:
-    """The metrics that are of one "fleet", or of one "area", with their entries in run.json."""
+    """The metrics that are of one "fleet", "area" or "period", with their entries in run.json."""
     return {name: about for name, about in record["metrics"].items() if axis in about}
 
 
@@ -35,6 +35,16 @@ def by_fleet(results: StoredResults, scenario: str | None = None) -> pd.DataFram
 def by_area(results: StoredResults, scenario: str | None = None) -> pd.DataFrame:
     """Each rule's mean spawning biomass in each area, over the reference scenarios or in one. Empty without areas."""
     return _by(results, "area", scenario)
+
+
+def by_period(results: StoredResults, scenario: str | None = None) -> pd.DataFrame:
+    """Each rule's metrics in each period, over the reference scenarios or in one. Empty without periods."""
+    table = _by(results, "period", scenario)
+    years = {about["period"]: about["years"] for about in metrics_by(results.record, "period").values()}
+    if len(table):
+        table.insert(2, "first_year", [years[period][0] for period in table["period"]])
+        table.insert(3, "last_year", [years[period][1] for period in table["period"]])
+    return table
 
 
 def has_variable(results: StoredResults, name: str) -> bool:

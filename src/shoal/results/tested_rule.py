@@ -123,22 +123,24 @@ def _missed(results: StoredResults, objective: Objective, rule: int, of_stock: n
             yield f"{objective.metric} is {value:.3g}, and must be {bound}"
 
 
-def verdict(folder: Path, experiment: Experiment, entry: RuleEntry, names: list[str]) -> str:
+def verdict(results: StoredResults, experiment: Experiment, entry: RuleEntry, names: list[str]) -> str:
     """A sentence on how the rule did against the objectives in these scenarios. A failure is a note too."""
-    results = StoredResults.load(folder)
-    try:
-        objectives = experiment.spec.objective or results.objectives
-        if not objectives:
-            return f"The study in {folder} has no objectives to hold this rule against."
-        if unknown := [
-            objective.metric for objective in objectives if objective.metric not in results.record["metrics"]
-        ]:
-            return f"The results in {folder} lack {', '.join(unknown)}. Run the study again to check the objectives."
-        rule = results.rules.index(entry.name)
-        of_stock = np.isin(results.scenarios, names)
-        missed = [words for objective in objectives for words in _missed(results, objective, rule, of_stock)]
-    finally:
-        results.close()
+    folder = results.folder
+    objectives = experiment.spec.objective or results.objectives
+    if not objectives:
+        return f"The study in {folder} has no objectives to hold this rule against."
+    # A period of the same name may have had other years.
+    periods = {period.name: period.years for period in experiment.spec.period or ()}
+    tested = [
+        name
+        for name, about in results.record["metrics"].items()
+        if "period" not in about or list(about["years"]) == periods.get(about["period"], list(about["years"]))
+    ]
+    if unknown := [objective.metric for objective in objectives if objective.metric not in tested]:
+        return f"The results in {folder} lack {', '.join(unknown)}. Run the study again to check the objectives."
+    rule = results.rules.index(entry.name)
+    of_stock = np.isin(results.scenarios, names)
+    missed = [words for objective in objectives for words in _missed(results, objective, rule, of_stock)]
     if absent := [name for name in names if name not in results.scenarios]:
         note(folder, f"these results lack the scenarios {', '.join(absent)}, so the rule is not checked in them.")
     run = f"{folder} ({results.record['experiment']['draws']:,} draws)"

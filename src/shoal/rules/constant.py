@@ -50,6 +50,11 @@ class ConstantEffort(Rule):
         return f"There is no TAC: fishing effort is held at {percent(self.effort)} of its recent level."
 
 
+def point_in_words(point: str, spr: Number) -> str:
+    """The F of a rule's `reference_point`."""
+    return {"fmsy": "FMSY", "f01": "F0.1", "spr": f"F at a spawning potential ratio of {percent(spr)}"}[point]
+
+
 @pytree
 class ConstantF(Rule):
     """No TAC. F = `multiplier` x `f`, or `multiplier` x a `reference_point` of the typical stock.
@@ -78,8 +83,8 @@ class ConstantF(Rule):
         words = f"There is no TAC: effort is set each year to give a fishing mortality of {figure(self._target())}."
         if self.reference_point is None:
             return words
-        points = {"fmsy": "FMSY", "f01": "F0.1", "spr": f"F at a spawning potential ratio of {percent(self.spr)}"}
-        return f"{words} That is {percent(self.multiplier)} of the typical stock's {points[self.reference_point]}."
+        point = point_in_words(self.reference_point, self.spr)
+        return f"{words} That is {percent(self.multiplier)} of the typical stock's {point}."
 
 
 @pytree

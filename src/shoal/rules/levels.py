@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeAlias
 
+import jax.numpy as jnp
+from jax import Array
+
 from shoal.assessment.estimate import Estimate
 from shoal.core.types import TINY, Number
 from shoal.rules.base import figure, percent
@@ -26,6 +29,13 @@ def stock_in(form: str, estimate: Estimate) -> Number:
     if form == "tonnes":
         return estimate.status * estimate.unfished_spawners
     return estimate.status / (estimate.msy_status + TINY) if form == "bmsy" else estimate.status
+
+
+def is_at_or_below(level: Level | None, notes: Mapping[str, Number]) -> Array:
+    """Whether the estimate on which a rule acted is that low, by the notes of its advice."""
+    form, lowest = form_and_number(level)
+    of_best, at_quantile = NOTES[form]
+    return notes.get(at_quantile, notes[of_best]) <= jnp.asarray(lowest)
 
 
 def as_status(level: Level, estimate: Estimate) -> Number:

@@ -6,6 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 
 from shoal.assessment.estimate import Estimate, Estimator, Perfect
+from shoal.assessment.shortcut import Shortcut
 from shoal.core.regulations import Regulations
 from shoal.core.types import Number, Scalar, pytree, static
 from shoal.monitoring.observations import Needs, Observations
@@ -30,6 +31,7 @@ class ModelBased(Rule):
 
     def update(self, state: Any, seen: Observations) -> tuple[Regulations, Any]:
         best, state = self.estimator.update(state, seen)
+        best = self.forecast(best)
         used = best if seen.caution is None else best.shifted(seen.caution)
         notes: dict[str, Number] = {
             "estimated_biomass": best.biomass,
@@ -48,6 +50,10 @@ class ModelBased(Rule):
         tac = jnp.where(best.failed, seen.last_tac, jnp.asarray(advice.tac))
         return Regulations(tac=tac, notes={**notes, **advice.notes, "fit_failed": best.failed}), state
 
+    def forecast(self, estimate: Estimate) -> Estimate:
+        """The estimate of the regulated year. It is the estimator's own, unless the rule makes a forecast."""
+        return estimate
+
     @abstractmethod
     def act(self, estimate: Estimate) -> Regulations:
         """The TAC that goes with an estimate."""
@@ -57,7 +63,7 @@ class ModelBased(Rule):
         """What `act` does, in sentences."""
 
     def describe(self, unit: str) -> str:
-        if isinstance(self.estimator, Perfect):
+        if isinstance(self.estimator, Perfect | Shortcut):
             return self.describe_action()
         return f"{self.describe_action()} If the assessment fails, the last TAC stands."
 

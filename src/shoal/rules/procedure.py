@@ -10,6 +10,7 @@ from shoal.core.regulations import Regulations
 from shoal.core.types import Number, Scalar, pytree, static
 from shoal.monitoring.observations import Observations, last
 from shoal.rules import series
+from shoal.rules.banking import Banking
 from shoal.rules.base import Rule, figure, percent
 from shoal.rules.wording import in_words
 
@@ -48,7 +49,9 @@ class Procedure:
     #: Size limits, closures and so on. They override any that the rule sets.
     levers: Regulations = dataclasses.field(default_factory=Regulations)
     preliminary: Preliminary | None = None
-    #: The TAC before the first projected year. The default is the mean of the last `last_tac_years` known catches.
+    #: What the fleets do with the final TAC. It is no part of the advice.
+    banking: Banking | None = None
+    #: The TAC before the rule's first year. The default is the mean of the last `last_tac_years` known catches.
     last_tac: Number | None = None
     last_tac_years: int = static(default=5)
     #: The fleets to which the rule itself, and not `levers`, gives a catch or an effort of their own.
@@ -87,6 +90,8 @@ class Procedure:
         sentences = [self.rule.describe(unit)]
         if self.preliminary is not None:
             sentences.append(self.preliminary.describe(unit))
+        if self.banking is not None:
+            sentences.append(self.banking.describe())
         sentences += in_words(self.levers, unit, length_unit, areas)
         for name in bycatch:
             if name not in self.with_own_limits():

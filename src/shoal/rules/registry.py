@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from shoal.rules import constant, empirical, ices, model_based
+from shoal.rules import constant, empirical, ices, model_based, target_f
 from shoal.rules.base import Rule
 
 
@@ -31,6 +31,8 @@ RULES: dict[str, Kind] = {
     "ices_chr": Kind(ices.Chr),
     "assessment": Kind(model_based.Assessment),
     "hockey_stick": Kind(model_based.Assessment, {"limit": 0.1, "trigger": 0.4}),
+    "target_f": Kind(target_f.TargetF),
+    "ices_advice": Kind(target_f.IcesAdvice),
     "constant_harvest_rate": Kind(model_based.ConstantHarvestRate),
     "constant_escapement": Kind(model_based.ConstantEscapement),
     "production_fmsy": Kind(model_based.AtMsyRate, {"estimator": "production"}),

@@ -169,9 +169,7 @@ class ChangeLimits(Wrapper):
 
     def _waived(self, waiver: Waiver, waiver_state: Any, seen: Observations, advice: Regulations) -> tuple[Any, Any]:
         if waiver.index is None:
-            form, lowest = levels.form_and_number(waiver.below_status)
-            of_best, at_quantile = levels.NOTES[form]
-            return advice.notes.get(at_quantile, advice.notes[of_best]) <= jnp.asarray(lowest), waiver_state
+            return levels.is_at_or_below(waiver.below_status, advice.notes), waiver_state
         level, latest = waiver_state
         latest = series.latest(jnp.append(latest, seen.series[waiver.index]))
         level = series.above_zero(level, latest)

@@ -16,6 +16,7 @@ from shoal.population.reference_points import ReferencePoints
 from shoal.population.target_points import target_names
 from shoal.results.stored_layout import CALENDARS, KEPT_BY, MEANINGS, PAST, TARGET_POINTS, VARIABLES
 from shoal.running.plan import Plan, ScenarioPlan
+from shoal.simulation.trajectory import ESTIMATE_ERROR
 from shoal.tables.netcdf import guarded_file
 from shoal.tables.settings import FORMAT_VERSION
 
@@ -43,6 +44,8 @@ def _variables(plan: Plan) -> dict[str, tuple[str, ...]]:
     """The variables that are stored beside the metrics. One whose name or axis a user's metric has is left out."""
     points = {name for scenario_plan in plan.scenario_plans for name in _point_names(scenario_plan)}
     unasked = {*TARGET_POINTS, *KEPT_BY} - {*points, *plan.parts}
+    if "estimation_error" not in plan.metrics:
+        unasked.add(ESTIMATE_ERROR)
     absent = unasked | set(plan.metrics)
     return {name: axes for name, axes in VARIABLES.items() if not absent & {name, *axes}}
 
@@ -142,7 +145,7 @@ def _fill(plan: Plan, blocks: Blocks, variable: Callable[[str], Any], parameters
                 variable(name)[position, :, :, kept_draws] = by_rule(block.kept[:, i])
             elif name in stored and column is not None:
                 axis = stored[name][2]
-                part = parts[axis].index(scenario_plan.parts[axis][column])
+                part = parts[axis].index(column if isinstance(column, str) else scenario_plan.parts[axis][column])
                 variable(name)[position, :, part, :, kept_draws] = by_rule(block.kept[:, i])
         for name, values in zip(PAST, block.past, strict=True):
             if name in stored:

@@ -1,5 +1,6 @@
 """The metrics of an experiment: those that say something about its stock and rules, and the user's own."""
 
+import collections
 from typing import Any
 
 import jax
@@ -7,15 +8,17 @@ import jax.numpy as jnp
 
 from shoal.core.errors import InputError
 from shoal.experiments.experiment import Experiment
+from shoal.experiments.periods import periods_of
 from shoal.experiments.procedures import BuiltRule
 from shoal.experiments.scenarios import Scenario
+from shoal.experiments.schema import ExperimentSpec
 from shoal.fishing.fleets import groups_of
 from shoal.models import user_code
 from shoal.population.reference_points import ReferencePoints
 from shoal.population.target_points import gives
 from shoal.results.stored_layout import RESERVED
 from shoal.simulation.fleet_metrics import MEASURES, YearlyMean
-from shoal.simulation.metrics import MAX_RISK, METRICS, Levels, Metric
+from shoal.simulation.metrics import INTERIM_SHORTFALL, MAX_RISK, MAX_RISK_METRIC, METRICS, Levels, Metric
 from shoal.simulation.trajectory import Trajectory
 from shoal.tables.files import named_file
 from shoal.tables.headers import key_of
@@ -27,9 +30,10 @@ _SET_EFFORT = ("constant_effort", "perfect_knowledge", "python")
 def user_metrics(experiment: Experiment) -> dict[str, Metric]:
     """The experiment's own metrics. Each is traced once, so that a mistake shows before any long work."""
     metrics: dict[str, Metric] = {}
-    years = experiment.spec.years
+    years = experiment.spec.years - experiment.spec.interim_years
+    reserved = RESERVED | {INTERIM_SHORTFALL} if experiment.spec.interim_years else RESERVED
     for spec in experiment.spec.metric:
-        if spec.name in (*METRICS, MAX_RISK, *metrics, *RESERVED) or spec.name.startswith("mean_catch_"):
+        if spec.name in (*METRICS, MAX_RISK, *metrics, *reserved) or spec.name.startswith("mean_catch_"):
             raise InputError(experiment.where, f'the metric name "{spec.name}" is taken.')
         path = named_file(experiment.folder, spec.file)
         compute = user_code.function(user_code.load(path), spec.name, ("years", "levels"))
@@ -40,6 +44,7 @@ def user_metrics(experiment: Experiment) -> dict[str, Metric]:
                 **{name: jnp.ones((years, 50)) for name in fields if name.startswith(("fleet_", "area_"))},
                 "points": ReferencePoints(*jnp.ones(4)),
                 "last_catch": jnp.ones(()),
+                "relative_index": collections.defaultdict(lambda: jnp.ones(years)),
             }
             return compute(Trajectory(**fields), Levels(*jnp.ones(2)))
 
@@ -138,3 +143,26 @@ def relevant_metrics(scenarios: list[Scenario], rules: list[BuiltRule]) -> dict[
     if len(population.areas) > 1:
         metrics |= _of_each("area", {area: ["spawning_biomass"] for area in population.areas})
     return metrics
+
+
+def over_their_years(spec: ExperimentSpec, metrics: dict[str, Metric]) -> dict[str, Metric]:
+    """The metrics over the years that the rules govern, and then those of each period, with their largest risks."""
+    every: dict[str, Metric] = {}
+    for name, metric in metrics.items():
+        every[name] = metric
+        if name == "p_below_limit":
+            every[MAX_RISK] = MAX_RISK_METRIC
+    chosen = dict(every)
+    if spec.interim_years:
+        chosen = {name: metric.during(spec.interim_years + 1, spec.years) for name, metric in every.items()}
+        shortfall = METRICS["mean_shortfall"]._replace(label="Interim catch that could not be taken")
+        chosen[INTERIM_SHORTFALL] = shortfall.during(1, spec.interim_years)
+    for period in periods_of(spec):
+        first, last = period.years
+        span = f"year {first}" if first == last else f"years {first} to {last}"
+        for name, metric in every.items():
+            if name in (*period.metrics, MAX_RISK):
+                place = {"period": period.name, "measure": name}
+                labelled = metric._replace(label=f"{metric.label} ({span})", place=place)
+                chosen[f"{name}.{period.name}"] = labelled.during(first, last)
+    return chosen

@@ -9,27 +9,30 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from shoal.backend.cache import use_cache
 from shoal.backend.devices import Devices, layout_for
 from shoal.backend.engine import Engine, ScenarioInputs
 from shoal.core import limits
 from shoal.core.errors import InputError, NotApplicableError, choose, collected_notes, note
 from shoal.core.regulations import SIZE_LEVERS
-from shoal.experiments import procedures, scenario_checks
+from shoal.experiments import periods, procedures, scenario_checks
 from shoal.experiments.experiment import Experiment
 from shoal.experiments.levers import check_levers, check_same_areas
 from shoal.experiments.rule_settings import RuleEntry
 from shoal.experiments.scenarios import Scenario, scenarios_of
+from shoal.experiments.schema import ExperimentSpec
 from shoal.models import catalogue, unused
 from shoal.models.indices import has_error
 from shoal.results.record_schema import read_record
 from shoal.results.stored_layout import KEPT_BY, VARIABLES
 from shoal.results.tested_rule import with_recorded_settings
 from shoal.rules.procedure import Procedure
-from shoal.running.metric_choice import fleets_differ, most_groups, relevant_metrics, user_metrics
-from shoal.simulation.metrics import MAX_RISK, MAX_RISK_METRIC, Metric
+from shoal.running.metric_choice import fleets_differ, most_groups, over_their_years, relevant_metrics, user_metrics
+from shoal.simulation.metrics import INTERIM_SHORTFALL, Metric, is_max_risk
 from shoal.simulation.stock import Stock
-from shoal.simulation.trajectory import KEPT_ROWS, KeptRow
+from shoal.simulation.trajectory import ESTIMATE_ERROR, KEPT_ROWS, KeptRow
 from shoal.tables.files import legible, named_file
 from shoal.tables.settings import FORMAT_VERSION
 
@@ -43,18 +46,28 @@ class ScenarioPlan:
     #: By position among the experiment's rules.
     procedures: dict[int, Procedure]
     settings: dict[int, dict[str, Any]]
-    metrics: dict[str, Metric]
-    #: The names along the axes "fleet" and "area", where the results keep each one's trajectories.
+    #: With the largest yearly risks, which have no value in a draw.
+    all_metrics: dict[str, Metric]
+    #: The names along the axes "fleet", "area" and "index", where the results keep each one's trajectories.
     parts: dict[str, tuple[str, ...]]
     #: The most groups in which its fleets are solved under any rule.
     groups: int
+    interim_catch: list[float] | None = None
+
+    @property
+    def metrics(self) -> dict[str, Metric]:
+        """Those that are worked out for each draw."""
+        return {name: metric for name, metric in self.all_metrics.items() if not is_max_risk(name)}
 
     @property
     def kept_rows(self) -> tuple[KeptRow, ...]:
         """The trajectories that are kept for a sample of draws."""
         rows = list(KEPT_ROWS)
         for axis, names in self.parts.items():
-            rows += [(field, position) for field in KEPT_BY[axis] for position in range(len(names))]
+            columns = names if axis == "index" else range(len(names))
+            rows += [(field, column) for field in KEPT_BY[axis] for column in columns]
+        if "estimation_error" in self.all_metrics:
+            rows.append((ESTIMATE_ERROR, None))
         return tuple(rows)
 
     def engine_inputs(self, years: int, seed: int) -> ScenarioInputs:
@@ -62,7 +75,7 @@ class ScenarioPlan:
         scenario = self.scenario
         return ScenarioInputs(
             self.stock,
-            scenario.model.history,
+            scenario.model.history._replace(interim_catch=np.array(self.interim_catch) if self.interim_catch else None),
             scenario.parameters.shared(),
             functools.partial(scenario.parameters.own, seed),
             list(self.procedures.values()),
@@ -96,6 +109,8 @@ class ScenarioPlan:
         numbers += 8 * years * sum(len(names) for names in self.parts.values())
         read = (name for procedure in self.procedures.values() for name in procedure.rule.needs().series)
         numbers += 8 * all_years * sum(len(source.classes) for source in self.stock.named(read))
+        if any(procedure.rule.needs().census for procedure in self.procedures.values()):
+            numbers += 2 * self.stock.past_years * population.axes().get("age", 2)
         if self.refits:
             # A refit holds the derivative of each year's residuals by each year's recruitment.
             numbers += 12 * all_years**2 * (2 + len(self.stock.sources))
@@ -119,15 +134,12 @@ class Plan:
         """Every metric that some scenario has, in the order of the results."""
         metrics: dict[str, Metric] = {}
         for scenario_plan in self.scenario_plans:
-            for name, metric in scenario_plan.metrics.items():
-                metrics[name] = metric
-                if name == "p_below_limit":
-                    metrics[MAX_RISK] = MAX_RISK_METRIC
+            metrics |= scenario_plan.all_metrics
         return metrics
 
     @property
     def parts(self) -> dict[str, list[str]]:
-        """The fleets and the areas whose trajectories some scenario keeps."""
+        """The fleets, areas and indices whose trajectories some scenario keeps."""
         parts: dict[str, list[str]] = {}
         for scenario_plan in self.scenario_plans:
             for axis, names in scenario_plan.parts.items():
@@ -139,7 +151,7 @@ class Plan:
         """The draws whose trajectories are kept."""
         spec = self.experiment.spec
         room = limits.KEPT_VALUES // (len(self.scenario_plans) * len(self.rules) * spec.years)
-        # The trajectories of fleets and areas come out of the same room.
+        # The trajectories of fleets, areas and indices come out of the same room.
         more_rows = sum(len(KEPT_BY[axis]) * len(names) for axis, names in self.parts.items())
         room = room * len(KEPT_ROWS) // (len(KEPT_ROWS) + more_rows)
         return max(min(spec.keep_draws, spec.draws, room), 1)
@@ -198,9 +210,9 @@ def _streams_without_noise(scenarios: list[Scenario]) -> frozenset[str]:
     )
 
 
-def _checked_rule(rule: RuleEntry, scenarios: list[Scenario], years: int) -> procedures.BuiltRule:
+def _checked_rule(rule: RuleEntry, scenarios: list[Scenario], spec: ExperimentSpec) -> procedures.BuiltRule:
     """A rule as it is set up on the base model, checked against the scenarios in which it will run."""
-    built = procedures.build(rule, scenarios[0].assessor, years)
+    built = procedures.build(rule, scenarios[0].assessor, spec.years, interim_catch=spec.interim_catch)
     check_levers(rule.where, scenarios[0].model, built.settings)
     check_same_areas(rule.where, scenarios[0].model, scenarios[0].assessor, built.procedure.levers)
     scenario_checks.check_calendar(rule.where, scenarios[0], built.procedure)
@@ -223,7 +235,7 @@ def _scenario_plans(
     settings = {}
     for position, rule in enumerate(rules):
         try:
-            checked = _checked_rule(rule, scenarios, experiment.spec.years)
+            checked = _checked_rule(rule, scenarios, experiment.spec)
         except NotApplicableError as error:
             if not experiment.spec.skip_inapplicable:
                 raise
@@ -249,13 +261,17 @@ def _scenario_plans(
         parts["fleet"] = tuple(fleet.name for fleet in stock.fleets)
     if len(stock.population.areas) > 1:
         parts["area"] = stock.population.areas
+    read = {name for procedure in built.values() for name in procedure.rule.needs().series}
+    if indices := tuple(source.name for source in stock.indices if source.name in read):
+        parts["index"] = indices
     metrics = relevant_metrics(scenarios, applied)
     own_metrics = user_metrics(experiment)
     for name in own_metrics:
         if name in metrics or name in VARIABLES or name in parts:
             note(experiment.where, f'your metric "{name}" takes the place of what shoal stores under that name.')
-    metrics, groups = metrics | own_metrics, most_groups(scenarios, applied)
-    return [ScenarioPlan(scenario, stock, built, settings, metrics, parts, groups) for scenario in scenarios]
+    metrics, groups = over_their_years(experiment.spec, metrics | own_metrics), most_groups(scenarios, applied)
+    interim = experiment.spec.interim_catch
+    return [ScenarioPlan(scenario, stock, built, settings, metrics, parts, groups, interim) for scenario in scenarios]
 
 
 def make_plan(experiment: Experiment) -> Plan:
@@ -267,6 +283,7 @@ def make_plan(experiment: Experiment) -> Plan:
 
 
 def _checked(experiment: Experiment) -> Plan:
+    periods.check_years(experiment.where, experiment.spec)
     rules = experiment.rules()
     scenarios = scenarios_of(experiment)
     spec = experiment.spec
@@ -292,6 +309,12 @@ def _checked(experiment: Experiment) -> Plan:
         procedure for scenario_plan in plan.scenario_plans for procedure in scenario_plan.procedures.values()
     ]
     scenario_checks.note_unused_settings(experiment, scenarios, every_procedure)
+    for period in spec.period or ():
+        of_all_years = [name for name, metric in plan.metrics.items() if "period" not in metric.place]
+        for name in period.metrics:
+            choose(
+                f'{experiment.where}, period "{period.name}"', "metric", name, set(of_all_years) - {INTERIM_SHORTFALL}
+            )
     for number, objective in enumerate(spec.objective, 1):
         where = f"{experiment.where}, objective {number}"
         metric = plan.metrics[choose(where, "metric", objective.metric, plan.metrics)]

@@ -117,6 +117,7 @@ def describe(plan: Plan, dataset: xarray.Dataset | None = None) -> dict[str, Any
         "metrics": {
             name: {"label": metric.label, "unit": metric.unit, "better": metric.better, "summary": metric.summary}
             | metric.place
+            | ({} if metric.years is None else {"years": metric.years})
             for name, metric in plan.metrics.items()
         },
         "models": [_model(model) for model in models],

@@ -9,7 +9,7 @@ from shoal.core.errors import InputError, spans
 from shoal.results import levels, summaries
 from shoal.results.stored import StoredResults
 from shoal.running.plan import Plan, ScenarioPlan
-from shoal.simulation.fleet_metrics import YearlyMean
+from shoal.simulation.metrics import INTERIM_SHORTFALL
 from shoal.simulation.world import Doubts
 
 _SCALES = ("unfished_recruits", "K", "unfished_biomass", "beta")
@@ -106,8 +106,8 @@ def _of_profit(plan: Plan, results: StoredResults) -> list[str]:
     """A cost is that of a fleet's recent effort, so it needs some."""
     warnings = []
     for position, scenario_plan in enumerate(plan.scenario_plans):
-        metric = scenario_plan.metrics.get("mean_profit")
-        if metric is None or not isinstance(metric.compute, YearlyMean):
+        is_the_users = any(metric.name == "mean_profit" for metric in plan.experiment.spec.metric)
+        if is_the_users or "mean_profit" not in scenario_plan.metrics:
             continue
         profit = results.dataset.variables["mean_profit"][position, next(iter(scenario_plan.procedures))].values
         if (known := np.isfinite(profit).sum() / results.counted_draws()[position]) < 1:
@@ -116,6 +116,19 @@ def _of_profit(plan: Plan, results: StoredResults) -> list[str]:
                 "and no recent effort for it to be the cost of. Profit has no value in those draws."
             )
     return warnings
+
+
+def _of_interim(plan: Plan, results: StoredResults) -> list[str]:
+    """Interim catches that the stock could not supply."""
+    catches = plan.experiment.spec.interim_catch
+    if not catches or not any(catches):
+        return []
+    shares = np.nanmax(results.values(INTERIM_SHORTFALL), axis=1) / np.mean(catches)
+    return [
+        f'In scenario "{name}", {share:.1%} of the "interim_catch" could not be taken, on average over the draws.'
+        for name, share in zip(results.scenarios, shares, strict=True)
+        if share >= 0.001
+    ]
 
 
 def _of_levels(results: StoredResults) -> list[str]:
@@ -206,6 +219,7 @@ def warnings_of(plan: Plan, tallies: list[Tally], results: StoredResults) -> lis
         _of_draws(plan, tallies),
         _of_targets(results),
         _of_profit(plan, results),
+        _of_interim(plan, results),
         _of_levels(results),
         _of_high_levels(results),
         _of_rules(results),

@@ -10,6 +10,7 @@ from jaxtyping import Float
 from shoal.core.types import TINY, ByGroup, ByYear, Params
 from shoal.fishing import fleets
 from shoal.fishing.fishery import Fishery
+from shoal.monitoring.observations import CENSUS
 from shoal.population.model import Fishing, Intentions, Year
 from shoal.simulation.stock import History, Stock, YearInProgress
 
@@ -108,6 +109,8 @@ def replay(
         ongoing = YearInProgress(stock, params, first if is_steady else carry, nothing_sampled, fishery)
         ongoing.begin_year(year)
         begun, timing, by_step = ongoing.state, fishery.timing, []
+        if CENSUS in sources:
+            ongoing.finished[CENSUS] = population.census(params, begun, ongoing.schedule, fishery)
         for step in range(population.steps):
             fishing = Fishing(timing=None if timing is None else timing[:, step])
             if fished and is_steady:

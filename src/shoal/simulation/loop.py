@@ -14,8 +14,10 @@ from shoal.core.regulations import Regulations
 from shoal.core.rows import row_at
 from shoal.core.types import TINY, ByYear, Number, Params, Scalar
 from shoal.fishing import fleets
-from shoal.monitoring.observations import CATCH, CATCHES, OTHER_CATCH, Observations, Truth, last
+from shoal.monitoring.observations import CATCH, CATCHES, CENSUS, OTHER_CATCH, Census, Observations, Truth, last
 from shoal.population.model import Fishing, Year
+from shoal.rules import series as summaries
+from shoal.rules.banking import QuotaAccount
 from shoal.rules.procedure import Procedure
 from shoal.simulation.data_calendar import DataCalendar
 from shoal.simulation.history import forecast_effort
@@ -35,6 +37,20 @@ class _Carry(NamedTuple):
     tac: Scalar
     effort: Scalar
     f: Scalar
+    #: The F that the stock met last year. Only a census needs it.
+    last_f: Scalar | None
+    account: QuotaAccount | None
+
+
+class Seasons(NamedTuple):
+    """What some seasons gave, each with the year first."""
+
+    #: Fields of `Trajectory`.
+    records: dict[str, Array]
+    #: The new value of each source, and of the census.
+    observed: dict[str, Array]
+    #: The catch of each group of fleets, as rules see it.
+    group_catch: Array
 
 
 def _usable(regulations: Regulations, carry: _Carry) -> tuple[Regulations, Array]:
@@ -56,15 +72,15 @@ def _usable(regulations: Regulations, carry: _Carry) -> tuple[Regulations, Array
     return regulations._replace(**changes), failed  # type: ignore[arg-type]
 
 
-def _outlook(stock: Stock, params: Params, state: Any, year: Year, regulations: Regulations) -> tuple[Scalar, Scalar]:
-    """The true exploitable and spawning biomass of the regulated year, were there no more fishing."""
+def _unfished_start(stock: Stock, params: Params, state: Any, year: Year, regulations: Regulations) -> tuple[Any, ...]:
+    """The parameters, state, schedule and fishery on 1 January of the regulated year, were there no more fishing."""
     on_the_gear = regulations._replace(open_months=None, allocation=None)
     fishery = fishing_pattern(stock, params, on_the_gear, 1.0)[1]
     ongoing = YearInProgress(stock, params, state, {}, fishery)
     for step in range(stock.opening_step or stock.population.steps, stock.population.steps):
         ongoing.step(step, Fishing())
     ongoing.begin_year(year)
-    return stock.population.outlook(params, ongoing.state, ongoing.schedule, fishery)
+    return params, ongoing.state, ongoing.schedule, fishery
 
 
 def _past_by_fleet(stock: Stock, params: Params, by_group: Array) -> Array:
@@ -129,8 +145,10 @@ def _decided(opening: Regulations, final: Regulations, failed: Array) -> dict[st
     }
 
 
-def project(stock: Stock, procedure: Procedure, params: Params, world: World) -> Trajectory:
-    """Run a management procedure against one draw."""
+def run_seasons(
+    stock: Stock, procedure: Procedure, params: Params, world: World, count: int
+) -> tuple[Any, dict[str, Scalar], Seasons]:
+    """The state and the unfinished samples after the world's next `count` seasons, and what those gave."""
     population, data_calendar, points = stock.population, DataCalendar(stock, procedure), world.points
     needs = data_calendar.needs
     # The position in the season of the step that holds the final date.
@@ -149,21 +167,35 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
     # A rule that aims at an F needs no recent effort to count from.
     recent_or_at_msy = jnp.where(is_targeted & (jnp.sum(recent_f * is_targeted) <= 1e-6), f_at_msy, recent_f)
 
-    def one_year(carry: _Carry, given: tuple[Scalar, Future]) -> tuple[_Carry, dict[str, Array]]:
+    def one_year(carry: _Carry, given: tuple[Scalar, Future]) -> tuple[_Carry, Seasons]:
         number, future = given
+        rule_year = number - world.interim_years
         year = Year(number, with_every_stream(stock, future.noise))
         fishing_power = jnp.exp(jnp.log1p(params["catchability_trend"]) * (number + 1))
-        recent, truth = dict(carry.recent), None
+        recent, truth, census = dict(carry.recent), None, None
         fresh: set[str] = set()
-        if needs.truth:
-            biomass, spawners = _outlook(stock, params, carry.state, year, procedure.levers)
+        if needs.truth or needs.census:
+            on_1_january = _unfished_start(stock, params, carry.state, year, procedure.levers)
+            biomass, spawners = population.outlook(*on_1_january)
             effort = jnp.sum(f_at_msy * is_targeted) / (jnp.sum(recent_or_at_msy * is_targeted) * fishing_power)
             truth = Truth(
                 biomass, spawners / points.unfished, points.fmsy, effort, points.unfished, points.bmsy / points.unfished
             )
+        if carry.last_f is not None:
+            tables, weight = population.age_tables(*on_1_january) or (None, None)
+            census = Census(population.census(*on_1_january), carry.last_f, future.errors[CENSUS], tables, weight)
 
         def seen(date: int) -> Observations:
-            return data_calendar.view(recent, fresh, date, last_tac=carry.tac, year=number, truth=truth)
+            return data_calendar.view(
+                recent, fresh, date, last_tac=carry.tac, year=rule_year, truth=truth, census=census
+            )
+
+        def with_transfers(final: Regulations) -> tuple[Regulations, QuotaAccount | None]:
+            """What the fleets fish under, once they have banked or borrowed."""
+            if procedure.banking is None or carry.account is None:
+                return final, None
+            account = procedure.banking.transfer(carry.account, final, rule_year)
+            return final._replace(tac=account.last_quota), account
 
         def report(ongoing: YearInProgress, names: Iterable[str]) -> None:
             """Add this year's values of these indices to their series."""
@@ -176,6 +208,7 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
         opening, rule_state = procedure.opening(carry.rule_state, seen(data_calendar.first_date))
         opening, failed = _usable(opening, carry)
         final = opening
+        in_force, account = with_transfers(final) if final_step is None else (opening, None)
         errors = fleets.errors(stock.fleets, params, future.implementation)
         pattern, fishery = fishing_pattern(stock, params, opening, errors)
         ongoing = YearInProgress(stock, params, carry.state, carry.sampled, fishery)
@@ -184,7 +217,7 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
         forecast = None
         if opening.of_forecast is not None:
             forecast = _past_by_fleet(stock, params, row_at(forecast_effort(stock, params), number)) * fishing_power
-        season = Season(stock, params, pattern, fishery, opening, unit_f, f_per_effort, forecast)
+        season = Season(stock, params, pattern, fishery, in_force, unit_f, f_per_effort, forecast)
         for steps in stock.cut_before({0, final_step}):
             if steps[0] == 0:
                 ongoing.begin_year(year)
@@ -197,7 +230,8 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
                 final, rule_state = procedure.decide(carry.rule_state, seen(data_calendar.final_date))
                 final, failed_again = _usable(final, carry)
                 failed |= failed_again
-                season.finalise(final)
+                in_force, account = with_transfers(final)
+                season.finalise(in_force)
             season.record(steps, ongoing.take(steps, season.intentions(steps)))
             report(ongoing, ongoing.finished)
         counted = {CATCH: jnp.sum(season.counted), OTHER_CATCH: jnp.zeros(())}
@@ -210,7 +244,7 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
             recent[name] = (*recent[name][1:], counted[name])
         record = _outcome(season, ongoing) | _decided(opening, final, failed)
         if "estimated_biomass" in final.notes:
-            real = _outlook(stock, params, carry.state, year, opening)[0]
+            real = population.outlook(*_unfished_start(stock, params, carry.state, year, opening))[0]
             error = jnp.log((final.notes["estimated_biomass"] + TINY) / (real + TINY))
             record["estimation_error"] = jnp.where(record["fit_failed"], jnp.nan, error)
         after = _Carry(
@@ -221,12 +255,20 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
             tac=jnp.asarray(counted[CATCH] if final.tac is None else final.tac),
             effort=jnp.asarray(carry.effort if final.effort is None else final.effort),
             f=jnp.asarray(carry.f if final.f is None else final.f),
+            last_f=None if census is None else jnp.asarray(record["f"]),
+            account=account,
         )
-        return _like(after, carry), {name: jnp.asarray(value, float) for name, value in record.items()}
+        new = {source.name: recent[source.name][-1] for source in stock.named(needs.series)}
+        if census is not None:
+            new[CENSUS] = census.stock
+        records = {name: jnp.asarray(value, float) for name, value in record.items()}
+        return _like(after, carry), Seasons(records, new, season.counted * future.errors.get(CATCH, 1.0))
 
     series = _past_series(stock, params, world, is_common)
+    past_f = world.past_f if world.interim is None else jnp.concatenate([world.past_f, world.interim["f"]])
+    past_census = Census(series[CENSUS], jnp.concatenate([past_f[:1], past_f[:-1]])) if needs.census else None
     history = data_calendar.view(
-        series, set(), data_calendar.first_date, whole=True, last_tac=jnp.nan, year=jnp.zeros(())
+        series, set(), data_calendar.first_date, whole=True, last_tac=jnp.nan, year=jnp.zeros(()), census=past_census
     )
     last_tac = procedure.first_tac(history)
     history = dataclasses.replace(history, last_tac=last_tac)
@@ -237,15 +279,38 @@ def project(stock: Stock, procedure: Procedure, params: Params, world: World) ->
         rule_state=procedure.rule.init(history),
         tac=last_tac,
         effort=jnp.ones(()),
-        f=world.past_f[-1],
+        f=past_f[-1],
+        last_f=past_f[-1] if needs.census else None,
+        account=None if procedure.banking is None else QuotaAccount(jnp.zeros(()), last_tac),
     )
-    years = jnp.arange(len(world.dynamic_unfished), dtype=float)
-    _, records = lax.scan(one_year, jax.tree.map(jnp.asarray, start), (years, world.future))
+    years = jnp.arange(world.interim_years, world.interim_years + count, dtype=float)
+    end, seasons = lax.scan(one_year, jax.tree.map(jnp.asarray, start), (years, world.future))
+    return end.state, end.sampled, seasons
+
+
+def _relative_indices(stock: Stock, world: World, observed: dict[str, Array]) -> dict[str, ByYear]:
+    """See `Trajectory.relative_index`."""
+    relative = {}
+    for name in (source.name for source in stock.indices if source.name in observed):
+        so_far = world.series[name]
+        past_years = len(so_far) - world.interim_years
+        level = summaries.above_zero(summaries.mean(so_far[:past_years]), 1.0)
+        relative[name] = jnp.concatenate([so_far[past_years:], observed[name]]) / level
+    return relative
+
+
+def project(stock: Stock, procedure: Procedure, params: Params, world: World) -> Trajectory:
+    """Run a management procedure against one draw."""
+    seasons = run_seasons(stock, procedure, params, world, len(world.dynamic_unfished) - world.interim_years)[2]
+    records = seasons.records
+    if world.interim is not None:
+        records = {name: jnp.concatenate([world.interim[name], values]) for name, values in records.items()}
     return Trajectory(
-        depletion=records["spawning_biomass"] * (1 / (points.unfished + TINY)),
+        depletion=records["spawning_biomass"] * (1 / (world.points.unfished + TINY)),
         dynamic_depletion=records["spawning_biomass"] / (world.dynamic_unfished + TINY),
-        points=points,
+        points=world.points,
         last_catch=world.past_catch[-1],
+        relative_index=_relative_indices(stock, world, seasons.observed),
         **records,
     )
 

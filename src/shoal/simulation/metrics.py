@@ -1,6 +1,7 @@
 """Performance metrics. Each reduces one draw's years to a number; draws are summed up afterwards."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import jax
@@ -71,15 +72,47 @@ class Metric(NamedTuple):
     needs: str = ""
     #: How draws are summed up. A ratio to a draw's own MSY takes the median: a few tiny divisors would carry a mean.
     summary: Literal["mean", "median"] = "mean"
-    #: Its place in the table by fleet or by area: the "fleet" or the "area", and the "measure".
+    #: Its place in the table by fleet, area or period: the "fleet", "area" or "period", and the "measure".
     place: dict[str, str] = {}
+    #: The first and last year that it covers, counted from 1, unless that is all of them.
+    years: tuple[int, int] | None = None
+
+    def during(self, first: int, last: int) -> "Metric":
+        """The same metric over those years alone."""
+        return self._replace(compute=OverYears(self.compute, first, last), years=(first, last))
+
+
+@dataclass(frozen=True)
+class OverYears:
+    """A metric that is shown only some of the years. It compares by value, and so compiles once."""
+
+    compute: Callable[[Trajectory, Levels], Scalar]
+    first: int
+    last: int
+
+    def __call__(self, years: Trajectory, levels: Levels) -> Scalar:
+        return self.compute(years.during(self.first, self.last), levels)
 
 
 METRICS: dict[str, Metric] = {}
+#: The metrics of every decision table.
+HEADLINE = ("mean_catch", "catch_variability", "mean_depletion", "p_below_limit", "p_closed")
+#: The one metric of the interim years.
+INTERIM_SHORTFALL = "interim_shortfall"
 
 #: The largest of the yearly chances is not a mean over draws, so it has no per-draw value.
 MAX_RISK = "max_p_below_limit"
 MAX_RISK_METRIC = Metric(lambda years, levels: jnp.asarray(jnp.nan), "Risk in the worst year", "chance", -1)
+
+
+def is_max_risk(name: str) -> bool:
+    """Whether a metric is that, over all the years or over a period, as in "max_p_below_limit.long"."""
+    return name.partition(".")[0] == MAX_RISK
+
+
+def covered(years: Sequence[int] | None) -> slice:
+    """The positions of a metric's `years` among the projected ones."""
+    return slice(None) if years is None else slice(years[0] - 1, years[1])
 
 
 def _add(

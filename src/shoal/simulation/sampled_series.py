@@ -1,6 +1,6 @@
 """What each source showed in one draw's past, and the errors that it will have in the projection."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import jax
@@ -127,7 +127,7 @@ def observed(
     return sources.observe(source, params, calibration, truth, error)
 
 
-def catch_is_misreported(params: Params) -> bool:
+def catch_is_misreported(params: Collection[str]) -> bool:
     """Whether the catch that rules see may differ from the catch that counts."""
     return "reported_catch_cv" in params or "reported_catch_bias" in params
 

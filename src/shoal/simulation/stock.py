@@ -38,6 +38,8 @@ class History(NamedTuple):
     first_season: EitherArray | None = None
     #: (years, fleets, steps): each fleet's part of `catch`, where that is on record.
     fleet_catch: EitherArray | None = None
+    #: The catches that an experiment has already set for its first projected years.
+    interim_catch: EitherArray | None = None
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, TypeAlias
 
+import jax
+import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
@@ -59,11 +61,31 @@ class Trajectory(NamedTuple):
     #: The value of the reported landings, and that less the cost of the effort. Without a price, the value is 0.
     fleet_revenue: ByFleet
     fleet_profit: ByFleet
+    #: Each index that the rule reads, as observed, over its mean in the history. One without a history is as it is.
+    relative_index: dict[str, ByYear] = {}
+
+    def during(self, first: int, last: int) -> "Trajectory":
+        """The years from `first` to `last`, counted from 1."""
+        by_year = self._replace(points=None, last_catch=None)  # type: ignore[arg-type]
+        part: Trajectory = jax.tree.map(lambda values: values[first - 1 : last], by_year)
+        return part._replace(points=self.points, last_catch=self.last_catch if first == 1 else self.catch[first - 2])
 
 
 #: The fields of `Trajectory` that are kept whole for a sample of draws.
 KEPT = ("catch", "tac", "preliminary_tac", "spawning_biomass", "depletion", "f", "ssb")
 
-#: A field of `Trajectory` and, if it has a column for each fleet or area, the position of one.
-KeptRow: TypeAlias = tuple[str, int | None]
+#: The name under which the yearly `estimation_error` is kept, since a metric has that one.
+ESTIMATE_ERROR = "estimate_log_error"
+
+#: A field of `Trajectory` and, if it has several columns, the position of a fleet or an area, or the name of an index.
+KeptRow: TypeAlias = tuple[str, int | str | None]
 KEPT_ROWS: tuple[KeptRow, ...] = tuple((name, None) for name in KEPT)
+
+
+def kept_row(years: Trajectory, row: KeptRow) -> Array:
+    """One row's values. An index that the rule does not read has NaN."""
+    name, column = row
+    if isinstance(column, str):
+        return years.relative_index.get(column, jnp.full_like(years.catch, jnp.nan))
+    values: Array = years.estimation_error if name == ESTIMATE_ERROR else getattr(years, name)
+    return values if column is None else values[:, column]

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from shoal.core.types import TINY, ByGroup, ByYear, EitherArray, Params, Scalar
 from shoal.fishing.fishery import Fishery
-from shoal.monitoring.observations import CATCH
+from shoal.monitoring.observations import CATCH, CENSUS
 from shoal.monitoring.sources import Calibration
 from shoal.population.model import RECORDED_ERRORS, Fishing, Year
 from shoal.population.reference_points import ReferencePoints, searched_points
@@ -71,6 +71,13 @@ class World(NamedTuple):
     #: The share of each past year's recorded landings that the stock could not supply.
     unsupported: ByYear
     doubts: Doubts
+    #: The fields of `Trajectory` in the interim years, if there are any. The state, series and future then follow them.
+    interim: dict[str, Array] | None = None
+
+    @property
+    def interim_years(self) -> int:
+        """How many of the projected years are over before a rule governs."""
+        return 0 if self.interim is None else len(self.interim["catch"])
 
 
 def with_every_stream(stock: Stock, noise: dict[str, Scalar]) -> dict[str, Scalar]:
@@ -143,6 +150,8 @@ def prepare(
     streams += [f"{source.name}.error" for source in stock.named(sources) if not source.is_composition]
     if "reported_catch_cv" in params:
         streams.append(f"{CATCH}.error")
+    if CENSUS in sources:
+        streams.append(f"{CENSUS}.error")
     drawn = [name for name in streams if name not in stock.without_noise]
     keys = np.array([noise.stream_key(name) for name in drawn], np.uint32)[:, None]
     table = noise.normal(seed, keys, draw, np.concatenate([before, ahead])) if drawn else None
@@ -171,6 +180,8 @@ def prepare(
             chance = None if zeros in stock.without_noise else noise.uniform(seed, noise.stream_key(zeros), draw, ahead)
             found = sampled_series.of_index(stock, source, params, history, truth, stream(f"{name}.error"), chance)
         series[name], errors[name], calibration[name] = found
+    if CENSUS in sources:
+        series[CENSUS], errors[CENSUS] = past.truth[CENSUS], stream(f"{CENSUS}.error")[stock.past_years :]
     implementation = {name: stream(name)[stock.past_years :] for name in drawn if name.endswith(".implementation")}
     unit_f = recent_effort(stock, params, past)
     fishery = recent_fishery(stock, params, unit_f)

@@ -20,7 +20,7 @@ from shoal.experiments.schema import Objective
 from shoal.results.stored import mean_and_error, median_and_error
 from shoal.rules.procedure import Procedure
 from shoal.running.plan import Plan, ScenarioPlan
-from shoal.simulation.metrics import MAX_RISK
+from shoal.simulation.metrics import covered, is_max_risk
 from shoal.tables.settings import flatten
 
 #: The search's draws are numbered from here, beyond those of any run.
@@ -81,8 +81,10 @@ class Problem:
                 self.objective_of.append(number)
         names = dict.fromkeys(["mean_catch", *(output.metric for output in self.outputs)])
         #: The metrics that are worked out for each draw. The largest risk comes from the yearly risks.
-        self.metrics = [name for name in names if name != MAX_RISK]
-        self._check(plan)
+        self.metrics = [name for name in names if not is_max_risk(name)]
+        self._check(plan, list(names))
+        #: For each largest risk, the years of which it is the largest.
+        self.risk_years = {name: covered(plan.metrics[name].years) for name in names if is_max_risk(name)}
         #: A median has no gradient.
         self.by_median = [name for name in self.metrics if plan.metrics[name].summary == "median"]
 
@@ -97,16 +99,17 @@ class Problem:
         ]
         self._worlds: dict[BlockRange, Any] = {}
 
-    def _check(self, plan: Plan) -> None:
+    def _check(self, plan: Plan, metrics: list[str]) -> None:
         """Refuse a metric that some scenario lacks, and ranges whose ends make no rule."""
-        for metric in self.metrics:
-            if not all(metric in scenario_plan.metrics for scenario_plan in self.scenario_plans):
+        for metric in metrics:
+            if not all(metric in scenario_plan.all_metrics for scenario_plan in self.scenario_plans):
                 raise InputError(
                     plan.experiment.where, f'there is no metric "{metric}" to tune on. {nearest(metric, plan.metrics)}'
                 )
         for end in (0.0, 1.0):
             entry = self.entry_at(np.full(len(self.ranges), end))
-            procedures.build(entry, self.scenario_plans[0].scenario.assessor, self.spec.years)
+            model = self.scenario_plans[0].scenario.assessor
+            procedures.build(entry, model, self.spec.years, interim_catch=self.spec.interim_catch)
 
     @property
     def constraints(self) -> list[Objective]:
@@ -134,7 +137,9 @@ class Problem:
         """The rule at a point. Where two ranges overlap a point may be no valid rule, and raises `InputError`."""
         entry = self.entry_at(point)
         model = scenario_plan.scenario.assessor
-        return procedures.construct(entry, settle(entry, model), model, self.spec.years)
+        return procedures.construct(
+            entry, settle(entry, model), model, self.spec.years, interim_catch=self.spec.interim_catch
+        )
 
     def valid(self, point: np.ndarray) -> bool:
         """Whether the settings make a rule."""
@@ -144,15 +149,20 @@ class Problem:
             return False
         return True
 
-    def _combined(self, means: np.ndarray, worst_years: np.ndarray) -> np.ndarray:
+    def _combined(self, means: np.ndarray, exact: np.ndarray) -> np.ndarray:
         """From (scenarios, ..., metrics then years) to (..., values).
 
-        `worst_years` picks each scenario's year for the largest risk.
+        The risks in `exact` pick each scenario's worst year.
         """
-        worst = np.take_along_axis(means[..., len(self.metrics) :], worst_years, axis=-1)[..., 0]
+        risks, exact_risks = means[..., len(self.metrics) :], exact[..., len(self.metrics) :]
         columns = []
         for metric, weights in self.outputs:
-            by_scenario = worst if metric == MAX_RISK else means[..., self.metrics.index(metric)]
+            if metric in self.risk_years:
+                years = self.risk_years[metric]
+                worst_year = np.argmax(exact_risks[..., years], axis=-1, keepdims=True)
+                by_scenario = np.take_along_axis(risks[..., years], worst_year, axis=-1)[..., 0]
+            else:
+                by_scenario = means[..., self.metrics.index(metric)]
             columns.append(weights @ by_scenario)
         return np.stack(columns, axis=-1)
 
@@ -186,7 +196,7 @@ class Problem:
         for block_range in self.block_ranges:
             blocks[block_range.scenario].append(finished[block_range])
         means = np.stack([self._summed_up(join(of_scenario)) for of_scenario in blocks])
-        return self._combined(means, np.argmax(means[..., len(self.metrics) :], axis=-1, keepdims=True))
+        return self._combined(means, means)
 
     def _directions(self, point: np.ndarray, scenario_plan: ScenarioPlan) -> tuple[tuple[int, ...], list[np.ndarray]]:
         """Which of the procedure's numbers move with the settings, and their slopes by central differences.
@@ -261,5 +271,5 @@ class Problem:
                 left_out = np.asarray(self._worlds[block_range][1].doubts.left_out).reshape(-1)[: block_range.size]
                 counted[block_range.scenario] += block_range.size - left_out.sum()
         means /= np.maximum(counted, 1)[:, None, None]
-        outputs = self._combined(means, np.argmax(means[:, :1, len(self.metrics) :], axis=-1, keepdims=True))
+        outputs = self._combined(means, means[:, :1])
         return outputs[0], outputs[1], outputs[2:]

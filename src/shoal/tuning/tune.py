@@ -13,13 +13,14 @@ from shoal.backend.devices import Devices
 from shoal.core.errors import InputError
 from shoal.core.progress import progress_bar
 from shoal.experiments.experiment import Experiment
+from shoal.experiments.periods import periods_of
 from shoal.experiments.rule_settings import RuleEntry
 from shoal.experiments.schema import Objective
 from shoal.results import compare
 from shoal.results.stored import StoredResults, mean_and_error
 from shoal.running.plan import Plan, make_plan
 from shoal.running.run import run_in_memory
-from shoal.simulation.metrics import MAX_RISK
+from shoal.simulation.metrics import is_max_risk
 from shoal.tuning.optimiser import Optimiser
 from shoal.tuning.problem import Problem
 
@@ -94,7 +95,7 @@ def _measured(results: StoredResults, metric: str, objective: Objective | None =
         worst = np.argmax(np.nan_to_num(objective.excess(summary["value"]), nan=-np.inf), axis=0)
         rules = np.arange(len(worst))
         return summary["value"][worst, rules], summary["mc_se"][worst, rules]
-    if metric == MAX_RISK:
+    if is_max_risk(metric):
         return results.pooled(metric), results.weights() @ np.nan_to_num(summary["mc_se"])
     return results.pooled(metric), results.summed_up(metric, compare.per_draw(results, metric))[1]
 
@@ -237,8 +238,9 @@ def tune_rules(plan: Plan, devices: Devices, frontier: int, progress: bool) -> T
 
     A rule that fails the check is tuned again to a bound tightened by what it missed, and checked on yet other draws.
     """
-    experiment = plan.experiment
-    spec = experiment.spec
+    spec = plan.experiment.spec
+    # The checks run without [tune], so a goal over a period must be among that period's own metrics.
+    experiment = plan.experiment.changed(period=[period.model_dump() for period in periods_of(spec)] or None)
     goal = spec.tune.goal
     problems = _problems(plan, devices)
     _refuse_impossible(plan, list(problems.values()), frontier)
@@ -267,7 +269,7 @@ def tune_rules(plan: Plan, devices: Devices, frontier: int, progress: bool) -> T
             for position in again:
                 searches[position].tighten(beyond[position])
         traced = _frontier(optimisers, frontier, check) if frontier else pd.DataFrame()
-    if spec.tune.baseline is not None and goal != MAX_RISK:
+    if spec.tune.baseline is not None and not is_max_risk(goal):
         values = compare.per_draw(results, goal)
         baseline = values[results.rules.index(spec.tune.baseline)]
         figures["gain"], figures["gain_se"] = results.summed_up(goal, values - baseline)

@@ -10,6 +10,7 @@ import numpy as np
 from shoal.assessment.estimate import Estimator, Perfect
 from shoal.assessment.kalman import CohortFilter
 from shoal.assessment.refitted import Integrated
+from shoal.assessment.shortcut import WITHOUT_ERROR, Shortcut
 from shoal.core.errors import NotApplicableError, note
 from shoal.core.regulations import SIZE_LEVERS
 from shoal.experiments.assessor import knowledge
@@ -22,7 +23,9 @@ from shoal.population.model import Population
 from shoal.population.two_age import TwoAge
 from shoal.tables.settings import flatten
 
-EstimatorName = Literal["filter", "integrated", "production", "perfect"]
+EstimatorName = Literal["filter", "integrated", "production", "perfect", "shortcut"]
+#: These are told the true stock, and fit nothing.
+FROM_THE_TRUTH = ("perfect", "shortcut")
 
 #: Above this M a year, a stock is mostly its last few years of recruits.
 _SHORT_LIVED = 0.4
@@ -86,7 +89,7 @@ def settle_estimator(where: str, model: OperatingModel, settings: dict[str, Any]
             f'the estimator "{kind}" needs an age-structured stock, or a two-age or delay-difference one, '
             f'and "{model.name}" is none of those.',
         )
-    if kind == "perfect":
+    if kind in FROM_THE_TRUTH:
         return
     measures: tuple[str, ...]
     if kind == "production":
@@ -121,6 +124,14 @@ def _estimator(
     if settings["estimator"] == "perfect":
         levels = knowledge.assumed_levels(model, params, levers)
         return Perfect(msy_rate=levels.msy_rate, msy_rate_decline=levels.msy_rate_decline)
+    if settings["estimator"] == "shortcut":
+        levels = knowledge.assumed_levels(model, params, levers)
+        return Shortcut(
+            **(settings["error"] or WITHOUT_ERROR),
+            has_ages=isinstance(model.stock.population, AgeStructured),
+            msy_rate=levels.msy_rate,
+            msy_rate_decline=levels.msy_rate_decline,
+        )
     if settings["estimator"] == "production":
         return knowledge.schaefer(model, params, names, years)
     # An assumed number moves a prior and leaves its spread. An assumed distribution is the whole prior.

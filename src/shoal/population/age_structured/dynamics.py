@@ -8,13 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from shoal.core.age_tables import AgeTables
 from shoal.core.parameters import Parameter
-from shoal.core.types import TINY, Number, Params, Scalar
+from shoal.core.types import TINY, ByAge, Number, Params, Scalar
 from shoal.fishing import baranov
 from shoal.fishing.fishery import Fishery
 from shoal.monitoring.sources import Source
 from shoal.population import variation
 from shoal.population.age_structured import (
+    by_age,
     by_year,
     course,
     equilibrium,
@@ -227,6 +229,12 @@ class AgeStructured(Structure, YearClasses):
             return exploitable, state.spawning_biomass
         spawners = equilibrium.spawners_to_come(self, state.parameters(params), state.numbers, state.natural_mortality)
         return exploitable, jnp.sum(spawners)
+
+    def census(self, params: Params, state: State, tables: Schedule, fishery: Fishery) -> Array:
+        return by_age.numbers_at_age(self, params, state)
+
+    def age_tables(self, params: Params, state: State, tables: Schedule, fishery: Fishery) -> tuple[AgeTables, ByAge]:
+        return by_age.age_tables(self, params, state, tables, fishery, self.presence(params, state.natural_mortality))
 
     def equilibrium(self, params: Params, f: Scalar, fishery: Fishery) -> tuple[Scalar, Scalar]:
         recruits, fished = self.steady_state(params, f, fishery)

@@ -57,7 +57,7 @@ function drawAnswer() {
   const aims = state.objectives.length ? ` Objectives: ${state.objectives.map((o) => lower(objectiveInWords(o))).join("; ")}.` : "";
   byId("answer-text").replaceChildren(
     el("p", { class: "lead" }, el("strong", {}, tally), lead),
-    el("p", { class: "help" }, el("span", { class: "view-name" }), aims, ` ${DATA.levels[focus()].sentence}`),
+    el("p", { class: "help" }, el("span", { class: "view-name" }), aims, ` ${DATA.levels[focus()].sentence} ${DATA.interim}`.trimEnd()),
     ...RUN.warnings.map((warning) => el("p", { class: "notice" }, warning)),
     ...notesOfRun(RUN.notes ?? []),
     ...listed("What the others give up", others.map((rule) => givesUp(rule, best))),

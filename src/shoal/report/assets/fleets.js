@@ -1,20 +1,22 @@
-// The tables by fleet and by area.
+// The tables by fleet, by area and by period.
 const distinct = (values) => [...new Set(values)];
 
-// The metrics of single fleets, or of single areas, that have a value in the view.
+// The metrics of single fleets, areas or periods that have a value in the view.
 const metricsBy = (axis) => Object.keys(METRICS).filter((name) => axis in METRICS[name] && shownRules().some((rule) => known(mean(rule, name))));
 
-// A group of rows for each fleet, and a column for each measure.
-function drawFleetTable(metrics) {
+// A group of rows for each fleet or period, and a column for each measure.
+function drawGroupedTable(axis, metrics, corner, groupName, measureName) {
   const measures = distinct(metrics.map((name) => METRICS[name].measure));
-  const rows = distinct(metrics.map((name) => METRICS[name].fleet)).flatMap((fleet) => {
-    const own = measures.map((measure) => metrics.find((name) => METRICS[name].fleet === fleet && METRICS[name].measure === measure));
+  const rows = distinct(metrics.map((name) => METRICS[name][axis])).flatMap((group) => {
+    const own = measures.map((measure) => metrics.find((name) => METRICS[name][axis] === group && METRICS[name].measure === measure));
     const columns = own.map((name) => name && metricColumn(name));
-    const heading = [el("strong", {}, fleet), ...measures.map(() => "")];
+    const heading = [el("strong", {}, groupName(METRICS[own.find(Boolean)])), ...measures.map(() => "")];
     return [heading, ...ranked().map((rule) => [named(rule), ...columns.map((column) => column?.cell(rule) ?? "–")])];
   });
-  fillTable(byId("fleet-table"), ["Fleet and strategy", ...measures.map((measure) => DATA.measures[measure])], rows);
+  fillTable(byId(`${axis}-table`), [corner, ...measures.map(measureName)], rows);
 }
+
+const periodName = ({ period, years: [first, last] }) => `${period}: ${first === last ? `year ${first}` : `years ${first} to ${last}`}`;
 
 function drawAreaTable(metrics) {
   const columns = metrics.map(metricColumn);
@@ -22,10 +24,12 @@ function drawAreaTable(metrics) {
   fillTable(byId("area-table"), ["Strategy", ...headings], ranked().map((rule) => [named(rule), ...columns.map((column) => column.cell(rule))]));
 }
 
-function drawFleetsAndAreas() {
-  const [ofFleets, ofAreas] = ["fleet", "area"].map(metricsBy);
+function drawBreakdowns() {
+  const [ofFleets, ofAreas, ofPeriods] = ["fleet", "area", "period"].map(metricsBy);
   byId("by-fleet").hidden = !ofFleets.length;
   byId("by-area").hidden = !ofAreas.length;
-  drawFleetTable(ofFleets);
+  byId("by-period").hidden = !ofPeriods.length;
+  drawGroupedTable("period", ofPeriods, "Period and strategy", periodName, (measure) => METRICS[measure].label);
+  drawGroupedTable("fleet", ofFleets, "Fleet and strategy", ({ fleet }) => fleet, (measure) => DATA.measures[measure]);
   drawAreaTable(ofAreas);
 }

@@ -2,7 +2,7 @@
 function drawRanked() {
   drawAnswer();
   drawDecisionTable();
-  drawFleetsAndAreas();
+  drawBreakdowns();
   drawTradeOff();
   drawSpider();
   const scenario = (s) => (RUN.scenarios.length > 1 ? `Scenario: ${RUN.scenarios[s].name}.` : "");

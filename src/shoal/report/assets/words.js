@@ -20,7 +20,7 @@ function amount(value, metric, units) {
 }
 
 function odds(chance, metric) {
-  const noun = /years/i.test(metric.label) ? "year" : "future";
+  const noun = /years/i.test(metric.label.replace(/ \(years \d.*/, "")) ? "year" : "future";
   if (!known(chance)) return "";
   if (chance === 0) return `no simulated ${noun}`;
   if (chance < 0.001) return `under 1 ${noun} in 1,000`;

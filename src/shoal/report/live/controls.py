@@ -25,6 +25,7 @@ _RULE_SLIDERS = {
     "catch": _Slider("TAC", times=3.0, least=1.0, step=None),
     "effort": _Slider("Effort, of recent", times=3.0, least=3.0, step=0.05),
     "f": _Slider("Fishing mortality", times=3.0, least=0.5, step=0.01, most=5),
+    "fmsy": _Slider("FMSY", times=3.0, least=0.5, step=0.01, most=5),
     "multiplier": _Slider("Multiplier", times=2.0, least=2.0, step=0.01),
     "gain": _Slider("Gain", times=3.0, least=2.0, step=0.05),
     "bag_limit": _Slider("Bag limit", times=1.0, least=20.0, step=1.0),

@@ -92,7 +92,7 @@ class WhatIf:
         objectives = [
             o.model_dump(exclude_none=True)
             for o in self.experiment.spec.objective
-            if o.metric in ("max_p_below_limit", *self._scenario_plan.metrics)
+            if o.metric in self._scenario_plan.all_metrics
         ]
         return self.experiment.with_rules(rules, scenario=[scenario], factor=[], objective=objectives)
 
@@ -101,7 +101,7 @@ class WhatIf:
         model = self.scenario.model
         spec = self.experiment.spec
         with precision_of(spec.precision):
-            built = procedures.build(rule, self.scenario.assessor, spec.years)
+            built = procedures.build(rule, self.scenario.assessor, spec.years, interim_catch=spec.interim_catch)
             scenario = dataclasses.replace(
                 self.scenario, parameters=model.parameters.with_values(self._changes(values), "settings")
             )
