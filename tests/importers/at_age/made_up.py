@@ -110,7 +110,8 @@ def sam():
         "years": YEARS, "fleetTypes": [0, 0, 2, 3], "sampleTimes": [0, 0, 0.5, 0], "maxAgePerFleet": [4, 4, 3, -1],
         "aux": np.c_[year + YEARS[0], fleet + 1, age + 1], "logobs": np.log(observed),
         "propMat": np.where(YEARS[:, None] < 2010, np.nan, 0.8 * MATURITY), "stockMeanWeight": WEIGHT, "natMor": M,
-        "catchMeanWeight": by_fleet(LANDED * CATCH_WEIGHT + (1 - LANDED) * DISCARD_WEIGHT), "landFrac": by_fleet(LANDED),
+        "catchMeanWeight": by_fleet(LANDED * CATCH_WEIGHT + (1 - LANDED) * DISCARD_WEIGHT),
+        "landFrac": by_fleet(LANDED),
         "landMeanWeight": by_fleet(CATCH_WEIGHT), "disMeanWeight": by_fleet(DISCARD_WEIGHT),
         "propF": np.full((*M.shape, 2), SPAWNING), "propM": np.full(M.shape, SPAWNING),
     }  # fmt: skip
@@ -128,7 +129,13 @@ def sam():
     covariance[:4, :4] = N_COVARIANCE
     report = {"value": _named(logR=np.log(N[:, 0]), logssb=np.log(SSB)), "sd": np.r_[SSB_SD + 1, SSB_SD]}
     data = R(data, {"fleetNames": ["Trawl", "Long line", "Q3 survey", "Eggs"]})
-    return {"data": data, "conf": conf, "pl": estimates, "sdrep": report | {"covY": covariance}, "opt": {"convergence": 0}}
+    return {
+        "data": data,
+        "conf": conf,
+        "pl": estimates,
+        "sdrep": report | {"covY": covariance},
+        "opt": {"convergence": 0},
+    }
 
 
 def wham(version, projected=False):

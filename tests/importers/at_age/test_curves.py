@@ -22,7 +22,10 @@ SPAWNERS = np.array([200.0, 600, 1500])
 
 def recruits_in(found, spawners):
     """The mean recruits that the model's own curve gives at the best fit."""
-    values, kind = found.model.parameters.shared() | found.imported.at_best_fit, found.model.stock.population.recruitment
+    values, kind = (
+        found.model.parameters.shared() | found.imported.at_best_fit,
+        found.model.stock.population.recruitment,
+    )
     if kind == "hockey_stick":
         return values["unfished_recruits"] * np.minimum(spawners / values["breakpoint"], 1)
     unfished = Unfished(values["unfished_recruits"], values["virgin_spawning_biomass"])

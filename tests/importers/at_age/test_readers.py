@@ -4,6 +4,7 @@ import contextlib
 import copy
 from pathlib import Path
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from pytest import approx
@@ -14,6 +15,7 @@ from shoal.importers.at_age import lowestoft
 from shoal.importers.formats import read_assessment
 from shoal.importers.imported import Choices
 from shoal.importers.source import open_source
+from shoal.population.age_structured import by_year
 from tests.importers.at_age import made_up as up
 from tests.importers.at_age.made_up import PAST, SSB, YEARS, F, N, R, made, quant, save
 
@@ -23,7 +25,7 @@ SURVIVORS = N[PAST, 1:]
 
 def rdat(fit, path="run/asap3.rdat"):
     Path(path).parent.mkdir(exist_ok=True)
-    Path(path).write_text(up.as_rdat(fit))
+    Path(path).write_text(up.as_rdat(fit), encoding="utf-8")
     return path
 
 
@@ -65,7 +67,10 @@ def test_a_sam_fit_is_reproduced_by_shoals_own_loop(cli):
         (lambda: save("a.rds", up.wham(2, projected=True)), SSB),
         (lambda: rdat(up.asap()), SSB[:PAST]),
         (lambda: save("a.rds", two_sexes()), 1.4 * SSB),
-        (lambda: save("a.rds", with_iterations()), np.sum(N * np.exp(-up.SPAWNING * F.sum(axis=0)) * up.MATURITY * up.WEIGHT, axis=1)),
+        (
+            lambda: save("a.rds", with_iterations()),
+            np.sum(N * np.exp(-up.SPAWNING * F.sum(axis=0)) * up.MATURITY * up.WEIGHT, axis=1),
+        ),
     ],
     ids=["WHAM 1", "WHAM 2", "ASAP", "two sexes", "iterations"],
 )
@@ -82,7 +87,7 @@ def test_sam_gives_its_fleets_surveys_and_estimated_maturity():
     assert [fleet.name for fleet in model.stock.fleets] == ["Trawl", "Long_line"]
     assert found["Long_line.future_f"] == approx([F[1, PAST].max()])
     # 2005's catch was reported at half its size, and SAM has estimated that.
-    assert model.history.fleet_catch[..., 0].T == approx(LANDINGS, rel=1e-6)
+    assert approx(LANDINGS, rel=1e-6) == model.history.fleet_catch[..., 0].T
     assert found["survival_sd"] == approx([0, 0.1, 0.1, 0.1])
     assert model.stock.population.tac_counts_discards and model.stock.population.f_ages == (2, 3)
     spec, values = index_of(found, "Q3_survey")
@@ -92,21 +97,35 @@ def test_sam_gives_its_fleets_surveys_and_estimated_maturity():
     assert (spec.measures, spec.months) == ("spawning_biomass", [4]) and values[5:] == approx(SSB[5:PAST] / 100)
 
 
+def test_the_year_without_a_catch_keeps_its_own_biology_and_the_recent_mean_follows():
+    found = made(save("stk.rds", up.flstock()), best_fit=True)
+    population, params = found.model.stock.population, found.model.parameters.shared()
+    first, second = (by_year.projected(population, params, jnp.asarray(year), None)["maturity"] for year in (0.0, 1.0))
+    assert np.asarray(first) == approx(up.MATURITY[PAST])
+    assert np.asarray(second) == approx(up.MATURITY[15:PAST].mean(axis=0))
+
+
 def test_a_sam_survey_may_end_in_a_plus_group_and_weights_and_m_may_be_estimated():
     fit = up.sam()
     fit["conf"] |= {"maxAgePlusGroup": [0, 0, 1, 0], "stockWeightModel": 1, "mortalityModel": 1, "catchWeightModel": 1}
     fit["pl"] |= {"logSW": np.log(2 * up.WEIGHT), "logNM": np.log(1.5 * up.M)}
     fit["pl"]["logCW"] = np.log(3 * fit["data"].value["catchMeanWeight"])
     found = made(save("fit.rds", fit))
-    assert index_of(found, "Q3_survey")[0].selectivity == [0.25, 0.5, 1, 1] and not found.model.stock.population.plus_group
-    assert found["past_stock_weight"] == approx(2 * up.WEIGHT[:PAST]) and found["natural_mortality"] == approx(1.5 * up.M[0])
+    assert (
+        index_of(found, "Q3_survey")[0].selectivity == [0.25, 0.5, 1, 1] and not found.model.stock.population.plus_group
+    )
+    assert found["past_stock_weight"] == approx(2 * up.WEIGHT[:PAST]) and found["natural_mortality"] == approx(
+        1.5 * up.M[0]
+    )
     assert found["Trawl.past_landed_weight"] == approx(3 * up.CATCH_WEIGHT[:PAST])
 
 
 def test_draws_have_sams_covariance():
     found = made(save("fit.rds", up.sam()), draws=1500, curve="mean")
     errors = np.log(found["final_numbers"] / N[PAST])
-    assert errors.mean(axis=0) == approx(0, abs=0.03) and np.cov(errors.T) == approx(up.N_COVARIANCE, rel=0.12, abs=0.006)
+    assert errors.mean(axis=0) == approx(0, abs=0.03) and np.cov(errors.T) == approx(
+        up.N_COVARIANCE, rel=0.12, abs=0.006
+    )
     scale = np.log(found["past_scale"])
     assert scale.std(axis=0) == approx(up.SSB_SD[:PAST], rel=0.08)
     assert np.corrcoef(scale[:, -1], errors[:, -1])[0, 1] > 0.4
@@ -146,19 +165,21 @@ def test_wham_with_only_a_summary_of_its_standard_errors():
     found = made(save("fit.rds", up.wham(1) | {"sdrep": rows}), draws=600, curve="mean")
     assert np.log(found["past_scale"]).std(axis=0) == approx(up.SSB_SD[:PAST], rel=0.12)
     none = made(save("fit.rds", up.wham(1) | {"sdrep": None}))
-    assert "past_scale" not in none.model.parameters.values and "NO uncertainty" in none.model.spec.assumed["uncertainty"]
+    assert (
+        "past_scale" not in none.model.parameters.values and "NO uncertainty" in none.model.spec.assumed["uncertainty"]
+    )
 
 
 def test_asap_gives_its_fleets_discards_and_standard_errors():
     lines = [f"  {n}  SSB  {ssb:.4e}  {0.2 * ssb:.4e}\n" for n, ssb in enumerate(SSB[:PAST], 1)]
     path = rdat(up.asap())
-    Path("run/asap3.std").write_text(" index name value std.dev\n" + "".join(lines))
-    Path("run/another.std").write_text("".join(lines[::-1]))
+    Path("run/asap3.std").write_text(" index name value std.dev\n" + "".join(lines), encoding="utf-8")
+    Path("run/another.std").write_text("".join(lines[::-1]), encoding="utf-8")
     found = made(path, draws=400, curve="mean")
     assert found.ssb() == approx(SSB[:PAST], rel=1e-5)
     assert [fleet.bycatch for fleet in found.model.stock.fleets] == [False, True]
     assert found["fleet1.retention"] == approx(up.LANDED[0], rel=1e-5)
-    assert found.model.history.fleet_catch[..., 0].T == approx(LANDINGS, rel=1e-5)
+    assert approx(LANDINGS, rel=1e-5) == found.model.history.fleet_catch[..., 0].T
     spec, _ = index_of(found, "ind01")
     assert (spec.measures, spec.months, spec.selectivity) == ("numbers", [7], [0.25, 0.5, 1, 0])
     assert np.log(found["past_scale"]).std() == approx(0.2, rel=0.1)
@@ -227,11 +248,11 @@ def test_flrs_units_are_free_text(numbers, weights, unit, doubt):
 
 def test_lowestoft_files_fill_what_an_flstock_lacks():
     save("cod/stk.rds", up.flstock(m=quant(np.nan * N)))
-    Path("cod/nm.dat").write_text(up.lowestoft([[*up.M[0], 9, 9]], form=2))
-    Path("cod/survey.dat").write_text(up.lowestoft_survey())
-    Path("cod/pf.dat").write_text(up.lowestoft([[up.SPAWNING]], form=3))
-    Path("cod/mo.dat").write_text(up.lowestoft(0.9 * up.MATURITY))
-    Path("cod/sw.dat").write_text(up.lowestoft(up.WEIGHT[:5]))
+    Path("cod/nm.dat").write_text(up.lowestoft([[*up.M[0], 9, 9]], form=2), encoding="utf-8")
+    Path("cod/survey.dat").write_text(up.lowestoft_survey(), encoding="utf-8")
+    Path("cod/pf.dat").write_text(up.lowestoft([[up.SPAWNING]], form=3), encoding="utf-8")
+    Path("cod/mo.dat").write_text(up.lowestoft(0.9 * up.MATURITY), encoding="utf-8")
+    Path("cod/sw.dat").write_text(up.lowestoft(up.WEIGHT[:5]), encoding="utf-8")
     found = made("cod")
     assert found.ssb() == approx(SSB[:PAST], rel=1e-6)
     assert index_of(found, "Q3")[1] == approx((up.SURVEY * up.WEIGHT).sum(axis=1)[:PAST], rel=1e-6)
@@ -253,11 +274,12 @@ def test_the_fullest_fit_is_taken_and_the_rest_is_named():
     assert found.imported.program == "SAM" and 'Not used: the FLIndices "idx", the FLStock "stk"' in found.notes
     assert made("all", stock="STK").model.main_index == "Q3"
     save("two/stocks.rda", stocks={"north": up.flstock(), "south": two_sexes()})
-    with pytest.raises(InputError, match='the FLStock "north", the FLStock "south". Choose one with --stock'):
+    with pytest.raises(InputError, match=r'the FLStock "north", the FLStock "south"\. Choose one with --stock'):
         made("two")
     with pytest.raises(InputError, match='Did you mean "south"'):
         made("two", stock="soth")
-    assert made("two", stock="south").model.main_index == "simulated"
+    south = made("two", stock="south").model
+    assert (south.name, south.main_index) == ("two: south", "simulated")
     save("two/more.rda", **{"north.indices": up.flindices()})
     assert made("two").model.main_index == "Q3"
 
@@ -310,7 +332,7 @@ def test_refusals(value, message):
 )
 def test_inputs_without_a_fit_are_refused(files, message):
     for name, text in files.items():
-        Path(name).write_text(text)
+        Path(name).write_text(text, encoding="utf-8")
     for source in (".", next(iter(files))):
         with pytest.raises(InputError, match=message):
             made(source)
@@ -318,7 +340,13 @@ def test_inputs_without_a_fit_are_refused(files, message):
 
 def places_in(value, before=()):
     """The keys that lead to each element and slot."""
-    inner = value.attributes if isinstance(value, R) and value.value is None else value.value if isinstance(value, R) else value
+    inner = (
+        value.attributes
+        if isinstance(value, R) and value.value is None
+        else value.value
+        if isinstance(value, R)
+        else value
+    )
     if isinstance(inner, dict):
         for key, own in inner.items():
             yield (*before, key), inner
@@ -337,7 +365,13 @@ def test_a_fit_with_any_element_spoilt_is_imported_or_refused(fit):
 
         return spoil
 
-    spoilers = [lambda _: None, lambda _: np.zeros(0), lambda _: "text", lambda _: 3, *map(scaled, (np.nan, 0, -1, 1e200))]
+    spoilers = [
+        lambda _: None,
+        lambda _: np.zeros(0),
+        lambda _: "text",
+        lambda _: 3,
+        *map(scaled, (np.nan, 0, -1, 1e200)),
+    ]
     for position, (keys, _) in enumerate(places_in(fit)):
         for spoil in spoilers:
             own = copy.deepcopy(fit)

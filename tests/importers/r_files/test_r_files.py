@@ -134,9 +134,13 @@ def look_at_everything(part, depth=0):
                 look_at_everything(inner, depth + 1)
 
 
-EXTREMES = st.sampled_from([b"\xff\xff\xff\xff", b"\x7f\xff\xff\xff", b"\x80\0\0\0", b"\0\0\0\0", b"-1\n", b"\x15", b"\xee"])
+EXTREMES = st.sampled_from(
+    [b"\xff\xff\xff\xff", b"\x7f\xff\xff\xff", b"\x80\0\0\0", b"\0\0\0\0", b"-1\n", b"\x15", b"\xee"]
+)
 #: Where, how many bytes go, and what takes their place.
-EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 5), st.binary(max_size=4) | EXTREMES), min_size=1, max_size=4)
+EDITS = st.lists(
+    st.tuples(st.floats(0, 1), st.integers(0, 5), st.binary(max_size=4) | EXTREMES), min_size=1, max_size=4
+)
 
 
 def damage(data, edits):

@@ -19,8 +19,8 @@ from shoal.importers.imported import FittedCurve
 
 IN_WORDS = {"hockey_stick": "hockey stick", "beverton_holt": "Beverton-Holt curve", "ricker": "Ricker curve"}
 IN_WORDS |= {"mean": "mean"}
-#: The first search tries this many sizes, and each of the later ones refines the best.
-_SIZES, _REFINEMENTS, _FINER = 200, 3, 21
+#: The first search tries this many sizes, and each later one takes finer steps to either side of the best.
+_SIZES, _REFINEMENTS, _FINER = 200, 3, np.linspace(0, 1, 11)
 #: Recruits for each recruit at a low stock without fishing. Outside this range a model has no steepness for the curve.
 _LEAST_GAIN, _MOST_RICKER_GAIN = 1.01, 300
 _STRONGEST_CORRELATION = 0.95
@@ -109,8 +109,10 @@ def fit(
     """
     used = counts > 0
     weights, log_recruits = counts[used] / counts.sum(), np.log(recruits[used])
-    sizes = np.geomspace(*range_of_sizes(kind, spawners[used]), _SIZES)
-    for _ in range(1 + _REFINEMENTS):
+    low, high = range_of_sizes(kind, spawners[used])
+    has_size = kind != "mean"
+    sizes = low * (high / low) ** np.linspace(0, 1, _SIZES if has_size else 1)
+    for _ in range(1 + _REFINEMENTS if has_size else 1):
         gaps = log_recruits - _log_shape(kind, spawners[used], sizes[:, None])
         log_slopes = gaps @ weights
         variances = (gaps - log_slopes[:, None]) ** 2 @ weights
@@ -119,8 +121,7 @@ def fit(
         if not np.isfinite(losses[best]):
             return None
         found = Curve(kind, float(np.exp(log_slopes[best])), float(sizes[best]), float(np.sqrt(variances[best])), 0.0)
-        sizes = np.geomspace(sizes[max(best - 1, 0)], sizes[min(best + 1, len(sizes) - 1)], _FINER)
-        sizes[_FINER // 2] = found.size
-        sizes.sort()
+        below, above = sizes[max(best - 1, 0)], sizes[min(best + 1, len(sizes) - 1)]
+        sizes = np.concatenate([below + (found.size - below) * _FINER[:-1], found.size + (above - found.size) * _FINER])
     residuals = np.log(np.where(recruits > 0, recruits, np.nan) / found.median(spawners))
     return found._replace(autocorrelation=autocorrelation(residuals, counts))

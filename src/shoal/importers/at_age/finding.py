@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -204,4 +205,7 @@ def read(source: Source, choices: Choices) -> Imported:
     """The fit as an operating model."""
     # Gaps and impossible values pass through the arithmetic as NaN or infinity, and are then refused by name.
     with np.errstate(all="ignore"):
-        return model_of(_assessment(source, choices.stock), choices)
+        imported = model_of(_assessment(source, choices.stock), choices)
+    if choices.stock is None:
+        return imported
+    return replace(imported, settings={"name": f"{source.title}: {choices.stock}"[:80]} | imported.settings)
