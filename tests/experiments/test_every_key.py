@@ -183,6 +183,7 @@ OPTIONS = {
         (),
         {"past_numbers": [300, 200, 100], "past_scale": [1.1, 1, 0.9], "future_f": [0.1, 0.2], "benchmark_f": 0.1},
     ),
+    "a curve with a shape": ("schedules", {"recruitment": "survival"}, (), {"recruitment_shape": 2}),
     "lengths": (
         "age_structured",
         {"maturity_by": "length", "sexes": 1, "growth_groups": 1},

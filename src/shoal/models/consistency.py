@@ -216,6 +216,14 @@ def _check_breakpoint(population: AgeStructured, parameters: Parameters, where: 
         )
 
 
+def _check_shepherd(parameters: Parameters, where: object) -> None:
+    draws = parameters.ensemble()
+    steepness, shape = (float(np.median(draws[name])) for name in ("steepness", "recruitment_shape"))
+    if steepness > (highest := 0.2 ** (1 - shape)) * (1 + 1e-6):
+        what = f'"steepness" is {steepness:g}, and a Shepherd curve of shape {shape:g} cannot pass {highest:.3g}.'
+        raise InputError(where, what)
+
+
 def _has_recent_effort(model: OperatingModel, parameters: Parameters, position: int) -> bool:
     history, name = model.history, model.stock.fleets[position].name
     if "reference_f" in parameters.values:
@@ -272,6 +280,8 @@ def check_together(
         _check_grades(parameters, where)
         if population.recruitment == "hockey_stick":
             _check_breakpoint(population, parameters, where)
+        if population.recruitment == "shepherd":
+            _check_shepherd(parameters, where)
 
 
 def suited_to(model: OperatingModel, parameters: Parameters, where: object) -> OperatingModel:

@@ -49,7 +49,10 @@ def _lacking(population: Population, kind: str) -> dict[str, str]:
         'It goes with recruitment = "hockey_stick" in [structure].': replace(population, recruitment="hockey_stick"),
     }
     own = population.parameters()
-    return {name: why for why, other in others.items() for name in other.parameters() if name not in own}
+    lacking = {name: why for why, other in others.items() for name in other.parameters() if name not in own}
+    if "recruitment_shape" not in own:
+        lacking["recruitment_shape"] = 'It goes with recruitment = "ricker_power", "shepherd" or "survival".'
+    return lacking
 
 
 def declared_parameters(population: Population, parts: list[FleetSpec | IndexSpec]) -> dict[str, Parameter]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from shoal.models.reading_schema import ReadingSpec
+from shoal.population.recruitment import Curve
 from shoal.simulation.history import RECENT_YEARS
 from shoal.tables import values
 from shoal.tables.settings import Fraction, Level, Month, Name, NonNegative, Settings
@@ -266,7 +267,7 @@ class AgeStructure(Settings):
     growth: Literal["von_bertalanffy", "schedules"] = "von_bertalanffy"
     maturity_by: Literal["age", "length"] = "age"
     fishing: Literal["pulse", "continuous"] = "continuous"
-    recruitment: Literal["beverton_holt", "flat_topped", "hockey_stick", "ricker", "external"] = "beverton_holt"
+    recruitment: Curve = "beverton_holt"
     recruitment_lag: Annotated[int, Field(ge=0, le=30)] | None = None
     spawning_month: Day = 1
     spawning_by_shares: bool = False

@@ -34,6 +34,7 @@ from shoal.population.age_structured import AgeStructured
 from shoal.population.delay_difference import DelayDifference
 from shoal.population.model import Population
 from shoal.population.reference_points import reference_points
+from shoal.population.recruitment import SHAPED_CURVES
 from shoal.population.two_age import TwoAge
 from shoal.simulation.history import recent_effort, recent_fishery, replay
 from shoal.simulation.stock import History, Stock
@@ -240,6 +241,11 @@ def _steepness(model: OperatingModel, params: Params, levels: AssumedLevels) -> 
     assert isinstance(population, AgeStructured)
     if population.recruitment == "external":
         return 1.0  # recruits that come from elsewhere do not depend on the stock
+    if population.recruitment in SHAPED_CURVES:
+        steepness = min(float(params["steepness"]), 1.0)
+        what = f'take its "{population.recruitment}" curve as a Beverton-Holt curve of steepness {steepness:.2g}'
+        note(model.name, f"assessments {what}.")
+        return steepness
     if population.recruitment != "hockey_stick":
         return params["steepness"]
     steepness = float(np.clip(0.2 * levels.unfished_spawners / params["breakpoint"], 0.21, 1))

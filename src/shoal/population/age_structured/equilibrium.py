@@ -128,8 +128,8 @@ def recruits(structure: Structure, params: Params, fished: PerRecruit) -> Scalar
     """The yearly recruits that replace themselves under that fishing."""
     virgin = unfished(structure, params)
     ratio = fished.spawning_biomass * virgin.recruits / virgin.spawning_biomass
-    relative = recruitment.equilibrium_recruits(structure.recruitment, ratio, steepness_of(structure, params))
-    return virgin.recruits * relative
+    steepness, shape = steepness_of(structure, params), params.get("recruitment_shape", 1.0)
+    return virgin.recruits * recruitment.equilibrium_recruits(structure.recruitment, ratio, steepness, shape)
 
 
 def per_recruit(

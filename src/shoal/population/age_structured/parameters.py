@@ -4,6 +4,7 @@ from shoal.core.parameters import POSITIVE, Parameter, future
 from shoal.fishing.curves import curve_parameters
 from shoal.population import variation
 from shoal.population.age_structured.structure import Structure
+from shoal.population.recruitment import SHAPED_CURVES
 
 #: A table may differ by age, by sex or morph as well, and in a model without lengths by step too.
 BY_CLASS = ("morph", "age")
@@ -189,8 +190,10 @@ def of_model(structure: Structure) -> dict[str, Parameter]:
     if structure.recruitment == "hockey_stick":
         declared["breakpoint"] = Parameter("the spawning biomass below which recruitment falls", low=POSITIVE)
     elif structure.recruitment != "external":
-        highest = 20.0 if structure.recruitment == "ricker" else 1.0
+        highest = 20.0 if structure.recruitment in ("ricker", *SHAPED_CURVES) else 1.0
         declared["steepness"] = Parameter("recruitment at 20% of unfished, over R0", None, 0.2001, highest)
+    if structure.recruitment in SHAPED_CURVES:
+        declared["recruitment_shape"] = Parameter("the power c in the stock-recruit curve", None, 0.01, 50)
     if structure.growth == "von_bertalanffy" and structure.sexes == 2:
         declared["egg_bearing"] = Parameter("share of mature females with eggs", 0, high=1, axis="month")
     if structure.morphs > 1:

@@ -52,7 +52,8 @@ class State(NamedTuple):
 def expected_recruits(structure: Structure, params: Params, spawning_biomass: Scalar) -> Scalar:
     """From the stock-recruit curve."""
     virgin, steepness = equilibrium.unfished(structure, params), equilibrium.steepness_of(structure, params)
-    return recruitment.expected_recruits(structure.recruitment, spawning_biomass, virgin, steepness)
+    shape = params.get("recruitment_shape", 1.0)
+    return recruitment.expected_recruits(structure.recruitment, spawning_biomass, virgin, steepness, shape)
 
 
 def spawners_among(structure: Structure, params: Params, state: State, numbers: Numbers) -> Array:
