@@ -62,7 +62,8 @@ class LongTable:
             found["final_numbers"], used = without_unused_axes(after[0], 0), 1
         elif len(after) and future in declared:
             found[future], used = without_unused_axes(after, 1), len(after)
-            self._note_held(used)
+            if key != F_AT_AGE:  # a forecast's F acts only under a rule that asks for it
+                self._note_held(used)
         self._note_unused(self.axes.years[-1] + 1 + np.arange(used, len(after)), "after")
         return found
 

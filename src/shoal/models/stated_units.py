@@ -99,7 +99,9 @@ def units_by_row(table: Table, cells: Cells, names: Mapping[int, str]) -> dict[i
         if said := _said_beside(cells, table, column):
             found[column] = np.full(len(table), said, object)
     for column in range(len(table.headers)):
-        if column in names or not _holds_units(table, column):
+        # A fleet or an area may be called "CM" or "KG".
+        is_label = table.account.uses.get(column, ("", ""))[0] in ("fleet", "area", "from", "to")
+        if column in names or is_label or not _holds_units(table, column):
             continue
         own = table.probe(column, lambda cell: "" if values.is_missing(cell) else headers.unit_in(cell), object)
         stated = set(own) - {""}

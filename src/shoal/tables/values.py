@@ -105,6 +105,8 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell proves. 1,234 proves nothing; 1,23 and 1.234.567 prove a comma."""
     proved = set()
     for cell in cells:
+        if "." in proved and _PLAIN.fullmatch(cell):  # the usual case, which can prove nothing more
+            continue
         if "." in cell or "," in cell:
             possible = [mark for mark in ".," if _grouped(cell, mark) is not None]
             if len(possible) == 1:
