@@ -16,6 +16,7 @@ from shoal.importers.first_experiment import Member, experiment_text
 from shoal.importers.formats import read_assessment
 from shoal.importers.imported import Choices, FittedCurve
 from shoal.importers.source import Source, open_source
+from shoal.models.catalogue import example_or
 from shoal.models.inputs import MODEL_FILE, inputs_from, write_inputs
 from shoal.models.loading import build_model
 from shoal.models.operating_model import OperatingModel
@@ -150,7 +151,7 @@ def import_assessment(
 
     Args:
         source: A file, folder or archive from Stock Synthesis, SAM, FLR, WHAM or ASAP. Its format is recognised.
-            A list of them makes a scenario of each.
+            A list of them makes a scenario of each. "made-up-ss3" is an example that ships with shoal.
         out: The folder for the model, its check and an experiment that runs. Without it nothing is written.
         best_fit: Whether to leave out all uncertainty and noise, so that the run is the assessment's own forecast.
         weights: The weight of each source's scenario. The default is equal weights.
@@ -181,7 +182,7 @@ def import_assessment(
         if out is not None:
             check_free(Path(out), overwrite, MARKER)
         use_cache()
-        sources = [open_source(path) for path in paths]
+        sources = [open_source(example_or(path)) for path in paths]
         names = _names(sources)
         folders = [MODEL_FILE] if len(names) == 1 else [f"{file_stem(name)}/{MODEL_FILE}" for name in names]
         made = [_member(choices, *own) for own in zip(sources, names, folders, shares, strict=True)]

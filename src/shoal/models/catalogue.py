@@ -55,6 +55,12 @@ def locate(shelf: Shelf, name: str | Path, beside: Path | None = None, where: ob
     )
 
 
+def example_or(path: Path) -> Path:
+    """The folder of the made-up assessment that ships under this name, unless the user has such a file."""
+    examples = {own.name.replace("_", "-"): own for own in (root() / "examples").glob("*")}
+    return examples[str(path)] if str(path) in examples and not path.exists() else path
+
+
 def list_catalogue() -> dict[str, list[dict[str, str]]]:
     """List what ships with shoal.
 

@@ -155,7 +155,7 @@ def source_of(path: Path, spec: IndexSpec, population: Population, fleets: tuple
     )
 
 
-def _usual_interval(sampled_years: np.ndarray) -> int:
+def usual_interval(sampled_years: np.ndarray) -> int:
     """The years between the latest samples."""
     gaps = np.diff(sampled_years[-RECENT_VALUES:])
     return int(np.median(gaps)) if len(gaps) else 1
@@ -166,7 +166,7 @@ def has_ended(observed: np.ndarray, years: np.ndarray) -> bool:
     sampled_years = years[np.isfinite(observed)]
     if not len(sampled_years):
         return False
-    return bool(years[-1] - sampled_years[-1] >= max(ENDED_AFTER_YEARS, 2 * _usual_interval(sampled_years)))
+    return bool(years[-1] - sampled_years[-1] >= max(ENDED_AFTER_YEARS, 2 * usual_interval(sampled_years)))
 
 
 def carried_on(
@@ -188,7 +188,7 @@ def carried_on(
         implied[f"{spec.name}.sampling_cv"] = min(float(cv), 10.0)
     if spec.every is not None:
         return implied
-    interval = _usual_interval(sampled_years)
+    interval = usual_interval(sampled_years)
     if has_ended(observed, years):
         implied[f"{spec.name}.every"] = 0.0
         note(

@@ -33,8 +33,8 @@ from shoal.monitoring.sources import Source
 from shoal.population.age_structured import AgeStructured
 from shoal.population.delay_difference import DelayDifference
 from shoal.population.model import Population
-from shoal.population.reference_points import reference_points
 from shoal.population.recruitment import SHAPED_CURVES
+from shoal.population.reference_points import reference_points
 from shoal.population.two_age import TwoAge
 from shoal.simulation.history import recent_effort, recent_fishery, replay
 from shoal.simulation.stock import History, Stock
