@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 _PUBLIC = {
     "api.advice": ("advise",),
+    "api.diagnosing": ("diagnose",),
     "api.doctor": ("doctor",),
     "api.conditioning": ("condition",),
     "api.fits": ("fit_delay_difference", "fit_integrated", "fit_production", "fit_state_space"),
@@ -43,6 +44,7 @@ __all__ = sorted(_HOMES)
 if TYPE_CHECKING:
     from shoal.api.advice import advise
     from shoal.api.conditioning import condition
+    from shoal.api.diagnosing import diagnose
     from shoal.api.doctor import doctor
     from shoal.api.estimates import save_estimate
     from shoal.api.experiments import load_experiment

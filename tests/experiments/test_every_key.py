@@ -343,7 +343,7 @@ STRUCTURE_KEYS = {
     },
 }  # fmt: skip
 LEVELS = {"name": "Other", "description": "Other", "role": "robustness", "weight": 3, "operating_model": "slow.toml"}
-LEVELS |= {"assessor": "slow.toml", "structure": {"curve": "fox"}, "set": {"r": 0.2}}
+LEVELS |= {"assessor": "slow.toml", "structure": {"curve": "fox"}, "set": {"r": 0.2}, "condition": True}
 PERIOD = {"period": [{"name": "early", "years": [1, 3]}]}
 EXPERIMENT_KEYS = {
     "format_version": 3, "name": "Other", "description": "Other", "operating_model": "slow.toml", "draws": 100,
@@ -351,6 +351,7 @@ EXPERIMENT_KEYS = {
     "final_month": 6, "catch_lag_months": 12, "limit": 0.4, "target": 0.6, "set": {"r": 0.3}, "rule": [fixed(5)],
     "skip_inapplicable": (False, {"skip_inapplicable": True, "rule.size_limit": 5}),
     **{f"{table}.{key}": value for table in ("scenario", "factor.level") for key, value in LEVELS.items()},
+    "scenario_weights": "hindcast",
     "factor.name": "Other", "objective.metric": "p_closed", "objective.at_most": 1.0, "objective.at_least": 0.1,
     "objective.scenarios": ("all", {"objective.at_most": 0.3}),
     "metric.name": "last", "metric.file": "other.py", "metric.label": "Other",

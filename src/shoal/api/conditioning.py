@@ -47,6 +47,7 @@ def condition(
 
     NUTS (Hoffman and Gelman 2014) samples the priors and the yearly errors. The landings are taken exactly, each
     index is normal about the model's value on the log or logit scale, and each catchability is integrated out.
+    Each age or length composition is multinomial, with its effective sample size.
 
     Args:
         model: Anything that `load_model` takes. Its `draws_file` must name a netCDF file, which need not exist.

@@ -6,7 +6,7 @@ import sys
 
 import uvicorn
 
-from shoal.api.experiments import load_experiment
+from shoal.api.experiments import load_experiment, ready_to_run
 from shoal.api.running import Source
 from shoal.backend.devices import find_devices
 from shoal.core.errors import InputError, within
@@ -73,7 +73,8 @@ def serve(
     within("--port", port, 0, 65_535)
     host = host.strip().removeprefix("[").removesuffix("]")
     family, address = _address(host)
-    workshop = Workshop(WhatIf(load_experiment(experiment).changed(draws=draws), find_devices(device)))
+    chosen = ready_to_run(load_experiment(experiment).changed(draws=draws), progress=True)
+    workshop = Workshop(WhatIf(chosen, find_devices(device)))
     try:
         listener = socket.create_server((address, port), family=family)
     except OSError as error:

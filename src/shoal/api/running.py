@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from shoal.api.experiments import load_experiment
+from shoal.api.experiments import load_experiment, ready_to_run
 from shoal.api.results import Results
 from shoal.backend.cluster import Cluster
 from shoal.backend.devices import find_devices
@@ -48,7 +48,7 @@ def run_part(
     check_free(out, overwrite or resume, MARKER)
     with precision_of(experiment.spec.precision):
         chosen_devices = find_devices(device, devices)
-        plan = make_plan(experiment)
+        plan = make_plan(ready_to_run(experiment, progress, may_fit=cluster.processes == 1))
         if resume and not overwrite:
             checkpoints = Checkpoints(out)
             if not checkpoints.unfinished() and _holds_this_run(plan, out):
@@ -107,7 +107,8 @@ def run(
     if out is None:
         with precision_of(chosen.spec.precision):
             chosen_devices = find_devices(device, devices)
-            return Results.of(run_in_memory(make_plan(chosen), chosen_devices, block, progress))
+            plan = make_plan(ready_to_run(chosen, progress))
+            return Results.of(run_in_memory(plan, chosen_devices, block, progress))
     results = run_part(
         chosen,
         Path(out),
@@ -156,5 +157,9 @@ def check(source: Source | OperatingModel) -> dict[str, Any]:
         name = model if isinstance(model, str) else "operating model"
         source = {"name": name, "operating_model": model, "rule": [{"kind": "no_fishing"}]}
     experiment = load_experiment(source)
+    if experiment.asks_for_fits:
+        from shoal.fitting.scenario_fits import check_fits
+
+        check_fits(experiment)
     with precision_of(experiment.spec.precision):
         return record.describe(make_plan(experiment))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import tomli_w
 
-from shoal.api.experiments import load_experiment
+from shoal.api.experiments import load_experiment, ready_to_run
 from shoal.api.running import Source
 from shoal.backend.devices import find_devices
 from shoal.core.errors import within
@@ -94,7 +94,7 @@ def tune(
     if out is not None:
         check_free(Path(out), overwrite, MARKER)
     with precision_of(chosen.spec.precision):
-        tuned = tune_rules(make_plan(chosen), find_devices(device), frontier, progress)
+        tuned = tune_rules(make_plan(ready_to_run(chosen, progress)), find_devices(device), frontier, progress)
     if out is not None:
         with new_folder(Path(out), overwrite, MARKER) as folder:
             _write(tuned, folder)

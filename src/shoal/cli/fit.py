@@ -1,4 +1,4 @@
-"""`shoal condition` and `shoal fit`."""
+"""`shoal condition`, `shoal diagnose` and `shoal fit`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -79,6 +79,28 @@ def condition(
         ),
         out,
     )
+
+
+@command(conditioning)
+def diagnose(
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help="A model's file or folder, or a name from `shoal list`.")
+    ],
+    out: Annotated[Path | None, typer.Option(help="The folder to write. By default it lies beside the model.")] = None,
+    peels: Annotated[int, typer.Option(help="The most years of data that a retrospective fit leaves out.")] = 5,
+    profile: Annotated[str | None, typer.Option(help="The parameter to profile. The default is the scale.")] = None,
+    overwrite: Overwrite = False,
+) -> Shown:
+    """Check a model against its data: residuals, retrospective fits, hindcast skill, a profile, and priors."""
+    from shoal.report.diagnostics import sections
+
+    record = shoal.diagnose(model, out, peels=peels, profile=profile, overwrite=overwrite)
+    parts: list[Any] = []
+    for section in sections(record):
+        parts += [section.title, section.table] if len(section.table) else [f"{section.title}. {section.words}"]
+    parts += [record["notice"]] if record["notice"] else []
+    parts += [f"WARNING. {warning}" for warning in record["warnings"]]
+    return Shown(record, [*parts, f"Wrote {record['out']}"])
 
 
 @command(app)

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 class Mark(NamedTuple):
     """Points and lines take `low` and `high` as error bars and as a band. A level is a horizontal line at `y`."""
 
-    kind: Literal["points", "line", "bars", "level", "boxes"]
+    kind: Literal["points", "line", "bars", "level", "boxes", "bubbles"]
     x: Any
     y: Any
     low: Any = None
@@ -15,6 +15,8 @@ class Mark(NamedTuple):
     label: str = ""
     #: A position in the palette; None is grey.
     colour: int | None = 0
+    #: Of each bubble, whose area is in proportion to it.
+    size: Any = None
 
 
 class Panel(NamedTuple):

@@ -18,6 +18,8 @@ from shoal.tables.files import legible
 from shoal.tables.settings import as_in_a_file, check_version, flatten, read_toml, validate
 
 _WHOLE_NUMBERS = ("years", "interval", "data_lag", "memory", "exceptional.missing_years")
+#: After a change to one of these keys, a scenario's fit or skill may no longer be its own.
+_SHAPE_A_FIT = ("operating_model", "set", "scenario", "factor", "scenario_weights", "season_opens")
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,15 @@ class Experiment:
     expected_inputs: Mapping[str, str] = field(default_factory=dict)
     #: The models that were given as values, by the names that stand for them in `spec`.
     models: Mapping[str, ModelInputs] = field(default_factory=dict, repr=False)
+    #: By a scenario's name: the file of its draws if it has been conditioned again, and its MASE if that weights it.
+    fits: Mapping[str, bytes] = field(default_factory=dict, repr=False)
+    skills: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def asks_for_fits(self) -> bool:
+        """Whether a scenario is to be conditioned again, or weighted by a hindcast."""
+        levels = [*self.spec.scenario, *(level for factor in self.spec.factor for level in factor.level)]
+        return self.spec.scenario_weights == "hindcast" or any(level.condition for level in levels)
 
     @property
     def title(self) -> str:
@@ -48,7 +59,10 @@ class Experiment:
         """The same experiment with other top-level settings. None leaves one as it is."""
         content = self.content() | {key: value for key, value in settings.items() if value is not None}
         content, models = name_the_models(content, self.folder)
-        return replace(self, spec=validate(ExperimentSpec, content, self.where), models={**self.models, **models})
+        changed = replace(self, spec=validate(ExperimentSpec, content, self.where), models={**self.models, **models})
+        if any(getattr(changed.spec, key) != getattr(self.spec, key) for key in _SHAPE_A_FIT):
+            return replace(changed, fits={}, skills={})
+        return changed
 
     def with_rules(self, entries: list[RuleEntry], **settings: Any) -> "Experiment":
         """The same experiment with these rules in place of its own."""

@@ -78,10 +78,11 @@ def check_calendar(where: str, scenario: Scenario, procedure: Procedure) -> None
         )
 
 
-def _note_rewritten_past(experiment: Experiment, scenario: Scenario) -> None:
+def keys_that_rewrite_the_past(experiment: Experiment, scenario: Scenario) -> list[str]:
+    """The changes under which a scenario replays a fitted past without being fitted again."""
     parameters, model = scenario.parameters, scenario.model
-    if model.history.catch is None or not model.fit:
-        return
+    if model.history.catch is None or not model.fit or scenario.spec.condition:
+        return []
     keys = [*flatten(experiment.spec.set), *scenario.spec.set]
     changed = [
         key
@@ -91,12 +92,16 @@ def _note_rewritten_past(experiment: Experiment, scenario: Scenario) -> None:
     for owner in ("", *(f"{fleet.name}." for fleet in model.stock.fleets)):
         if f"{owner}size_limit" in changed and f"{owner}past_size_limit" in parameters.values:
             changed.remove(f"{owner}size_limit")
-    changed += scenario.spec.structure
-    if changed:
-        note(
-            f'{experiment.where}, scenario "{scenario.name}"',
-            f"changing {', '.join(changed)} also changes the past, which is replayed without being fitted again.",
-        )
+    return [*changed, *scenario.spec.structure]
+
+
+def _note_rewritten_past(experiment: Experiment, scenario: Scenario) -> None:
+    where = f'{experiment.where}, scenario "{scenario.name}"'
+    if changed := keys_that_rewrite_the_past(experiment, scenario):
+        what = f"changing {', '.join(changed)} also changes the past, which is replayed without being fitted again."
+        note(where, f"{what} To fit it again, give the scenario condition = true.")
+    elif scenario.spec.condition and not scenario.fitted_changes:
+        note(where, '"condition" is not used, because the scenario changes nothing that a fit reads.')
 
 
 def _note_capped_start(scenario: Scenario) -> None:

@@ -13,14 +13,14 @@ import numpy as np
 from shoal.core import limits
 from shoal.core.errors import InputError, note
 from shoal.core.types import EitherArray
-from shoal.experiments import grids
+from shoal.experiments import conditioned, grids
 from shoal.experiments.assessor import base_models
 from shoal.experiments.experiment import Experiment
 from shoal.experiments.schema import ScenarioSpec
 from shoal.models.consistency import suited_to, with_spawning_by_shares
 from shoal.models.loading import calendar_of, load_model
 from shoal.models.operating_model import OperatingModel
-from shoal.models.parameters import Parameters
+from shoal.models.parameters import Column, Parameters
 from shoal.models.schema import Management
 from shoal.simulation.metrics import StatedLevels
 from shoal.tables.files import legible
@@ -37,6 +37,16 @@ class Scenario:
     levels: StatedLevels
     #: The base model of the stock: all that its rules and their assessor know of it.
     assessor: OperatingModel
+    #: If it asks to be conditioned again: its changes that a fit reads, and the file of its draws once they are made.
+    fitted_changes: tuple[str, ...] = ()
+    fit: bytes | None = dataclasses.field(default=None, repr=False)
+    #: Its hindcast's MASE, by which its weight has been divided.
+    mase: float | None = None
+
+    @property
+    def awaits_fit(self) -> bool:
+        """Whether it still has the model's own draws in the place of those that it asks for."""
+        return bool(self.fitted_changes) and self.fit is None
 
     @property
     def name(self) -> str:
@@ -85,6 +95,7 @@ def _combined(experiment: Experiment, cell: tuple[ScenarioSpec, ...]) -> Scenari
         weight=float(math.prod(level.weight for level in cell)),
         operating_model=models[0] if models else experiment.spec.operating_model,
         assessor=assessors[0] if assessors else None,
+        condition=any(level.condition for level in cell) or None,
         structure={key: value for level in cell for key, value in level.structure.items()},
         set={key: value for level in cell for key, value in flatten(level.set).items()},
     )
@@ -125,6 +136,7 @@ class _Models:
         self.loaded: dict[Any, tuple[OperatingModel, StatedLevels]] = {}
         self.bases: list[OperatingModel] = []
         self.assessors: dict[tuple[OperatingModel, OperatingModel], OperatingModel] = {}
+        self.conditioned: dict[tuple[OperatingModel, bytes], tuple[OperatingModel, dict[str, Column]]] = {}
 
     def load(self, name: str | None, structure: dict[str, Any], where: str) -> tuple[OperatingModel, StatedLevels]:
         key = (name, json.dumps(structure, sort_keys=True, default=str))
@@ -151,6 +163,24 @@ class _Models:
         if (base, truth) not in self.assessors:
             self.assessors[base, truth] = base_models.on_the_years_of(base, truth, where)
         return self.assessors[base, truth]
+
+    def with_its_fit(self, scenario: Scenario, where: str) -> Scenario:
+        """A scenario that asks to be conditioned again, with its new draws if the experiment has them."""
+        model, values = scenario.model, scenario.spec.set
+        changes = conditioned.fitted_changes(model, [*flatten(self.experiment.spec.set), *values])
+        fit = self.experiment.fits.get(scenario.name)
+        if not changes or fit is None:
+            return dataclasses.replace(scenario, fitted_changes=changes)
+        if (model, fit) not in self.conditioned:
+            self.conditioned[model, fit] = conditioned.conditioned_model(model, values, fit, where)
+        model, draws = self.conditioned[model, fit]
+        parameters = model.parameters.with_values(values, where).with_values(draws, where, new_forms=False)
+        return dataclasses.replace(scenario, model=model, parameters=parameters, fitted_changes=changes, fit=fit)
+
+
+def _weighted_by_skill(scenario: Scenario, mase: float) -> Scenario:
+    spec = scenario.spec.model_copy(update={"weight": scenario.spec.weight / mase})
+    return dataclasses.replace(scenario, spec=spec, mase=mase)
 
 
 def _note_assessors(experiment: Experiment, scenarios: list[Scenario]) -> None:
@@ -193,7 +223,12 @@ def scenarios_of(experiment: Experiment) -> list[Scenario]:
         for name, values in grids.expand(where, given, spec.name, "", takes_list, limits.SCENARIOS):
             cell = spec.model_copy(update={"name": name, "set": values})
             parameters = model.parameters.with_values(values, where)
-            scenarios.append(Scenario(cell, suited_to(model, parameters, where), parameters, levels, assessor))
+            scenario = Scenario(cell, suited_to(model, parameters, where), parameters, levels, assessor)
+            if spec.condition:
+                scenario = models.with_its_fit(scenario, where)
+            if name in experiment.skills:
+                scenario = _weighted_by_skill(scenario, experiment.skills[name])
+            scenarios.append(scenario)
         if len(scenarios) > limits.SCENARIOS:
             raise InputError(experiment.where, f"there are more than the limit of {limits.SCENARIOS:,} scenarios.")
     grids.refuse_repeats(experiment.where, "scenario", [scenario.name for scenario in scenarios])

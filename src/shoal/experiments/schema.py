@@ -18,7 +18,9 @@ class ScenarioSpec(Settings):
     operating_model: str | None = None
     #: The model that its rules and their assessments know. The default is the base model of its stock.
     assessor: str | None = None
-    #: Keys of the model's [structure]. The draws stay as they were fitted.
+    #: Whether the model is fitted again under this scenario's changes. Otherwise its draws stay as they were fitted.
+    condition: bool | None = None
+    #: Keys of the model's [structure].
     structure: dict[str, Any] = {}
     set: dict[str, Any] = {}
 
@@ -120,6 +122,8 @@ class ExperimentSpec(Settings):
     rule: Annotated[list[dict[str, Any]], Field(min_length=1)]
     scenario: list[ScenarioSpec] = []
     factor: list[FactorSpec] = []
+    #: With "hindcast", each reference scenario's weight is divided by its MASE.
+    scenario_weights: Literal["stated", "hindcast"] | None = None
     objective: list[Objective] = []
     metric: list[MetricSpec] = []
     period: list[PeriodSpec] | None = None

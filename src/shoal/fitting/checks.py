@@ -25,6 +25,8 @@ _NEXT_TO_A_BOUND = 0.02
 _UNNARROWED = 0.8
 #: A pattern does not matter in residuals that are all smaller than this.
 _NEGLIGIBLE = 0.02
+#: Sample sizes claim far too much if Francis's factor on them is below this.
+_OVERWEIGHTED = 0.5
 #: The share of a year's catch that a fitted stock may fail to supply.
 _SHORTFALL = 0.05
 
@@ -51,20 +53,22 @@ def _runs_against(row: Row) -> bool:
 
 def index_problems(series: Sequence[Row]) -> list[str]:
     """A fit that every index contradicts explains nothing."""
-    if series and all(_runs_against(row) for row in series):
+    indices = [row for row in series if "composition" not in row]
+    if indices and all(_runs_against(row) for row in indices):
         return ["Every index runs against the fit, so the model does not explain these data."]
     return []
 
 
 def index_warnings(series: Sequence[Row]) -> list[str]:
     """Indices that run against the fit, and residuals that are plainly not random."""
+    indices = [row for row in series if "composition" not in row]
     warnings = [
         f'The index "{row["name"]}" runs against the fit (correlation {row["correlation"]:.2f}): '
         "it rises where the fitted stock falls, or falls where it rises."
-        for row in series
+        for row in indices
         if _runs_against(row)
     ]
-    if series and not warnings and all(row["correlation"] <= 0 for row in series):
+    if indices and not warnings and all(row["correlation"] <= 0 for row in indices):
         warnings.append("No index follows the fit: none has a correlation with it above 0.")
     tested = [row for row in series if row["residual_analysis"] and np.nanmax(np.abs(row["residuals"])) > _NEGLIGIBLE]
     for row in tested:
@@ -82,6 +86,16 @@ def index_warnings(series: Sequence[Row]) -> list[str]:
             side = "above" if found["mean_z"] > 0 else "below"
             warnings.append(f'The residuals of "{row["name"]}" are not random: the index lies {side} the fit.')
     return warnings
+
+
+def composition_warnings(series: Sequence[Row]) -> list[str]:
+    """Compositions that count for more than their scatter about the fit bears out."""
+    return [
+        f'The mean {own["by"]} of "{own["name"]}" strays further from the fit than its sample sizes allow, so it '
+        f"outweighs the other data. Francis's method would multiply those sizes by {own['francis_factor']:.2g}."
+        for own in (row["composition"] for row in series if "composition" in row)
+        if own["francis_factor"] is not None and own["francis_factor"] < _OVERWEIGHTED
+    ]
 
 
 def _cutting_bounds(row: Row) -> list[Row]:

@@ -1,19 +1,19 @@
 """Conditioning: NUTS on the history that the closed loop itself replays, for any family."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy import special
 
 from shoal.core.errors import InputError, note, spans
 from shoal.core.types import Params, Scalar
 from shoal.fitting import checks, likelihood, nuts
 from shoal.fitting.fit import Fit, new_record, parameter_rows, series_row, with_sensitivity
+from shoal.fitting.history_likelihood import HistoryLikelihood, real_sources
 from shoal.fitting.priors import Priors, read_priors
 from shoal.models.consistency import check_together
 from shoal.models.data_files import open_table
@@ -21,32 +21,20 @@ from shoal.models.distributions import Distribution
 from shoal.models.freshness import fingerprint
 from shoal.models.operating_model import OperatingModel
 from shoal.models.schema import Sampler
-from shoal.monitoring.correlated_errors import Lasting
 from shoal.monitoring.sources import Source
 from shoal.population.reference_points import reference_points
-from shoal.simulation.history import Past, recent_effort, recent_fishery, replay
+from shoal.simulation.history import Past, recent_effort, recent_fishery
 from shoal.tables.settings import flatten
 
 #: Each series of past errors, and the parameter that is its SD.
-_ERRORS = {"past_recruitment": "recruitment_sd", "past_mortality": "mortality_sd", "past_process": "process_sd"}
-_AUTOCORRELATIONS = {"past_recruitment": "recruitment_autocorrelation", "past_process": "process_autocorrelation"}
-
-
-def _known_variance(model: OperatingModel, name: str) -> np.ndarray:
-    """A value whose precision is not given takes the median of the rest: at 0 it would count as the most precise."""
-    variance = model.sampling_variance[name]
-    seen = model.history.observed[name] > 0
-    unknown = seen & (variance == 0)
-    if not unknown.any() or not variance[seen].any():
-        return variance
-    note(model.path, f'"{name}" has no CV or sample size in {spans(model.years[unknown])}, so the usual one is taken.')
-    return np.where(unknown, np.median(variance[seen & ~unknown]), variance)
+ERRORS = {"past_recruitment": "recruitment_sd", "past_mortality": "mortality_sd", "past_process": "process_sd"}
+AUTOCORRELATIONS = {"past_recruitment": "recruitment_autocorrelation", "past_process": "process_autocorrelation"}
 
 
 def _check_priors(model: OperatingModel, given: Mapping[str, Any]) -> None:
     """Each parameter that shapes the history needs a value or a prior, and not both."""
     parameters = model.parameters
-    if twice := sorted(set(given) & set(flatten(model.spec.parameters))):
+    if twice := sorted(set(given) & set(flatten(model.spec.parameters)) & set(parameters.values)):
         raise InputError(model.path, f'"{twice[0]}" is in both [parameters] and [priors]. Give it once.')
     for name, value in parameters.values.items():
         if isinstance(value, Distribution) and parameters.declared[name].shapes_history and name not in given:
@@ -57,7 +45,15 @@ def _check_priors(model: OperatingModel, given: Mapping[str, Any]) -> None:
     check_together(model, parameters, model.path, estimated=[name for name in given if name in parameters.declared])
 
 
-def _check_index(model: OperatingModel, name: str, given: Mapping[str, Any]) -> None:
+def _check_source(model: OperatingModel, source: Source, given: Mapping[str, Any]) -> None:
+    name = source.name
+    if source.is_composition:
+        if f"{name}.sample_size" in given:
+            raise InputError(
+                model.path,
+                f'a fit cannot estimate "{name}.sample_size". Give a number; the fit says how well it suits.',
+            )
+        return
     is_zero = model.history.observed[name] == 0
     if is_zero.any():
         years = spans(model.years[is_zero])
@@ -67,28 +63,23 @@ def _check_index(model: OperatingModel, name: str, given: Mapping[str, Any]) -> 
         raise InputError(model.path, f'the index "{name}" needs a cv, a cv_column, or a prior on {name}.cv.')
 
 
-class Conditioning:
-    """The likelihood of one model's real indices, given its landings."""
+class Conditioning(HistoryLikelihood):
+    """A model's likelihood, with priors on its parameters and its yearly errors."""
 
-    def __init__(self, model: OperatingModel, given: Mapping[str, Any]) -> None:
-        self.model = model
-        self.stock = model.stock
-        self.sources = tuple(
-            source for source in model.stock.indices if np.isfinite(model.history.observed[source.name]).any()
-        )
-        if model.history.catch is None or not self.sources or not given:
+    def __init__(self, model: OperatingModel, given: Mapping[str, Any], series: Collection[str] = ERRORS) -> None:
+        """Of the `series` of yearly errors, those are estimated that have no values and an SD above 0."""
+        if model.history.catch is None or not real_sources(model) or not given:
             raise InputError(
                 model.path, "conditioning needs [priors], a catch_file under [history], and an [[index]] with a file."
             )
-        self.catch = np.asarray(model.history.catch)
         parameters = model.parameters
         _check_priors(model, given)
-        for source in self.sources:
-            _check_index(model, source.name, given)
-        self.known_variance = {source.name: _known_variance(model, source.name) for source in self.sources}
+        for source in real_sources(model):
+            _check_source(model, source, given)
+        super().__init__(model)
         errors = {}
-        for name, sd in _ERRORS.items():
-            is_unknown = name in parameters.declared and name not in parameters.values
+        for name, sd in ERRORS.items():
+            is_unknown = name in series and name in parameters.declared and name not in parameters.values
             if is_unknown and (sd in given or not parameters.is_zero(sd)):
                 errors[name] = model.stock.past_years
         self.priors: Priors = read_priors(given, parameters.declared, model.path, errors)
@@ -104,17 +95,13 @@ class Conditioning:
         values = self.priors.values(scores)
         known: dict[str, Any] = self.fixed | values
         for name in self.priors.errors:
-            rho = known.get(_AUTOCORRELATIONS.get(name, ""), 0.0)
+            rho = known.get(AUTOCORRELATIONS.get(name, ""), 0.0)
             values[name] = likelihood.log_errors(
-                values[name], known[_ERRORS[name]], float(rho) if isinstance(rho, float) else rho
+                values[name], known[ERRORS[name]], float(rho) if isinstance(rho, float) else rho
             )
         if "past_recruitment" in values:
             values["past_recruitment"] *= self._from_the_curve(known)
         return values
-
-    def variance(self, source: Source, params: Mapping[str, Any]) -> Array:
-        """Each year's variance of an index, on its link scale."""
-        return source.sd(params[f"{source.name}.cv"]) ** 2 + self.known_variance[source.name] + 1e-8
 
     def _from_the_curve(self, known: Mapping[str, Any]) -> np.ndarray:
         """Which values of `past_recruitment` act. The other year classes are parameters of their own."""
@@ -126,28 +113,9 @@ class Conditioning:
         return np.asarray(np.where(joins == 0, "initial_numbers" not in known, joins > early))
 
     def history(self, params: Params) -> tuple[Scalar, Past, dict[str, Array]]:
-        """The log likelihood, the replayed past, and each index's fitted values on its link scale."""
-        past = replay(self.stock, params, self.model.history, sources=tuple(source.name for source in self.sources))
-        total, fitted = likelihood.unsupplied(past.missing, self.catch.sum(axis=1)), {}
-        for source in self.sources:
-            observed = self.model.history.observed[source.name]
-            real = np.where(observed > 0, observed, np.nan)
-            linked = np.log(real / (1 - real) if source.measures == "proportion" else real)
-            variance = self.variance(source, params)
-            predicted = params[f"{source.name}.hyperstability"] * source.link(past.truth[source.name])
-            if source.absolute:
-                # The error has mean 1, so its logarithm has a mean below 0.
-                predicted -= variance / 2
-            if f"{source.name}.autocorrelation" in params:
-                lasting = Lasting(source.sd(params[f"{source.name}.cv"]) ** 2, params[f"{source.name}.autocorrelation"])
-                sampling = jnp.asarray(self.known_variance[source.name] + 1e-8)
-                own, fitted[source.name] = likelihood.correlated_index_fit(
-                    linked, predicted, lasting, sampling, source.absolute
-                )
-            else:
-                own, fitted[source.name] = likelihood.index_fit(linked, predicted, variance, source.absolute)
-            total += own
-        return total, past, fitted
+        """The log likelihood, the replayed past, and each source's fitted values."""
+        parts, past, fitted = self.replayed(params)
+        return functools.reduce(jnp.add, parts.values()), past, fitted
 
     def params(self, scores: Array) -> dict[str, Array]:
         """Every parameter of one draw."""
@@ -193,8 +161,11 @@ def _mean_weights(model: OperatingModel, predicted: np.ndarray) -> dict[str, Any
     return row | {"check": True, "predicted_over_observed": np.nanmean(row["fitted"][1] / observed)}
 
 
-def _condition(model: OperatingModel, given: Mapping[str, Any], sampler: Sampler, progress: bool) -> Fit:
-    problem = Conditioning(model, given)
+def condition_under(
+    model: OperatingModel, given: Mapping[str, Any], sampler: Sampler, progress: bool, errors: Collection[str] = ERRORS
+) -> Fit:
+    """Fit under the priors that are `given`, with these series of yearly `errors`."""
+    problem = Conditioning(model, given, errors)
     posterior = nuts.sample(
         lambda scores: problem.history(problem.params(scores))[0],
         np.zeros(problem.priors.size),
@@ -206,12 +177,7 @@ def _condition(model: OperatingModel, given: Mapping[str, Any], sampler: Sampler
     draws, derived, fitted, landed = jax.device_get(
         jax.jit(functools.partial(jax.lax.map, problem.outputs))(posterior.scores)
     )
-    series, typical = [], problem.fixed | {name: np.median(own, axis=0) for name, own in draws.items()}
-    for source in problem.sources:
-        share = source.measures == "proportion"
-        values = special.expit(fitted[source.name]) if share else np.exp(fitted[source.name])
-        observed, variance = model.history.observed[source.name], np.asarray(problem.variance(source, typical))
-        series.append(series_row(source.name, model.years, observed, values, share, variance=variance))
+    series = problem.rows(fitted, problem.fixed | {name: np.median(own, axis=0) for name, own in draws.items()})
     if model.spec.history.mean_weight_file:
         series.append(_mean_weights(model, landed["weight"]))
     rows = parameter_rows({name: draws[name] for name in problem.priors.named} | derived, problem.priors)
@@ -235,7 +201,7 @@ def condition_model(model: OperatingModel, sampler: Sampler, sensitivity: bool =
     for changes in others.values():
         Conditioning(model, given | flatten(changes))
     refits = {
-        name: functools.partial(_condition, model, given | flatten(own), sampler, progress)
+        name: functools.partial(condition_under, model, given | flatten(own), sampler, progress)
         for name, own in others.items()
     }
-    return with_sensitivity(_condition(model, given, sampler, progress), refits)
+    return with_sensitivity(condition_under(model, given, sampler, progress), refits)

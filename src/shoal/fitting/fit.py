@@ -208,6 +208,7 @@ def new_record(
             *checks.prior_warnings(parameters),
             *checks.start_warnings(estimates),
             *checks.index_warnings(fitted),
+            *checks.composition_warnings(fitted),
             *checks.undefined_warnings(parameters),
             *warnings,
         ],

@@ -1,17 +1,22 @@
 """Pieces of likelihood that the fits share."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from scipy import special
 
 from shoal.core.errors import note
-from shoal.core.types import ByYear, Number, Scalar
+from shoal.core.types import TINY, ByYear, Number, Scalar
 from shoal.monitoring.correlated_errors import Lasting, surprises
 
 #: The SD, as a share of the catch, with which a stock is held to supply its recorded landings.
 CATCH_TOLERANCE = 0.02
 #: Keeps the likelihood of a perfect fit finite.
 LEAST_VARIANCE = 1e-10
+#: Is added to each fitted share, so that an animal in a class that the model leaves empty does not rule the model out.
+LEAST_SHARE = 1e-7
 
 
 def filled_cvs(where: object, name: str, index: np.ndarray, cvs: np.ndarray) -> np.ndarray:
@@ -36,37 +41,70 @@ def level(gaps: Array, weights: Array) -> Scalar:
     return jnp.sum(weights * gaps) / jnp.sum(weights)
 
 
-def index_fit(observed: np.ndarray, predicted: Array, variance: Number, absolute: bool = False) -> tuple[Scalar, Array]:
+def _counted(observed: np.ndarray, kept: Array | None) -> Any:
+    """Whether each year has a value that counts."""
+    return np.isfinite(observed) if kept is None else np.isfinite(observed) & (kept > 0)
+
+
+def _never_zero(precision: Scalar, kept: Array | None) -> Scalar:
+    """An index that is left with no values says nothing. With this precision, its log likelihood is 0."""
+    return precision if kept is None else jnp.where(precision > 0, precision, 2 * np.pi)
+
+
+def index_fit(
+    observed: np.ndarray, predicted: Array, variance: Number, absolute: bool = False, kept: Array | None = None
+) -> tuple[Scalar, Array]:
     """The log likelihood of an index on its link scale, and its fitted values. `observed` is NaN where missing.
 
     Unless it is absolute, its catchability is integrated out under a flat prior on the logarithm,
-    so the unit of the index cannot matter.
+    so the unit of the index cannot matter. A year in which `kept` is 0 counts as missing.
     """
-    present = np.isfinite(observed)
+    present = _counted(observed, kept)
     gaps, weights = np.nan_to_num(observed) - predicted, present / (variance * jnp.ones(len(observed)))
-    shift = 0.0 if absolute else level(gaps, weights)
+    precision = _never_zero(jnp.sum(weights), kept)
+    shift = 0.0 if absolute else jnp.sum(weights * gaps) / precision
     normal = -jnp.sum(weights * (gaps - shift) ** 2 + present * jnp.log(2 * np.pi * variance)) / 2
     if absolute:
         return normal, predicted
     # The integral over log catchability is the peak times the width of a normal with this precision.
-    return normal - jnp.log(jnp.sum(weights) / (2 * np.pi)) / 2, predicted + shift
+    return normal - jnp.log(precision / (2 * np.pi)) / 2, predicted + shift
 
 
 def correlated_index_fit(
-    observed: np.ndarray, predicted: Array, lasting: Lasting, sampling_variance: Array, absolute: bool = False
+    observed: np.ndarray,
+    predicted: Array,
+    lasting: Lasting,
+    sampling_variance: Array,
+    absolute: bool = False,
+    kept: Array | None = None,
 ) -> tuple[Scalar, Array]:
     """`index_fit` for errors that have a lasting part. It is the same likelihood, of each year's surprise."""
-    present = jnp.asarray(np.isfinite(observed))
+    present = jnp.asarray(_counted(observed, kept))
     gaps, variance = surprises(lasting, sampling_variance, np.nan_to_num(observed) - predicted, present)
     # What a unit of log catchability adds to each surprise.
     effect = surprises(lasting, sampling_variance, jnp.ones(len(observed)), present)[0]
     weights = present / variance
-    precision = jnp.sum(weights * effect**2)
+    precision = _never_zero(jnp.sum(weights * effect**2), kept)
     shift = 0.0 if absolute else jnp.sum(weights * effect * gaps) / precision
     normal = -jnp.sum(weights * (gaps - shift * effect) ** 2 + present * jnp.log(2 * np.pi * variance)) / 2
     if absolute:
         return normal, predicted
     return normal - jnp.log(precision / (2 * np.pi)) / 2, predicted + shift
+
+
+def composition_fit(
+    observed: np.ndarray, numbers: Array, sample_sizes: np.ndarray, kept: Array | None = None
+) -> tuple[Scalar, Array]:
+    """The multinomial log likelihood of (years, classes) of shares, and the fitted shares of these `numbers`.
+
+    A year's counts are its shares times its effective sample size, and need not be whole.
+    """
+    shares = numbers / (jnp.sum(numbers, axis=1, keepdims=True) + TINY) + LEAST_SHARE
+    shares /= jnp.sum(shares, axis=1, keepdims=True)
+    counts = np.nan_to_num(observed) * sample_sizes[:, None]
+    orderings = special.gammaln(counts.sum(axis=1) + 1) - special.gammaln(counts + 1).sum(axis=1)
+    by_year = orderings + jnp.sum(counts * jnp.log(shares), axis=1)
+    return jnp.sum(by_year if kept is None else by_year * kept), shares
 
 
 def extra_variance(residuals: Array, known: np.ndarray, present: np.ndarray, guess: Array) -> Array:

@@ -12,9 +12,9 @@ _LONGEST_LAG = 10
 _MEMORY = 0.7
 
 
-def runs_score(residuals: np.ndarray) -> float:
-    """Wald and Wolfowitz's z for the runs above and below the mean. It is negative where they are too few."""
-    above = residuals > residuals.mean()
+def runs_score(residuals: np.ndarray, about: float | None = None) -> float:
+    """Wald and Wolfowitz's z for the runs above and below a level, or the mean. It is negative if they are too few."""
+    above = residuals > (residuals.mean() if about is None else about)
     count = len(above)
     pairs = 2.0 * above.sum() * (~above).sum()
     variance = pairs * (pairs - count) / (count**2 * (count - 1))

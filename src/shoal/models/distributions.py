@@ -84,3 +84,10 @@ class Distribution(Settings):
         """As a table shows it, such as "normal(mean 1, sd 0.1)"."""
         numbers = self.model_dump(exclude_none=True, exclude={"distribution"})
         return f"{self.distribution}({', '.join(f'{key} {value:g}' for key, value in numbers.items())})"
+
+    @classmethod
+    def from_words(cls, words: str) -> Self:
+        """What `in_words` gave, which is how the record of a fit holds its priors."""
+        name, _, numbers = words.removesuffix(")").partition("(")
+        pairs = (pair.split() for pair in numbers.split(", "))
+        return cls.model_validate({"distribution": name} | {key: float(value) for key, value in pairs})

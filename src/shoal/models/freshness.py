@@ -28,11 +28,24 @@ def _canonical(value: Any) -> Any:
     return value
 
 
-def _shapes_history(model: OperatingModel, key: str) -> bool:
+def shapes_history(model: OperatingModel, key: str) -> bool:
     """Whether a parameter acts in the past. So does a key such as "fleets.selectivity", if what it sets does."""
     owner, _, setting = key.partition(".")
     name = f"{model.parameters.groups[owner][0]}.{setting}" if owner in model.parameters.groups else key
     return name in model.parameters.declared and model.parameters.declared[name].shapes_history
+
+
+def enters_a_fit(model: OperatingModel, name: str) -> bool:
+    """Whether conditioning reads a parameter."""
+    owner, _, setting = name.partition(".")
+    for source in model.stock.named([owner]):
+        if not np.isfinite(model.history.observed[owner]).any():
+            return False
+        if source.is_composition and setting in ("ageing_sd", "sample_size"):
+            return setting == "ageing_sd" or not model.sampling_variance[owner].any()
+    if setting == "share" and model.history.fleet_catch is None and model.stock.gears(model.parameters.values) > 1:
+        return True
+    return model.parameters.declared[name].shapes_history
 
 
 def _gears(model: OperatingModel) -> dict[str, Any]:
@@ -48,7 +61,7 @@ def _gears(model: OperatingModel) -> dict[str, Any]:
     for key, value in written.items():
         owner, _, setting = key.partition(".")
         if owner in owners and (
-            setting in ("area", "areas", "fleet") or (setting in of_gear and _shapes_history(model, key))
+            setting in ("area", "areas", "fleet") or (setting in of_gear and shapes_history(model, key))
         ):
             found[key] = value
     for fleet in spec.fleet:
@@ -56,7 +69,7 @@ def _gears(model: OperatingModel) -> dict[str, Any]:
             # The past has its own limits, so today's does not shape it.
             found.pop(f"{fleet.name}.size_limit", None)
             found[f"{fleet.name}.size_limits"] = fleet.size_limits
-    stated = [name for name in (*model.parameters.stated, *flatten(spec.priors)) if _shapes_history(model, name)]
+    stated = [name for name in (*model.parameters.stated, *flatten(spec.priors)) if shapes_history(model, name)]
     if len(spec.fleet) > 1 and any(replace(fleet, bycatch=False).stands_apart(stated) for fleet in model.stock.fleets):
         # Seasons spread a recorded F, and shares divide the landings where those of each fleet are not on record.
         found["seasons"] = [list(fleet.season * model.stock.usually_open) for fleet in model.stock.fleets]

@@ -180,9 +180,7 @@ def _with_draws(model: OperatingModel) -> OperatingModel:
     model = replace(model, parameters=parameters, fit=stored.fit)
     note_replaced_by_draws(model, stored.values)
     note_format_1(model, stored.values)
-    model = indices.with_residual_errors(model)
-    hyperstability = {name: model.medians.get(f"{name}.hyperstability", 1.0) for name in model.history.observed}
-    return replace(model, history=model.history._replace(hyperstability=hyperstability))
+    return indices.with_residual_errors(model).with_own_hyperstability()
 
 
 def build_model(

@@ -83,6 +83,11 @@ class OperatingModel:
         cv = float(self.medians[f"{name}.sampling_cv"])
         return cv**2 if self.stock.named([name])[0].measures == "proportion" else float(np.log1p(cv**2))
 
+    def with_own_hyperstability(self) -> "OperatingModel":
+        """The model with its medians as the hyperstabilities of the real past, which no scenario then changes."""
+        powers = {name: self.medians.get(f"{name}.hyperstability", 1.0) for name in self.history.observed}
+        return replace(self, history=self.history._replace(hyperstability=powers))
+
     def with_years(self, years: np.ndarray, same_start: bool = False) -> "OperatingModel":
         """The model as an assessor would carry it over to a history of these years, without what belongs to its own.
 

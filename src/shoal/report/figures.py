@@ -36,6 +36,8 @@ def _draw(axes: Axes, mark: Mark) -> None:
         axes.plot([x, x], [lowest, highest], color=colour)
         axes.bar(x, upper_quartile - lower_quartile, 0.6, bottom=lower_quartile, **style)
         axes.plot([x - 0.3, x + 0.3], [median, median], color="white", zorder=3)
+    elif mark.kind == "bubbles":
+        axes.scatter(x, y, 30 * np.asarray(mark.size, float), alpha=0.6, linewidths=0, **style)
     elif mark.kind == "line":
         axes.plot(x, y, linewidth=1.8, **style)
         if bounds is not None:
@@ -58,7 +60,7 @@ def figure(panels: Sequence[Panel], note: str = "") -> Figure:
         axes.set_title(textwrap.fill(_text(panel.title), int(48 * scale)), fontsize=10, loc="left", fontweight="bold")
         axes.set(xlabel=_text(panel.x_label), ylabel=_text(panel.y_label))
         axes.spines[["top", "right"]].set_visible(False)
-        whole = panel.x_label in ("Year", "Strategy", "Occasion", "Point")
+        whole = panel.x_label in ("Year", "Age", "Strategy", "Occasion", "Point")
         axes.xaxis.set_major_locator(
             MaxNLocator(20 if panel.x_label == "Strategy" else 6, integer=whole, steps=[1, 2, 5, 10])
         )

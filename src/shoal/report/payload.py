@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from shoal.report.diagnostics import sections
 from shoal.results import compare, levels, summaries
 from shoal.results.stored import QUANTILES, StoredResults, mean_and_error
 from shoal.simulation.fleet_metrics import MEASURES
@@ -139,6 +140,17 @@ def _rounded_fans(results: StoredResults, scenario: int) -> dict[str, Any]:
     return {name: rounded(values, 4 if "years" in name else 3) for name, values in fans(results, scenario).items()}
 
 
+def _diagnostics(model: dict[str, Any]) -> list[dict[str, Any]]:
+    """The tables and charts of a model's diagnostics, if it had any when it was run."""
+    found = []
+    for section in sections(model["diagnostics"]) if "diagnostics" in model else ():
+        # The page has the charts of the priors with the fit.
+        panels = [] if section.key == "priors" else section.panels
+        charts = [panel._asdict() | {"marks": [mark._asdict() for mark in panel.marks]} for panel in panels]
+        found.append(plain({"title": section.title, "words": section.words, "rows": section.table, "panels": charts}))
+    return found
+
+
 def payload(results: StoredResults) -> dict[str, Any]:
     """run.json, and beside it what is drawn. What would make the page too large is None."""
     scenarios = range(len(results.scenarios))
@@ -166,6 +178,7 @@ def payload(results: StoredResults) -> dict[str, Any]:
         "tac_pairs": tac_pairs,
         "difference_errors": difference_errors,
         "dominated_by": compare.dominated_by(results, [compare.yield_metric(results), "p_below_limit"]),
+        "diagnostics": [_diagnostics(model) for model in results.record["models"]],
         "convergence": _convergence(results),
         "drivers": {metric: _drivers(results, metric) for metric in ("mean_catch", "mean_depletion")},
     }

@@ -38,6 +38,9 @@ class _Scenario(_Part):
     target: float
     stated_limit: StockLevel | None = None
     stated_target: StockLevel | None = None
+    #: Its own draws beside run.json, if it was conditioned again, and the score by which its weight was divided.
+    fit_file: Annotated[str, Field(pattern=r"^fits/\w+\.nc$")] | None = None
+    hindcast_mase: Annotated[float, Field(gt=0)] | None = None
 
 
 class _Rule(_Part):

@@ -18,6 +18,7 @@ from shoal.core import limits
 from shoal.core.errors import InputError, NotApplicableError, choose, collected_notes, note
 from shoal.core.regulations import SIZE_LEVERS
 from shoal.experiments import periods, procedures, scenario_checks
+from shoal.experiments.conditioned import file_of
 from shoal.experiments.experiment import Experiment
 from shoal.experiments.levers import check_levers, check_same_areas
 from shoal.experiments.rule_settings import RuleEntry
@@ -73,6 +74,7 @@ class ScenarioPlan:
     def engine_inputs(self, years: int, seed: int) -> ScenarioInputs:
         """What the back end needs to simulate this scenario."""
         scenario = self.scenario
+        assert not scenario.awaits_fit, "the experiment must first go through `api.experiments.ready_to_run`"
         return ScenarioInputs(
             self.stock,
             scenario.model.history._replace(interim_catch=np.array(self.interim_catch) if self.interim_catch else None),
@@ -163,6 +165,12 @@ class Plan:
         pairs = sum(len(scenario_plan.procedures) for scenario_plan in self.scenario_plans)
         return pairs * spec.draws * spec.years
 
+    @property
+    def fits(self) -> dict[str, bytes]:
+        """The draws of the scenarios that were conditioned again, by their files in a run's folder."""
+        fits = (scenario_plan.scenario.fit for scenario_plan in self.scenario_plans)
+        return {file_of(fit): fit for fit in fits if fit is not None}
+
     @functools.cached_property
     def inputs(self) -> dict[str, str]:
         """The SHA-256 of each file that the experiment names, by its folder and name."""
@@ -172,7 +180,7 @@ class Plan:
         code = [rule.file for rule in self.rules if rule.given.get("kind") == "python"]
         code += [named_file(self.experiment.folder, metric.file) for metric in self.experiment.spec.metric]
         contents |= {path: path.read_bytes() for path in code}
-        digests: dict[str, str] = {}
+        digests = {name: hashlib.sha256(fit).hexdigest() for name, fit in self.fits.items()}
         for path, content in {path.resolve(): content for path, content in contents.items()}.items():
             beside = path.parent == self.experiment.folder.resolve()
             name = legible(path.name if beside else f"{path.parent.name}/{path.name}")

@@ -9,7 +9,10 @@ import numpy as np
 import xarray
 
 from shoal.experiments import procedures
+from shoal.experiments.conditioned import file_of
+from shoal.experiments.scenarios import Scenario
 from shoal.models.operating_model import OperatingModel
+from shoal.models.stored_diagnostics import diagnostics_of
 from shoal.results import levels
 from shoal.running import curves
 from shoal.running.plan import Plan
@@ -44,6 +47,7 @@ def _model(model: OperatingModel) -> dict[str, Any]:
         "has_history": model.history.catch is not None,
         "parameters": parameters,
         "fit": model.fit,
+        **diagnostics_of(model),
     }
 
 
@@ -92,6 +96,12 @@ def _levels(plan: Plan, position: int, dataset: xarray.Dataset | None) -> dict[s
     return found
 
 
+def _own_fit(scenario: Scenario) -> dict[str, Any]:
+    """What repeating a run needs of a scenario that was conditioned again, or weighted by its hindcast."""
+    found = {"fit_file": scenario.fit and file_of(scenario.fit), "hindcast_mase": scenario.mase}
+    return {key: value for key, value in found.items() if value is not None}
+
+
 def describe(plan: Plan, dataset: xarray.Dataset | None = None) -> dict[str, Any]:
     """The part of the record that does not depend on the machine. The rules' curves need the results."""
     models = list(dict.fromkeys(scenario_plan.scenario.model for scenario_plan in plan.scenario_plans))
@@ -101,6 +111,7 @@ def describe(plan: Plan, dataset: xarray.Dataset | None = None) -> dict[str, Any
             "model": models.index(scenario_plan.scenario.model),
             "stock": scenario_plan.scenario.stock,
             **_levels(plan, position, dataset),
+            **_own_fit(scenario_plan.scenario),
         }
         for position, scenario_plan in enumerate(plan.scenario_plans)
     ]

@@ -69,6 +69,9 @@ def _assemble(
         if models := runner.plan.experiment.models:
             save_models(models, draft)
             results.record["saved_models"] = list(models)
+        for name, fit in runner.plan.fits.items():
+            (draft / name).parent.mkdir(exist_ok=True)
+            (draft / name).write_bytes(fit)
         results.record["checksums"] = checksums(results.record, draft / "results.nc")
         write_csv(results.metrics, draft / "metrics.csv")
         write_json(results.record, draft / MARKER)

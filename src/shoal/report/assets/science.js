@@ -41,15 +41,58 @@ function fitSection({ method, diagnostics, problems, series, parameters, sensiti
   ];
 }
 
-function modelSection({ name, description, source, assumed, simulated_indices: simulated, has_history: history, parameters, fit }) {
+// One mark of a panel, as core/panels.py describes it.
+function markTraces({ kind, x, y, low, high, label, colour: position, size }) {
+  const color = position === null ? GREY : colour(position);
+  const shared = { x, y, name: plain(label), showlegend: Boolean(label), hoverinfo: "x+y" };
+  if (kind === "line") return [...(low ? [band(x, low, high, faded(color, 0.2))] : []), line(x, y, { color, width: 2 }, shared)];
+  if (kind === "bars") return [{ ...shared, type: "bar", marker: { color: faded(color, 0.45) } }];
+  const marker = kind === "bubbles" ? { color, opacity: 0.6, size: size.map((area) => 7 * Math.sqrt(area)) } : { color, size: x.length > 60 ? 3 : 7 };
+  return [{ ...shared, mode: "markers", marker }];
+}
+
+function panelChart({ title, x_label: xLabel, y_label: yLabel, marks, from_zero: fromZero }) {
+  return captioned(title, () => {
+    const shapes = marks.filter(({ kind }) => kind === "level").map(({ y }) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: { color: GREY, dash: "dash", width: 1 } }));
+    const traces = marks.filter(({ kind }) => kind !== "level").flatMap(markTraces);
+    const xaxis = axis(xLabel, xLabel === "Year" ? { tickformat: "d", nticks: 5 } : {});
+    return [traces, { shapes, showlegend: marks.some(({ label }) => label), xaxis, yaxis: axis(yLabel, { rangemode: fromZero ? "tozero" : "normal" }) }];
+  });
+}
+
+function diagnosticsSection({ created, warnings, notes }, sections) {
+  const shown = (value) => (typeof value === "string" ? value : figure(value));
+  return el("div", { class: "diagnostics" },
+    el("h3", {}, "Diagnostics"),
+    el("p", { class: "help" }, `Made on ${created}, of the model as it is written and not of any scenario's changes to it. `, notes.join(" ")),
+    warnings.length > 0 && el("ul", { class: "notice" }, warnings.map((warning) => el("li", {}, warning))),
+    sections.map(({ title, words, rows, panels }) => [
+      el("h4", {}, title), el("p", { class: "help" }, words),
+      rows.length > 0 && plainTable(Object.keys(rows[0]), rows.map((row) => Object.values(row).map(shown))),
+      panels.length > 0 && el("div", { class: panels.length > 2 ? "trio" : "pair" }, panels.map(panelChart)),
+    ]));
+}
+
+// A scenario that was conditioned again shares all but its fit with the model that it changes.
+function refittedSection({ name, fit }, position) {
+  const scenarios = RUN.scenarios.filter(({ model }) => model === position).map((scenario) => scenario.name);
+  return el("details", { ontoggle: drawScience }, el("summary", {}, `${name}, conditioned again for ${scenarios.join("; ")}`), fitSection(fit));
+}
+
+function modelSection(model, position) {
+  const { name, description, source, assumed, simulated_indices: simulated, has_history: history, parameters, fit, diagnostics } = model;
+  // The model's description and assumptions are given once.
+  if (fit.conditioned_again && RUN.models.slice(0, position).some((other) => other.name === name)) return refittedSection(model, position);
   const assumptions = Object.entries(assumed);
   if (simulated.length) assumptions.push(["simulated past indices", simulated.join(", ")]);
   if (!history) assumptions.push(["the past", "There is no catch history. The years before the projection are assumed steady."]);
   return el("div", {},
     el("h3", {}, name), el("p", {}, description), el("p", { class: "help" }, source),
-    fit.series && fitSection(fit),
+    fit.series && (fit.conditioned_again ? refittedSection(model, position) : fitSection(fit)),
     assumptions.length > 0 && [el("h4", {}, "Assumptions"), el("dl", {}, definitions(assumptions))],
-    el("details", {}, el("summary", {}, "Parameters"), plainTable(["Name", "Median (5% to 95%)", "Meaning"], parameters.map((p) => [p.name, interval(p.quantiles), p.meaning]))));
+    el("details", {}, el("summary", {}, "Parameters"), plainTable(["Name", "Median (5% to 95%)", "Meaning"], parameters.map((p) => [p.name, interval(p.quantiles), p.meaning]))),
+    diagnostics && diagnosticsSection(diagnostics, DATA.diagnostics[position]),
+    model.stale_diagnostics && el("p", { class: "notice" }, "The model has changed since its diagnostics were made, so they are left out."));
 }
 
 function buildScience() {

@@ -79,14 +79,13 @@ class WhatIf:
             settings["closed_months"] = [month for month in range(1, 13) if values[f"closed_{month}"]]
         return dataclasses.replace(self.base.with_settings(settings), name=name)
 
-    def _changes(self, values: dict[str, float]) -> dict[str, Any]:
-        moved = {c.name: values[c.name] for c in self.controls if c.group == "scenario" and values[c.name] != c.value}
-        return flatten(self.scenario.spec.set) | moved
+    def _moved(self, values: dict[str, float]) -> dict[str, float]:
+        return {c.name: values[c.name] for c in self.controls if c.group == "scenario" and values[c.name] != c.value}
 
     def as_experiment(self, rules: list[RuleEntry], values: dict[str, float]) -> Experiment:
         """An experiment that gives the same numbers."""
         scenario = self.scenario.spec.model_dump(exclude_none=True) | {
-            "set": self._changes(values),
+            "set": flatten(self.scenario.spec.set) | self._moved(values),
             "role": "reference",
         }
         objectives = [
@@ -98,12 +97,11 @@ class WhatIf:
 
     def run(self, rule: RuleEntry, values: dict[str, float]) -> StoredResults:
         """The real closed loop, for one rule under the scenario's settings."""
-        model = self.scenario.model
         spec = self.experiment.spec
         with precision_of(spec.precision):
             built = procedures.build(rule, self.scenario.assessor, spec.years, interim_catch=spec.interim_catch)
             scenario = dataclasses.replace(
-                self.scenario, parameters=model.parameters.with_values(self._changes(values), "settings")
+                self.scenario, parameters=self.scenario.parameters.with_values(self._moved(values), "settings")
             )
             scenario_plan = dataclasses.replace(
                 self._scenario_plan, scenario=scenario, procedures={0: built.procedure}, settings={0: built.settings}
