@@ -61,6 +61,8 @@ class _Lines:
     """The lines under the title that are not blank."""
 
     def __init__(self, path: Path, text: str) -> None:
+        if not text.strip():
+            raise InputError(path, "the file is empty.")
         self.path, self.number = path, 1
         numbered = enumerate(text.split("\n")[1:], 2)
         self.lines = [(number, line.strip()) for number, line in numbered if line.strip(" \t,;")][::-1]

@@ -39,7 +39,7 @@ def from_ages(
     if not kept.any():
         note(assessed.where, f'"{name}" has no value for the years and ages of the history, so it is not used.')
         return None
-    #: (the survey's ages, the stock's)
+    # (the survey's ages, the stock's)
     covers = ages[:, None] == assessed.ages
     if plus_group:
         covers[-1] = assessed.ages >= ages[-1]
