@@ -44,6 +44,12 @@ def test_the_examples_run(cli, name, made):
     assert shoal.load_results(made).values("mean_catch").min() > 300
 
 
+@pytest.mark.slow
+def test_the_worked_import_runs_to_a_report(cli):
+    follow("".join(re.findall(r"```sh\n.*?```", page("importing.md"), re.DOTALL)), cli)
+    assert Path("my-results/report.html").exists()
+
+
 def test_the_model_example_is_valid_and_every_name_is_documented(cli):
     follow(page("models.md"), cli)
     assert cli("check", "model.toml")["valid"]

@@ -107,7 +107,7 @@ def _names(sources: Sequence[Source]) -> list[str]:
     ]
 
 
-def _member(choices: Choices, source: Source, name: str, folder: str, weight: float) -> tuple[Member, Check]:
+def _member(choices: Choices, source: Source, name: str, folder: str, weight: float) -> Member:
     imported = read_assessment(source, choices)
     files = ", ".join(source.where(used).name for used in source.used)
     settings = {"format_version": FORMAT_VERSION, "name": name, "source": f"{imported.program}: {files}"}
@@ -123,12 +123,12 @@ def _member(choices: Choices, source: Source, name: str, folder: str, weight: fl
         note(source.path, finding)
     assumed = model.spec.assumed | {"check of the import": found.in_words()}
     model = replace(model, inputs=model.inputs.with_settings({"assumed": assumed}, _COMMENT))
-    return Member(name, folder, weight, imported, model), found
+    return Member(name, folder, weight, imported, model, found)
 
 
-def _write(folder: Path, members: Sequence[Member], checks: Sequence[Check]) -> None:
-    for member, found in zip(members, checks, strict=True):
-        own = (folder / member.folder).parent
+def _write(folder: Path, members: Sequence[Member]) -> None:
+    for member in members:
+        own, found = (folder / member.folder).parent, member.check
         write_inputs(member.model.inputs, own)
         write_csv(found.table, own / "check.csv")
         save_figure(found.panels(), own / "check.png", f"{member.name}, {member.imported.program}. {found.in_words()}")
@@ -167,11 +167,9 @@ def import_assessment(
         The import. It has the `operating_model`, the `check` as a table, and the path of the `experiment`.
 
     Example:
-        >>> try:
-        ...     shoal.import_assessment("no-such-folder", "my-stock")
-        ... except shoal.InputError as error:
-        ...     print(error)
-        no-such-folder: there is no such file or folder.
+        >>> made = shoal.import_assessment("made-up-ss3", "my-stock", best_fit=True)
+        >>> bool(made.check["agrees"].all()), made.experiment.name
+        (True, 'experiment.toml')
     """
     paths = [Path(source)] if isinstance(source, str | Path) else [Path(own) for own in source]
     if not paths:
@@ -185,25 +183,24 @@ def import_assessment(
         sources = [open_source(example_or(path)) for path in paths]
         names = _names(sources)
         folders = [MODEL_FILE] if len(names) == 1 else [f"{file_stem(name)}/{MODEL_FILE}" for name in names]
-        made = [_member(choices, *own) for own in zip(sources, names, folders, shares, strict=True)]
-    members, checks = [member for member, _ in made], [found for _, found in made]
+        members = [_member(choices, *own) for own in zip(sources, names, folders, shares, strict=True)]
     experiment = None
     if out is not None:
         experiment = Path(out) / "experiment.toml"
         title = names[0] if len(names) == 1 else Path(out).resolve().name
         with new_folder(Path(out), overwrite, MARKER) as folder:
-            _write(folder, members, checks)
+            _write(folder, members)
             (folder / experiment.name).write_text(experiment_text(title, members, best_fit), encoding="utf-8")
             about = [
                 {
                     "name": member.name,
                     "model": member.folder,
                     "source": member.model.spec.source,
-                    "agrees": found.agrees,
+                    "agrees": member.check.agrees,
                 }
-                for member, found in made
+                for member in members
             ]
             record = {"format_version": FORMAT_VERSION, "sources": about, "choices": vars(choices), "notes": notes}
             write_json(record, folder / MARKER)
     models = {member.name: member.model for member in members}
-    return Import(models, dict(zip(names, checks, strict=True)), experiment, list(notes))
+    return Import(models, {member.name: member.check for member in members}, experiment, list(notes))

@@ -13,8 +13,10 @@ from shoal.core.panels import Mark, Panel
 from shoal.core.precision import highest_precision
 from shoal.core.types import Params, Scalar
 from shoal.experiments.levers import has_forecast
+from shoal.fishing.fleets import are_bycatch
 from shoal.importers.imported import Imported
 from shoal.models.operating_model import OperatingModel
+from shoal.monitoring.observations import CATCH
 from shoal.population.age_structured import AgeStructured
 from shoal.population.reference_points import peak_of
 from shoal.rules.constant import ConstantEffort
@@ -53,7 +55,9 @@ def _own_values(
             return recruits * (one.landings + one.discards), recruits * one.spawning_biomass
 
         found["dead_msy"], found["dead_bmsy"] = steady(peak_of(lambda f: steady(f)[0], population.largest_f))
-    return {measure: found[measure] for measure in measures}
+    counted = world.series[CATCH][:, None] if world.group_catch is None else world.group_catch
+    under_the_tac = 1 - are_bycatch(stock.fleets, stock.fishery(params).groups)
+    return {measure: found[measure] for measure in measures} | {"counted": jnp.sum(counted * under_the_tac, axis=1)}
 
 
 class Check(NamedTuple):
@@ -61,6 +65,8 @@ class Check(NamedTuple):
 
     #: A row for each value: quantity, unit, period, year, assessment, shoal, difference, agrees, and the likely reason.
     table: pd.DataFrame
+    #: What a TAC would have counted in each past year.
+    counted_catch: np.ndarray
 
     @property
     def agrees(self) -> bool:
@@ -106,13 +112,14 @@ class Check(NamedTuple):
         bounds = [Mark("level", 0, side * 100 * USUAL_TOLERANCE, colour=None) for side in (-1, 1)]
         panels.append(Panel("shoal less the assessment", "Year", "%", [*bounds, *gaps], from_zero=False))
         points = self.table[self.table["year"].isna()]
-        bars = [
-            Mark("bars", [number], [100 * (1 + row["difference"])], label=f"{number} {row['quantity']}", colour=number)
+        marks = [
+            Mark("points", [number], [100 * row["difference"]], label=f"{number} {row['quantity']}", colour=number)
             for number, (_, row) in enumerate(points.iterrows(), 1)
         ]
-        if bars:
-            marks = [*bars, Mark("level", 0, 100, colour=None)]
-            panels.append(Panel("Reference points", "Point", "shoal, as % of the assessment", marks))
+        if marks:
+            # The line of no difference runs on, to leave room for the legend.
+            marks.append(Mark("line", [0.5, 2.2 * len(marks) + 1], [0, 0], colour=None))
+            panels.append(Panel("Reference points: shoal less the assessment", "Point", "%", marks, from_zero=False))
         return panels
 
 
@@ -151,4 +158,4 @@ def check(model: OperatingModel, imported: Imported) -> Check:
     table["difference"] = (table["shoal"] / table["assessment"] - 1).mask(is_same, 0.0)
     table["agrees"] = table["difference"].abs() <= measure.map(TOLERANCE).fillna(USUAL_TOLERANCE)
     table["reason"] = table.pop("reason").mask(table["agrees"], "")
-    return Check(table)
+    return Check(table, values["counted"])

@@ -9,7 +9,7 @@ import jinja2
 import numpy as np
 
 from shoal.experiments.levers import has_forecast
-from shoal.importers.check import forecast_years
+from shoal.importers.check import Check, forecast_years
 from shoal.importers.imported import Imported
 from shoal.models.operating_model import OperatingModel
 from shoal.simulation.history import RECENT_YEARS
@@ -28,15 +28,12 @@ class Member(NamedTuple):
     weight: float
     imported: Imported
     model: OperatingModel
+    check: Check
 
 
-def _recent_catch(model: OperatingModel) -> float:
-    """The mean landings of the fleets that a TAC covers, over the last years in which they had any."""
-    history = model.history
-    assert history.catch is not None
-    catch = history.catch.sum(axis=1)
-    if history.fleet_catch is not None:
-        catch = history.fleet_catch[:, [not fleet.bycatch for fleet in model.stock.fleets]].sum(axis=(1, 2))
+def _recent_catch(member: Member) -> float:
+    """The mean catch that a TAC would have counted, over the last years that had any."""
+    catch = member.check.counted_catch
     return float(np.mean(catch[catch > 0][-RECENT_YEARS:])) if catch.any() else 0.0
 
 
@@ -55,7 +52,7 @@ def experiment_text(name: str, members: Sequence[Member], best_fit: bool) -> str
     template = jinja2.Environment(keep_trailing_newline=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     template.filters["quoted"] = lambda text: json.dumps(text, ensure_ascii=False)
     source = (importlib.resources.files("shoal.importers") / "experiment.toml.jinja").read_text(encoding="utf-8")
-    recent = _recent_catch(first.model)
+    recent = _recent_catch(first)
     text = template.from_string(source).render(
         format_version=FORMAT_VERSION,
         name=name,
