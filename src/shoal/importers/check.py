@@ -119,6 +119,7 @@ class Check(NamedTuple):
         if marks:
             # The line of no difference runs on, to leave room for the legend.
             marks.append(Mark("line", [0.5, 2.2 * len(marks) + 1], [0, 0], colour=None))
+            marks += [Mark("level", 0, side * 100 * TOLERANCE["msy"], colour=None) for side in (-1, 1)]
             panels.append(Panel("Reference points: shoal less the assessment", "Point", "%", marks, from_zero=False))
         return panels
 
