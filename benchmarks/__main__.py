@@ -6,7 +6,7 @@ import json
 import platform
 from pathlib import Path
 
-from benchmarks import assessed, engine, fits, flagship, measure, workshop
+from benchmarks import assessed, catch_at_age, engine, fits, flagship, measure, workshop
 from shoal.backend.devices import find_devices
 
 SECTIONS = {
@@ -21,6 +21,7 @@ SECTIONS = {
     "sir": fits.importance_sampling,
     "bootstrap": fits.robust_bootstrap,
     "refits": fits.integrated_refits,
+    "ages": catch_at_age.against_others,
     "tuning": fits.tuning,
     "logbook": fits.logbook,
     "workshop": workshop.report_and_live_page,

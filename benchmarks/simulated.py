@@ -1,9 +1,11 @@
 """Simulated data for the benchmarks and the tests. None of it is real."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import tomli_w
 
 from shoal.fitting.monthly_data import Monthly
 from shoal.tables.series import Series
@@ -71,3 +73,40 @@ def assessment_record(biology: Any, model: Any, years: int, seed: int) -> tuple[
         rows.append(np.exp(predicted + rng.normal(0, biology.index_sd)))
     odds = np.array(rows, float)
     return catch, np.where(np.array(biology.kinds) == "proportion", odds / (1 + odds), odds)
+
+
+def finfish(folder: Path, sample_size: float | None = 100) -> Path:
+    """Write a made-up stock of 21 ages, which 40 years of catches fished down and then let recover a little.
+
+    It has a survey of biomass and, with a `sample_size`, the ages in that survey and in the catch.
+    """
+    ages, years = np.arange(21), np.arange(40)
+
+    def logistic(at_half: float) -> list[float]:
+        return ((ages > 0) / (1 + 19.0 ** (-(ages - at_half) / 2))).tolist()
+
+    model: dict[str, Any] = {
+        "kind": "age_structured",
+        "structure": {"ages": 21, "first_age": 0, "plus_group": True, "growth": "schedules"},
+        "parameters": {
+            "natural_mortality": 0.2,
+            "unfished_recruits": 1000,
+            "steepness": 0.7,
+            "recruitment_sd": 0.5,
+            "recruitment_autocorrelation": 0.5,
+            "max_harvest_rate": 0.95,
+            "stock_weight": (10 * (1 - np.exp(-0.2 * (ages + 0.5))) ** 3).tolist(),
+            "maturity": logistic(4),
+            "selectivity": logistic(3),
+        },
+        "history": {"catch_file": "catch.csv"},
+        "index": [{"name": "survey", "measures": "biomass", "cv": 0.2}],
+    }
+    if sample_size is not None:
+        ages_of = {"measures": "age_composition", "sample_size": sample_size}
+        model["index"] += [{"name": "survey_ages", **ages_of}, {"name": "catch_ages", "fleet": "fleets", **ages_of}]
+    catch = np.interp(years, [0, 4, 8, 13, 24, 29, 39], [140, 610, 865, 945, 795, 510, 580])
+    folder.mkdir(parents=True, exist_ok=True)
+    pd.DataFrame({"year": 1981 + years, "catch": catch}).to_csv(folder / "catch.csv", index=False)
+    (folder / "model.toml").write_text(tomli_w.dumps({"format_version": 1, **model}), encoding="utf-8")
+    return folder / "model.toml"

@@ -10,6 +10,7 @@ import sys
 import pytest
 
 import shoal
+from shoal.assessment.catch_at_age import CatchAtAge
 from shoal.assessment.estimate import Estimator, Perfect
 from shoal.experiments.assessor import estimator_choice
 from shoal.rules import examples, wrappers
@@ -48,7 +49,7 @@ RULE_CLASSES = [
     Preliminary,
     UserRule,
 ]
-ESTIMATORS = dict.fromkeys([*subclasses_in(estimator_choice, Estimator), estimator_choice.knowledge.Schaefer])
+ESTIMATORS = dict.fromkeys([*subclasses_in(estimator_choice, Estimator), CatchAtAge, estimator_choice.knowledge.Schaefer])
 CASES = [
     *(case(rule) for rule in RULE_CLASSES),
     *(case(estimator, slow=estimator is not Perfect) for estimator in ESTIMATORS),

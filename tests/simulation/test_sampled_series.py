@@ -227,7 +227,7 @@ def test_advice_assessments_and_conditioning_pass_over_compositions():
         shoal.check(content)
     assert any('leaves out "ages"' in note for note in notes)
     assert shoal.advise(content, "real.csv", rule="rule 1").tac > 0
-    with pytest.raises(shoal.InputError, match="cannot read real ones"):
+    with pytest.raises(shoal.InputError, match='it needs the index "ages"'):
         shoal.advise(content, "real.csv", rule="rule 0")
     real = SAMPLED | {"history": {"catch_file": "real.csv"}}
     real["index"] = [*SAMPLED["index"][:2], {"name": "trawl", "cv": 0.2, "file": "real.csv"}]

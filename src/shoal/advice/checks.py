@@ -47,7 +47,7 @@ def _is_lacking(decisions: Decisions, name: str) -> bool:
     data = decisions.data
     model = decisions.data.model
     end = decisions.last_known(name)
-    if np.isfinite(data.through(name, end)).any():
+    if np.isfinite(data.one_a_year(name, end)).any():
         return False
     if _has_past(model, name):
         return True
@@ -69,9 +69,6 @@ def refuse_lacking_indices(entry: RuleEntry, settings: Mapping[str, Any], decisi
     """Refuse data that lack one of the rule's indices. With fewer it is another rule, whose risks were not tested."""
     names = [name for name in _series_read(decisions) if name != CATCH]
     data = decisions.data
-    for source in data.model.stock.named(names):
-        if source.is_composition:
-            raise InputError(entry.where, f'it reads the composition "{source.name}", and shoal cannot read real ones.')
     lacking = [name for name in names if _is_lacking(decisions, name)]
     if not lacking:
         return
@@ -85,20 +82,22 @@ def refuse_lacking_indices(entry: RuleEntry, settings: Mapping[str, Any], decisi
         entry.where,
         f'it needs the index {first}, which "{data.path.name}" lacks{also}. An index is lacking if it has no value '
         "by the date of the decision. The study tested the rule with all of its indices, and does not show its risks "
-        "with fewer. Add what is lacking (--column NAME=HEADER names a column). Or, to test the rule without it, "
+        "with fewer. Add what is lacking (--column NAME=HEADER names a column, and --composition NAME=FILE a table). Or, to test the rule without it, "
         f"{_how_to_test(settings, lacking, present)}, and run the study again.",
     )
 
 
 def _unlike_the_tested_data(data: RealData, name: str, end: int) -> Iterator[str]:
     model = data.model
-    values = data.through(name, end)
+    values = data.one_a_year(name, end)
     years = data.first + np.arange(len(values))
     if name != CATCH and not _years_between_samples(model, name):
         start = model.years[-1] if _has_past(model, name) else data.first - 1
         new = years[np.isfinite(values) & (years > start)]
         if len(new):
             yield f"{name} has values for {spans(new)}, and the study tested the rule without any new ones."
+    if name != CATCH and model.history.observed[name].ndim > 1:
+        return
     if name != CATCH:
         tested = model.history.observed[name]
     elif model.history.catch is not None:
@@ -140,7 +139,9 @@ def note_data(decisions: Decisions, decision: Decision) -> None:
         note(data.path, "the TAC counts dead discards, so the catches here are taken to include them.")
     for name in _series_read(decisions):
         end = decisions.last_known(name)
-        values = data.series.get(name, np.zeros(0))
+        values = data.one_a_year(name, data.first + len(data.series.get(name, ())) - 1)
+        if data.through(name, end).ndim > 1:
+            note(data.path, f"{name} is shown by its yearly mean age or length, and the rule reads all its classes.")
         years = data.first + np.flatnonzero(np.isfinite(values))
         late = years[years > end]
         if len(late):
@@ -155,7 +156,7 @@ def note_data(decisions: Decisions, decision: Decision) -> None:
 def _unusual(decisions: Decisions, name: str) -> Iterator[str]:
     model = decisions.data.model
     end = decisions.last_known(name)
-    values = decisions.data.through(name, end)
+    values = decisions.data.one_a_year(name, end)
     every = _years_between_samples(model, name)
     begun = name == CATCH or _has_past(model, name) or end >= decisions.adopted
     if every and begun and not np.isfinite(values[-every:]).any():

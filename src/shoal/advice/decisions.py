@@ -75,7 +75,7 @@ class Decisions:
         for name in self.data_calendar.names:
             end = self.last_known(name)
             count = needs.memory - needs.lag + self.data_calendar.settled - 1
-            values = np.asarray(last(jnp.asarray(self.data.through(name, end)), count))
+            values = np.asarray(last(jnp.asarray(self.data.one_a_year(name, end)), count))
             by_series[name] = dict(zip(range(end - count + 1, end + 1), values.tolist(), strict=True))
         return by_series
 

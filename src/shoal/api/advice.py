@@ -6,6 +6,9 @@ from pathlib import Path
 
 from shoal.advice.advice import Advice, apply_rule
 from shoal.advice.predicted import with_predictions
+from collections.abc import Mapping
+from shoal.experiments.rule_settings import named_indices, settle
+from shoal.advice.real_compositions import with_compositions
 from shoal.advice.real_data_reader import read_real_data
 from shoal.api.experiments import load_experiment
 from shoal.api.running import Source
@@ -112,6 +115,7 @@ def advise(
     results: str | Path | None = None,
     index_files: Sequence[str | Path] = (),
     reading: Reading | None = None,
+    compositions: Mapping[str, str | Path] | None = None,
 ) -> Advice:
     r"""Apply one of an experiment's rules to real data, just as the closed loop applied it.
 
@@ -128,6 +132,7 @@ def advise(
             are as the study predicted.
         index_files: further tables of indices.
         reading: how to read the tables, where their headers do not say.
+        compositions: a table for any of the model's compositions, by its name, in place of the model's own file.
 
     On made-up catches:
 
@@ -156,5 +161,7 @@ def advise(
         if entry.given.get("preliminary") is not None:
             note_default_months(chosen, stock)
         real = read_real_data(data, stock.assessor, reading, index_files, under_the_rule(entry, stock.assessor))
+        wanted = named_indices(entry.where, stock.assessor, settle(entry, stock.assessor).get("uses") or [])
+        real = with_compositions(real, compositions or {}, reading, wanted)
         advice = apply_rule(entry, stock, real, preliminary, year, adopted, last_tac, chosen.spec.interim_catch)
         return _with_results(advice, real, folder, chosen, entry, stock, scenarios)

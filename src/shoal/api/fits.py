@@ -12,7 +12,8 @@ from shoal.core.errors import InputError, choose, collected_notes, note, within
 from shoal.fitting import delay_difference, delay_posterior, production_bayes, state_space
 from shoal.fitting.at_age_data import AtAge, read_at_age
 from shoal.fitting.fit import Fit, with_sensitivity
-from shoal.fitting.integrated import fit_catch_at_age
+from shoal.fitting.catch_at_age import fit_to_compositions
+from shoal.advice.real_compositions import with_compositions
 from shoal.fitting.monthly_data import Monthly, read_monthly
 from shoal.fitting.production import fit_observation_error
 from shoal.fitting.production_data import prepare
@@ -297,11 +298,13 @@ def fit_integrated(
     seed: int = 1,
     reading: Reading | None = None,
     overwrite: bool = False,
+    compositions: Mapping[str, str | Path] | None = None,
 ) -> Fit:
     """Run the closed loop's integrated assessment once, on real data.
 
     The estimates are the posterior mode of the stock's size, M and the yearly recruitment errors. The intervals come
-    from the normal approximation there. docs/assessments.md gives the model.
+    from the normal approximation there. Where there are real compositions, the model is the statistical catch-at-age
+    one, which also estimates selectivity and each year's F. docs/assessments.md gives both.
 
     Args:
         data: A table of year, catch, and columns that are named for the indices of `model`.
@@ -312,6 +315,7 @@ def fit_integrated(
         seed: Of the random numbers behind the intervals.
         reading: How to read the tables, where a guess would be unsafe.
         overwrite: Whether to replace an earlier fit in `out`.
+        compositions: A table for any of the model's compositions, by its name, in place of the model's own file.
 
     Returns:
         The fit, with its `estimates` and `record`. It has no operating model: `condition` makes one.
@@ -324,5 +328,6 @@ def fit_integrated(
             model = stock_defaults.LOBSTER_MODEL
             note("", f'the biology and the indices are taken to be those of "{model}". Give your own with --model.')
         real = read_real_data(data, load_model(model), reading, index_files)
+        real = with_compositions(real, compositions or {}, reading)
         with fitting(out, overwrite):
-            return finish(fit_catch_at_age(real, seed), notes, out, overwrite, "integrated")
+            return finish(fit_to_compositions(real, seed), notes, out, overwrite, "integrated")

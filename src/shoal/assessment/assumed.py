@@ -37,6 +37,18 @@ def smooth_floor(left: Array) -> Array:
     return (left + jnp.sqrt(left**2 + 0.004)) / (1 + 1.004**0.5)
 
 
+def linked(kinds: tuple[str, ...], values: Array, sd: Array) -> Array:
+    """Logits of proportions and logarithms of the rest, moved so that the errors have mean zero.
+
+    A zero, or a proportion of 1, has no such value and becomes NaN.
+    """
+    is_proportion = jnp.array([kind == "proportion" for kind in kinds])
+    usable = (values > 0) & ~(is_proportion & (values >= 1))
+    safe = jnp.where(usable, values, 0.5)
+    on_link = jnp.log(safe / jnp.where(is_proportion, 1 - safe, 1)) + jnp.where(is_proportion, 0, sd**2 / 2)
+    return jnp.where(usable, on_link, jnp.nan)
+
+
 @pytree
 class AssumedModel(ABC):
     """What the assessor takes as known, and the priors on the rest."""
@@ -106,15 +118,8 @@ class AssumedModel(ABC):
         return lax.dynamic_index_in_dim(table, row, keepdims=False)
 
     def linked(self, values: Array, sd: Array) -> Array:
-        """Logits of proportions and logarithms of the rest, moved so that the errors have mean zero.
-
-        A zero, or a proportion of 1, has no such value and becomes NaN.
-        """
-        is_proportion = jnp.array([kind == "proportion" for kind in self.kinds])
-        usable = (values > 0) & ~(is_proportion & (values >= 1))
-        safe = jnp.where(usable, values, 0.5)
-        linked = jnp.log(safe / jnp.where(is_proportion, 1 - safe, 1)) + jnp.where(is_proportion, 0, sd**2 / 2)
-        return jnp.where(usable, linked, jnp.nan)
+        """See the function of this name."""
+        return linked(self.kinds, values, sd)
 
     def first_biomass(self) -> Scalar:
         """The exploitable biomass that the prior expects in the first year."""

@@ -44,6 +44,14 @@ def _sum_of_ages(values: Array) -> Array:
     return jnp.sum(values, axis=-1) + TINY
 
 
+def log_recruits(status: Scalar, steepness: Number, ricker: bool) -> Scalar:
+    """log(R / R0) at this spawning biomass over unfished, by Ricker's curve or by Beverton and Holt's."""
+    h = steepness
+    if ricker:
+        return jnp.log(status) + 1.25 * jnp.log(5 * h) * (1 - status)
+    return jnp.log(4 * h * status / (1 - h + status * (5 * h - 1)))
+
+
 @pytree
 class CohortModel(AssumedModel):
     """A stock of numbers at age, with a Beverton-Holt or Ricker stock-recruit curve."""
@@ -91,13 +99,6 @@ class CohortModel(AssumedModel):
         status = self._total(stock, tables.spawners) / self.unfished_spawners(stock)
         return jnp.log(jnp.stack([self._total(stock, tables.exploitable), status]))
 
-    def _log_recruits(self, status: Scalar) -> Scalar:
-        """log(R / R0)."""
-        h = self.steepness
-        if self.ricker:
-            return jnp.log(status) + 1.25 * jnp.log(5 * h) * (1 - status)
-        return jnp.log(4 * h * status / (1 - h + status * (5 * h - 1)))
-
     def exploitation(self, stock: AssumedStock, tables: YearTables, catch: Scalar) -> Scalar:
         """The share that the catch takes of the age that it falls on hardest."""
         exposure = jnp.max(jnp.maximum(tables.survivors.exposure, tables.spawners.exposure))
@@ -108,7 +109,8 @@ class CohortModel(AssumedModel):
     ) -> tuple[AssumedStock, Array]:
         rate = catch / self._total(stock, tables.fished)
         status = self._total(stock, tables.spawners, rate) / self.unfished_spawners(stock)
-        spawned = stock.unfished_recruits + self._log_recruits(status) + deviation - self.recruitment_sd**2 / 2
+        expected = stock.unfished_recruits + log_recruits(status, self.steepness, self.ricker)
+        spawned = expected + deviation - self.recruitment_sd**2 / 2
         queue = jnp.concatenate([stock.pending, spawned[None]])
         older = jnp.log(self._older(self._at_age(stock, tables.survivors, rate)) + TINY)
         predicted = jnp.log(self._total(stock, tables.indices, rate))

@@ -6,6 +6,7 @@ history, it is the mean of the nearest known years on each side.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float
@@ -24,6 +25,8 @@ class AssessmentData(NamedTuple):
     #: False where `catch` is a stand-in.
     reported: Bool[Array, "*years"]
     indices: Float[Array, "*years indices"]
+    #: The shares in each composition.
+    compositions: tuple[Float[Array, "*years classes"], ...] = ()
 
 
 class OpenYears(NamedTuple):
@@ -53,7 +56,16 @@ class RecentData(NamedTuple):
 
 def _past(seen: Observations, name: str, years: int) -> ByYear:
     """A series over the `years` before the regulated one, with NaN for what is still to come."""
-    return last(jnp.concatenate([seen.series[name], jnp.full(max(seen.lag(name) - 1, 0), jnp.nan)]), years)
+    values = seen.series[name]
+    to_come = jnp.full((max(seen.lag(name) - 1, 0), *values.shape[1:]), jnp.nan)
+    return last(jnp.concatenate([values, to_come]), years)
+
+
+def _record(catch: Array, reported: Array, series: list[Array]) -> AssessmentData:
+    """A composition has one axis more than the catch."""
+    indices = [values for values in series if values.ndim == catch.ndim]
+    compositions = tuple(values for values in series if values.ndim > catch.ndim)
+    return AssessmentData(catch, reported, jnp.stack(indices, axis=-1), compositions)
 
 
 def _nearest(values: ByYear, later: bool) -> ByYear:
@@ -73,7 +85,26 @@ def history(seen: Observations, names: tuple[str, ...], years: int) -> Assessmen
     before = _nearest(known, later=False)
     after = _nearest(known, later=True)
     filled = jnp.where(jnp.isfinite(before), (before + after) / 2, after)
-    return AssessmentData(filled, jnp.isfinite(catch), jnp.stack([_past(seen, name, years) for name in names], axis=1))
+    return _record(filled, jnp.isfinite(catch), [_past(seen, name, years) for name in names])
+
+
+def with_years_to_come(data: AssessmentData, years: int) -> AssessmentData:
+    """A record with room for more years. Their catch is 0 until it is entered, and touches no earlier year."""
+    blank = jax.tree.map(lambda known: jnp.full((years, *known.shape[1:]), jnp.nan), data)
+    blank = blank._replace(catch=jnp.zeros(years), reported=jnp.zeros(years, bool))
+    return jax.tree.map(lambda known, more: jnp.concatenate([known, more]), data, blank)
+
+
+def entered(data: AssessmentData, recent: RecentData, row: Scalar) -> AssessmentData:
+    """A record with its open years as they are now known. The regulated year is in `row`."""
+    rows = jnp.arange(len(data.catch))
+    for back, new in recent.years.items():
+
+        def put(value: Array, by_year: Array, here: Array = rows == row - back) -> Array:
+            return jnp.where(here if by_year.ndim == 1 else here[:, None], value, by_year)
+
+        data = jax.tree.map(put, new, data)
+    return data
 
 
 def _count(flags: Array) -> Scalar:
@@ -98,14 +129,12 @@ def recent_data(
 
     def value(name: str, back: int) -> Array:
         known = seen.value(name, back)
-        return jnp.full((), jnp.nan) if known is None else known
+        return jnp.full(seen.series[name].shape[1:], jnp.nan) if known is None else known
 
     def year(back: int, stand_in: Scalar) -> AssessmentData:
         catch = value(CATCH, back)
         reported = jnp.isfinite(catch)
-        return AssessmentData(
-            jnp.where(reported, catch, stand_in), reported, jnp.stack([value(name, back) for name in names])
-        )
+        return _record(jnp.where(reported, catch, stand_in), reported, [value(name, back) for name in names])
 
     stand_ins = (*open_years.stand_ins, jnp.asarray(seen.last_tac, float))
     years_back = range(open_years.length, 0, -1)

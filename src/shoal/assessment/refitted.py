@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from typing import ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -29,12 +28,6 @@ class RefitState(NamedTuple):
     open_years: OpenYears
     #: The last fit, from which the next one starts.
     point: Array
-
-
-def with_years_to_come(data: AssessmentData, years: int) -> AssessmentData:
-    """A record with room for more years. Their catch is 0 until it is entered, and touches no earlier year."""
-    blank = AssessmentData(jnp.zeros(years), jnp.zeros(years, bool), jnp.full((years, data.indices.shape[1]), jnp.nan))
-    return jax.tree.map(lambda known, more: jnp.concatenate([known, more]), data, blank)
 
 
 @pytree
@@ -102,21 +95,13 @@ class Refitted(Estimator):
 
     def init(self, seen: Observations) -> RefitState:
         past = inputs.history(seen, self.names(), self.past_years)
-        data = with_years_to_come(past, self.years)
+        data = inputs.with_years_to_come(past, self.years)
         point = self.fit(data, jnp.zeros(self.size()), jnp.zeros(()), self.first_passes).point
         return RefitState(data, inputs.first_open_years(seen, past), point)
 
     def update(self, state: RefitState, seen: Observations) -> tuple[Estimate, RefitState]:
         recent, open_years = inputs.recent_data(state.open_years, seen, self.names(), self.past_years)
-        data = state.data
-        years = jnp.arange(len(state.data.catch)) - self.past_years
-        for back, new in recent.years.items():
-            here = years == seen.year - back
-            data = AssessmentData(
-                jnp.where(here, new.catch, data.catch),
-                jnp.where(here, new.reported, data.reported),
-                jnp.where(here[:, None], new.indices, data.indices),
-            )
+        data = inputs.entered(state.data, recent, seen.year + self.past_years)
         fit = self.fit(data, state.point, seen.year, self.passes)
         residuals, count, exploitation = self.predict(fit.point, data)[0]
         failed = ~fit.converged | scale.fit_failed(jnp.sum(residuals**2), count, jnp.max(exploitation))

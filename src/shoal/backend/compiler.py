@@ -59,7 +59,7 @@ class Compiler:
         self._pool = ThreadPoolExecutor(min(cores(), 8), "shoal-compile")
 
     def get(
-        self, function: Callable[..., Any], structure: tuple[Any, ...], args: Any, device: Any, small: bool = False
+        self, function: Callable[..., Any], structure: tuple[Any, ...], args: Any, device: Any, small: bool = False, long_code: bool = False,
     ) -> Program:
         """`function(*structure, *args)` as a program that takes `args`."""
         leaves, tree = jax.tree.flatten(args)
@@ -70,11 +70,12 @@ class Compiler:
             if key not in self._programs:
                 name = f"{function.__module__}.{function.__name__} {_spelled(structure)} {tree} {forms}"
                 of_args = functools.partial(function, *structure)
-                self._programs[key] = self._make(of_args, args, backend, device, name, small)
+                options = backend.compiler_options(small, long_code)
+                self._programs[key] = self._make(of_args, args, backend, device, name, options)
             return self._programs[key]
 
     def _make(
-        self, function: Callable[..., Any], args: Any, backend: Backend, device: Any, name: str, small: bool
+        self, function: Callable[..., Any], args: Any, backend: Backend, device: Any, name: str, options: Any
     ) -> Program:
         holds_user_code = " at 0x" in name  # the address of a function, which differs between processes
         store = self.store if backend.stores_programs and not holds_user_code else None
@@ -88,7 +89,7 @@ class Compiler:
         self.count += 1
 
         def build() -> Any:
-            program = lowered.compile(backend.compiler_options(small))
+            program = lowered.compile(options)
             if store is not None:
                 store.save(name, backend, device, program)
             return program

@@ -159,9 +159,8 @@ class Engine:
             program, worlds = COMPILER.get(*preparing, device)
             self.programs[device] = [program]
             for function, structure, (stack, count, draws, _, levels) in running:
-                self.programs[device].append(
-                    COMPILER.get(function, structure, (stack, count, draws, worlds, levels), device).ready
-                )
+                args, long_code = (stack, count, draws, worlds, levels), stack.rule.needs().long_code
+                self.programs[device].append(COMPILER.get(function, structure, args, device, long_code=long_code).ready)
             stacks = [stack for _, stack in self.stacks]
             self.resident[device] = jax.device_put(_Resident(self.shared, self.history, self.levels, stacks), device)
 

@@ -58,8 +58,8 @@ class Backend:
         """The function of one draw as one compiled piece that runs a tile."""
         return self.kernel(self.over_draws(function))
 
-    def compiler_options(self, small: bool = False) -> dict[str, Any] | None:
-        """A `small` program runs for microseconds, so only the time to compile it matters."""
+    def compiler_options(self, small: bool = False, long_code: bool = False) -> dict[str, Any] | None:
+        """A `small` program runs for microseconds, so only the time to compile it matters. See also `Needs`."""
         return None
 
     def serialise(self, program: Any) -> bytes:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import shoal
-from shoal.cli.output import Data, ExperimentArgument, IndexFiles, Shown, command
+from shoal.cli.output import Compositions, pairs, Data, ExperimentArgument, IndexFiles, Shown, command
 
 app = typer.Typer()
 
@@ -31,6 +31,7 @@ def advise(
         Path | None, typer.Option(help="Results that show how the rule did. The default is the latest under results/.")
     ] = None,
     index: IndexFiles = None,
+    composition: Compositions = None,
     reading: Any = None,
 ) -> Shown:
     """Apply a rule to real data, and show each step."""
@@ -46,5 +47,6 @@ def advise(
         results=results,
         index_files=index or (),
         reading=reading,
+        compositions=pairs("--composition", composition),
     )
     return Shown(advice._asdict(), advice.lines())

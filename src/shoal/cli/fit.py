@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import shoal
+from shoal.cli.output import Compositions, pairs
 from shoal.cli.output import Data, IndexFiles, Out, Overwrite, Seed, Shown, command, numbers
 
 conditioning = typer.Typer()
@@ -217,10 +218,13 @@ def integrated(
         typer.Option(help="The model that gives the biology and names the indices (torres-strait-lobster)."),
     ] = None,
     index: IndexFiles = None,
+    composition: Compositions = None,
     overwrite: Overwrite = False,
     reading: Any = None,
 ) -> Shown:
     """The loop's integrated catch-at-age assessment, on your data. It gives estimates, not an operating model."""
-    return _shown(
-        shoal.fit_integrated(data, out, model=model, index_files=index or (), reading=reading, overwrite=overwrite), out
+    files = pairs("--composition", composition)
+    fit = shoal.fit_integrated(
+        data, out, model=model, index_files=index or (), reading=reading, overwrite=overwrite, compositions=files
     )
+    return _shown(fit, out)

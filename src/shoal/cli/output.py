@@ -19,6 +19,10 @@ ExperimentArgument = Annotated[str, typer.Argument(metavar="EXPERIMENT", help="A
 Data = Annotated[Path, typer.Argument(metavar="DATA", help="A CSV, TSV or Excel file.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `shoal run` wrote.")]
 IndexFiles = Annotated[list[Path] | None, typer.Option("--index", help="A separate file of indices.")]
+Compositions = Annotated[
+    list[str] | None,
+    typer.Option("--composition", metavar="NAME=FILE", help="A table for one of the model's age or length compositions."),
+]
 Out = Annotated[Path | None, typer.Option(help="The folder to write.")]
 NewResults = Annotated[Path | None, typer.Option(help="The folder to write. The default is a new one under results/.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what shoal wrote there before.")]

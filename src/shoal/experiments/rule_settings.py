@@ -206,8 +206,8 @@ def _settle_indices(where: str, model: OperatingModel, settings: dict[str, Any])
         if model.stock.named(members)[0].is_composition:
             raise InputError(
                 where,
-                f'"{name}" is a composition, where one number a year is needed. Only a rule written in Python can '
-                'read it, through "uses".',
+                f'"{name}" is a composition, where one number a year is needed. Only the catch-at-age estimator and a '
+                'rule written in Python can read it, through "uses".',
             )
     if (name := settings.get("length_index")) and model.stock.named([name])[0].measures != "mean_length":
         raise InputError(where, f'"length_index" must be an index of mean length, and "{name}" is not.')

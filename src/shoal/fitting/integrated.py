@@ -11,7 +11,7 @@ from shoal.assessment.inputs import AssessmentData
 from shoal.assessment.refitted import Integrated
 from shoal.core.errors import InputError, note, spans
 from shoal.core.least_squares import Solution
-from shoal.core.types import Params
+from shoal.core.types import Number, Params
 from shoal.experiments.assessor import knowledge
 from shoal.fitting.fit import Fit, new_record, parameter_rows, series_row
 from shoal.models.operating_model import OperatingModel
@@ -20,11 +20,12 @@ from shoal.monitoring.observations import CATCH
 
 _PASSES, _SAMPLES = 60, 2000
 #: The fit is made from each of these values of M, in SDs of its prior, and each time at the scale that suits it.
-_STARTS = (0.0, -2.0, 2.0)
+STARTS = (0.0, -2.0, 2.0)
 
 
-def _fitted_indices(data: RealData, model: OperatingModel) -> tuple[str, ...]:
-    sources = [source for source in model.stock.sources if source.name in data.series]
+def fitted_indices(data: RealData, model: OperatingModel) -> tuple[str, ...]:
+    """Those of the data's indices that an assessment can fit."""
+    sources = [source for source in model.stock.indices if source.name in data.series]
     names = tuple(source.name for source in sources if source.measures in knowledge.COHORT_MEASURES)
     if not knowledge.has_cohorts(model.stock.population) or not names:
         raise InputError(
@@ -40,7 +41,7 @@ def _fitted_indices(data: RealData, model: OperatingModel) -> tuple[str, ...]:
     return names
 
 
-def _typical(data: RealData, model: OperatingModel) -> Params:
+def typical(data: RealData, model: OperatingModel) -> Params:
     """The model's typical parameters. Numbers that it gives for its own first year say nothing of another year."""
     params = knowledge.typical(model)
     if data.first == data.model.years[0] or data.model.history.catch is None:
@@ -53,7 +54,7 @@ def _typical(data: RealData, model: OperatingModel) -> Params:
     return {name: value for name, value in params.items() if name not in ("initial_numbers", "early_recruits")}
 
 
-def _record(data: RealData, names: tuple[str, ...], years: np.ndarray) -> AssessmentData:
+def record_of(data: RealData, names: tuple[str, ...], years: np.ndarray) -> AssessmentData:
     """The data of `years`, the last of which has no catch yet."""
     catch, tac = (data.through(name, years[-1]) for name in (CATCH, TAC))
     indices = np.column_stack([data.through(name, years[-1]) for name in names])
@@ -76,8 +77,15 @@ def _record(data: RealData, names: tuple[str, ...], years: np.ndarray) -> Assess
 
 def _best_fit(estimator: Integrated, record: AssessmentData) -> Solution:
     fit = jax.jit(lambda point: estimator.fit(record, point, jnp.zeros(()), _PASSES))
-    fits = [fit(jnp.zeros(estimator.size()).at[1].set(mortality)) for mortality in _STARTS]
+    fits = [fit(jnp.zeros(estimator.size()).at[1].set(mortality)) for mortality in STARTS]
     return min(fits, key=lambda found: float(found.sum_of_squares))
+
+
+def note_size(data: RealData, score: Number, scale_sd: Number) -> None:
+    """Say so if the fitted stock's size lies far out in its prior, at this standard `score`."""
+    if abs(score) > 3:
+        size = np.exp(score * scale_sd)
+        note(data.path, f"the fitted stock is {size:.3g} times the size of the model's. Check the units and the model.")
 
 
 def _problems(best: Solution, trial: scale.FitToData, years: np.ndarray) -> list[str]:
@@ -93,27 +101,25 @@ def _problems(best: Solution, trial: scale.FitToData, years: np.ndarray) -> list
     return problems
 
 
-def _curve(title: str, unit: str, years: np.ndarray, samples: np.ndarray) -> dict[str, Any]:
+def curve(title: str, unit: str, years: np.ndarray, samples: np.ndarray) -> dict[str, Any]:
     """`samples` is (samples, years), with the mode first."""
     low, high = np.quantile(samples, [0.125, 0.875], axis=0)
     line = {"x": years, "y": samples[0], "low": low, "high": high, "label": "75% interval"}
     return {"title": title, "x_label": "Year", "y_label": unit, "lines": [line]}
 
 
-def fit_catch_at_age(data: RealData, seed: int) -> Fit:
+def fit_to_indices(data: RealData, seed: int) -> Fit:
     """The posterior mode, with intervals from the linear, normal approximation there, as in the loop.
 
     The outlook is for the year after the last catch.
     """
     model = data.model_before(data.last_catch + 1)
-    names, years = _fitted_indices(data, model), np.append(model.years, model.years[-1] + 1)
-    params, record = _typical(data, model), _record(data, names, years)
+    names, years = fitted_indices(data, model), np.append(model.years, model.years[-1] + 1)
+    params, record = typical(data, model), record_of(data, names, years)
     biology, indices = knowledge.biology(model, params, names), np.asarray(record.indices)
     estimator = Integrated(biology=biology, past_years=len(model.years), years=1)
     best = _best_fit(estimator, record)
-    if abs(best.point[0]) > 3:
-        size = np.exp(best.point[0] * biology.scale_sd)
-        note(data.path, f"the fitted stock is {size:.3g} times the size of the model's. Check the units and the model.")
+    note_size(data, best.point[0], biology.scale_sd)
 
     def fitted(point: jax.Array) -> tuple[scale.FitToData, jax.Array, jax.Array]:
         trial, outlook = estimator.predict(point, record)
@@ -148,8 +154,8 @@ def fit_catch_at_age(data: RealData, seed: int) -> Fit:
             series_row(name, years[seen], indices[seen, i], predicted[:, seen], is_proportion, variance=variance)
         )
     curves = [
-        _curve("Exploitable biomass", model.spec.units.catch, years, outlook[..., 0]),
-        _curve("Spawning biomass before fishing", "Of unfished", years, outlook[..., 1]),
+        curve("Exploitable biomass", model.spec.units.catch, years, outlook[..., 0]),
+        curve("Spawning biomass before fishing", "Of unfished", years, outlook[..., 1]),
     ]
     summary = new_record(
         f"the integrated {biology.describe()} model",

@@ -21,12 +21,33 @@ class RealData:
     model: OperatingModel
     first: int
     last_catch: int
+    #: A composition is (years, classes).
     series: dict[str, np.ndarray]
+    #: For each composition whose table gives them, the effective sample sizes from the first year on.
+    sample_sizes: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
 
     def through(self, name: str, year: int) -> np.ndarray:
         """A series up to and including `year`."""
-        length, values = max(year + 1 - self.first, 0), self.series.get(name, np.zeros(0))
-        return np.concatenate([values, np.full(length, np.nan)])[:length]
+        length, classes = max(year + 1 - self.first, 0), np.shape(self.model.history.observed.get(name, ()))[1:]
+        values = self.series.get(name, np.zeros((0, *classes)))
+        return np.concatenate([values, np.full((length, *classes), np.nan)])[:length]
+
+    def one_a_year(self, name: str, year: int) -> np.ndarray:
+        """As `through`, with a composition as its mean age, or the mean of where its length classes begin."""
+        values = self.through(name, year)
+        return values if values.ndim == 1 else values @ np.array(self.model.stock.named([name])[0].classes)
+
+    def _from(self, year: int) -> "RealData":
+        """The same record from another first year."""
+        dropped, added = max(year - self.first, 0), max(self.first - year, 0)
+
+        def moved(by_name: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+            return {
+                name: np.concatenate([np.full((added, *values.shape[1:]), np.nan), values[dropped:]])
+                for name, values in by_name.items()
+            }
+
+        return dataclasses.replace(self, first=year, series=moved(self.series), sample_sizes=moved(self.sample_sizes))
 
     def from_the_models_start(self) -> "RealData":
         """The record from the model's first year, to which a rule's priors on the first state of the stock refer."""
@@ -44,15 +65,14 @@ class RealData:
             raise InputError(self.path, f"{why}, and these catches are of {years}. Give every catch from {start} on.")
         if self.first < start:
             note(self.path, f"{why}, so earlier years are not used.")
-            series = {name: values[start - self.first :] for name, values in self.series.items()}
-            return dataclasses.replace(self, first=start, series=series)
+            return self._from(start)
         lacking = self.first - start
         if lacking == 0:
             return self
         note(self.path, f"{why}. The catches before {self.first} are the model's, and those years have no index.")
-        series = {name: np.concatenate([np.full(lacking, np.nan), values]) for name, values in self.series.items()}
-        series[CATCH][:lacking] = model.history.catch.sum(axis=1)[:lacking]
-        return dataclasses.replace(self, first=start, series=series)
+        longer = self._from(start)
+        longer.series[CATCH][:lacking] = model.history.catch.sum(axis=1)[:lacking]
+        return longer
 
     def model_before(self, year: int, same_start: bool = False) -> OperatingModel:
         """The model with the years of these data before `year` as its history. All its indices stay.
@@ -62,4 +82,14 @@ class RealData:
         model, years = self.model, np.arange(self.first, year)
         if len(years) < 3:
             raise InputError(self.path, f"there are too few years before {year}: at least 3 are needed.")
-        return model if np.array_equal(years, model.years) else model.with_years(years, same_start)
+        carried = model if np.array_equal(years, model.years) else model.with_years(years, same_start)
+        if not self.sample_sizes:
+            return carried
+        variances = dict(carried.history.sampling_variance)
+        for name, sizes in self.sample_sizes.items():
+            variances[name] = np.nan_to_num(1 / sizes[: len(years)])
+            if len(later := year + np.flatnonzero(np.isfinite(sizes[len(years) :]))):
+                usual = float(model.medians[f"{name}.sample_size"])
+                note(self.path, f'in {spans(later)}, "{name}" is taken to have the model\'s sample size of {usual:.4g}.')
+        history = carried.history._replace(sampling_variance=variances)
+        return dataclasses.replace(carried, history=history, original=model.original or model)

@@ -36,6 +36,8 @@ class Needs(NamedTuple):
     lag: int = 0
     #: Whether it imitates an assessment from the true stock, and so needs the `Census` and the `Truth`.
     census: bool = False
+    #: Whether its code is so long that it should be compiled with less care.
+    long_code: bool = False
 
 
 class Truth(NamedTuple):

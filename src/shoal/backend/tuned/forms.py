@@ -55,5 +55,7 @@ class Cpu(_Tuned):
     def kernel(self, function: Callable[..., Any]) -> Callable[..., Any]:
         return kernels.one_kernel(function)
 
-    def compiler_options(self, small: bool = False) -> dict[str, Any]:
-        return kernels.COMPILE_QUICKLY if small else kernels.RUN_QUICKLY
+    def compiler_options(self, small: bool = False, long_code: bool = False) -> dict[str, Any]:
+        if small:
+            return kernels.COMPILE_QUICKLY
+        return kernels.RUN_QUICKLY | (kernels.FOR_LONG_CODE if long_code else {})

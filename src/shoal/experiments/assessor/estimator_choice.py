@@ -14,6 +14,7 @@ from shoal.assessment.shortcut import WITHOUT_ERROR, Shortcut
 from shoal.core.errors import NotApplicableError, note
 from shoal.core.regulations import SIZE_LEVERS
 from shoal.experiments.assessor import knowledge
+from shoal.experiments.assessor.catch_at_age import catch_at_age
 from shoal.experiments.levers import levers_of
 from shoal.models.operating_model import OperatingModel
 from shoal.monitoring.sources import Source
@@ -23,7 +24,7 @@ from shoal.population.model import Population
 from shoal.population.two_age import TwoAge
 from shoal.tables.settings import flatten
 
-EstimatorName = Literal["filter", "integrated", "production", "perfect", "shortcut"]
+EstimatorName = Literal["filter", "integrated", "catch_at_age", "production", "perfect", "shortcut"]
 #: These are told the true stock, and fit nothing.
 FROM_THE_TRUTH = ("perfect", "shortcut")
 
@@ -89,6 +90,13 @@ def settle_estimator(where: str, model: OperatingModel, settings: dict[str, Any]
             f'the estimator "{kind}" needs an age-structured stock, or a two-age or delay-difference one, '
             f'and "{model.name}" is none of those.',
         )
+    if kind == "catch_at_age" and not any(source.is_composition for source in chosen):
+        place = 'in its "uses"' if asked else f'in "{model.name}"'
+        raise NotApplicableError(
+            where,
+            f'the estimator "{kind}" needs an age or length composition, and there is none {place}. '
+            'Add one, or use estimator = "integrated".',
+        )
     if kind in FROM_THE_TRUTH:
         return
     measures: tuple[str, ...]
@@ -103,6 +111,8 @@ def settle_estimator(where: str, model: OperatingModel, settings: dict[str, Any]
         raise NotApplicableError(
             where, f'the estimator "{kind}" needs an index of {" or ".join(measured)}, and has none.'
         )
+    if kind == "catch_at_age":
+        suited = [source for source in chosen if source in suited or source.is_composition]
     if model.stock.calendar.season_opens != 1:
         what = "the assessment takes each season's catch to fall in the calendar year that names the season"
         note(where, f'{what}. With "season_opens" after January, that can bias it on a fast-moving stock.')
@@ -137,6 +147,8 @@ def _estimator(
     # An assumed number moves a prior and leaves its spread. An assumed distribution is the whole prior.
     if priors := {key: value for key, value in assumed.items() if isinstance(value, dict)}:
         model = dataclasses.replace(model, parameters=model.parameters.with_values(priors, where))
+    if settings["estimator"] == "catch_at_age":
+        return catch_at_age(model, params, names, years, levers)
     biology = knowledge.biology(model, params, names, levers)
     if settings["estimator"] == "filter":
         return CohortFilter(biology=biology)

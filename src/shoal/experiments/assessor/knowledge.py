@@ -170,7 +170,7 @@ def _levels(stock: Stock, params: Params, effort: ByGroup, levers: Regulations) 
     return AssumedLevels(tac, tac / (at_msy + TINY), unfished, points.unfished, first, msy_status, points.fmsy)
 
 
-def _viable(model: OperatingModel, params: Params, levers: Regulations = Regulations()) -> AssumedLevels:
+def viable_levels(model: OperatingModel, params: Params, levers: Regulations = Regulations()) -> AssumedLevels:
     levels = assumed_levels(model, params, levers)
     has_stock = levels.unfished_biomass > 0 and levels.first_depletion > 1e-9
     if not (has_stock and levels.msy > 1e-9 * levels.unfished_biomass):
@@ -204,7 +204,7 @@ def has_cohorts(population: Population) -> bool:
     return isinstance(population, AgeStructured | TwoAge | DelayDifference)
 
 
-def _errors(model: OperatingModel, params: Params, sources: tuple[Source, ...], scale: str) -> dict[str, Any]:
+def allowed_errors(model: OperatingModel, params: Params, sources: tuple[Source, ...], scale: str) -> dict[str, Any]:
     """The SDs that the filter and the integrated model allow for. `scale` is the parameter that sizes the stock."""
     raised = []
 
@@ -235,7 +235,7 @@ def _errors(model: OperatingModel, params: Params, sources: tuple[Source, ...], 
     return errors
 
 
-def _steepness(model: OperatingModel, params: Params, levels: AssumedLevels) -> Any:
+def assumed_steepness(model: OperatingModel, params: Params, levels: AssumedLevels) -> Any:
     """That of the Beverton-Holt or Ricker curve which stands for an age-structured stock's own."""
     population = model.stock.population
     assert isinstance(population, AgeStructured)
@@ -253,6 +253,20 @@ def _steepness(model: OperatingModel, params: Params, levels: AssumedLevels) -> 
     return steepness
 
 
+def kinds_of(sources: tuple[Source, ...]) -> tuple[str, ...]:
+    """How an assessment predicts each of these indices."""
+    return tuple(source.measures if source.measures in ("proportion", "recruits") else "sum" for source in sources)
+
+
+def fleets_under(
+    model: OperatingModel, params: Params, levers: Regulations, levels: AssumedLevels
+) -> tuple[Stock, Regulations, np.ndarray]:
+    """What yearly tables are made from: the stock, the levers on its gears, and the fleets' shares in each year."""
+    on_the_gear = _complete(model, params, levers)
+    shares = np.vstack([past_shares(model, model.years), future_shares(model, levers, float(levels.msy))])
+    return _with_fleets_apart(model.stock, on_the_gear), on_the_gear, floats(shares)
+
+
 def biology(
     model: OperatingModel, params: Params, names: tuple[str, ...], levers: Regulations = Regulations()
 ) -> AssumedModel:
@@ -264,17 +278,17 @@ def biology(
     population = model.stock.population
     sources = stock.named(names)
     names = tuple(source.name for source in sources)
-    levels = _viable(model, params, levers)
+    levels = viable_levels(model, params, levers)
     common: dict[str, Any] = {
         "msy_rate": levels.msy_rate,
         "msy_status": levels.msy_status,
         "msy_rate_decline": levels.msy_rate_decline,
         "names": names,
-        "kinds": tuple(s.measures if s.measures in ("proportion", "recruits") else "sum" for s in sources),
+        "kinds": kinds_of(sources),
         "absolute": tuple(source.absolute for source in sources),
     }
     if isinstance(population, DelayDifference):
-        common |= _errors(model, params, sources, "unfished_biomass")
+        common |= allowed_errors(model, params, sources, "unfished_biomass")
         return DelayDifferenceModel(
             steepness=params["steepness"], **common, **delay_difference_parts(stock, names, params)
         )
@@ -282,20 +296,19 @@ def biology(
     common["natural_mortality"] = np.broadcast_to(of_all_morphs, population.axes()["age"])
     if isinstance(population, TwoAge):
         tables, start, steepness = two_age_tables(stock, names, params)
-        common |= _errors(model, params, sources, "initial_numbers" if "initial_numbers" in params else "beta")
+        common |= allowed_errors(model, params, sources, "initial_numbers" if "initial_numbers" in params else "beta")
         return CohortModel(tables=tables, start=start, steepness=steepness, plus_group=False, ricker=True, **common)
     assert isinstance(population, AgeStructured)
-    on_the_gear = _complete(model, params, levers)
-    shares = np.vstack([past_shares(model, model.years), future_shares(model, levers, float(levels.msy))])
-    tables, start = cohort_tables(_with_fleets_apart(stock, on_the_gear), names, params, on_the_gear, floats(shares))
+    stock, on_the_gear, shares = fleets_under(model, params, levers, levels)
+    tables, start = cohort_tables(stock, names, params, on_the_gear, shares)
     return CohortModel(
         tables=tables,
         start=start,
-        steepness=_steepness(model, params, levels),
+        steepness=assumed_steepness(model, params, levels),
         plus_group=population.plus_group,
         ricker=population.recruitment == "ricker",
         **common,
-        **_errors(model, params, sources, "unfished_recruits"),
+        **allowed_errors(model, params, sources, "unfished_recruits"),
     )
 
 
@@ -307,7 +320,7 @@ def is_exploitable_biomass(source: Source, population: Population) -> bool:
 def schaefer(model: OperatingModel, params: Params, names: tuple[str, ...], years: int) -> Schaefer:
     """A production model whose priors are centred on the typical stock's MSY and its rate."""
     sources = model.stock.named(names)
-    levels = _viable(model, params)
+    levels = viable_levels(model, params)
     r = min(2 * float(levels.msy_rate), LARGEST_R)
     if r == LARGEST_R:
         note(

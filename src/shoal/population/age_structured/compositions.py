@@ -7,6 +7,7 @@ from jaxtyping import Float
 
 from shoal.core.types import ByClass, Numbers, Params
 from shoal.fishing import curves
+from shoal.fishing.fishery import Group
 from shoal.monitoring.compositions import as_read
 from shoal.monitoring.sources import ALL_FLEETS, Source
 from shoal.population.age_structured import biology, measures, within_step
@@ -72,22 +73,27 @@ def _landed(
     return harvest.rate[:, None] * met * row.gear.landed_number
 
 
+def of_landings(
+    structure: Structure, params: Params, group: Group, landed: ByClass, source: Source, time: float
+) -> Array:
+    """What a sample finds among the numbers that one group lands when this share of the year is over."""
+    seen = landed * measures.seen_at_age(structure, params, source)
+    curve = curves.curve_of(params, f"{source.name}.selectivity", "length")
+    if source.measures == "length_composition":
+        shares = measures.part_of_landings(structure, params, group, time, curve, *_length_classes(source)).share
+        return jnp.sum(seen * shares, axis=1)
+    if curve is not None:
+        seen *= measures.part_of_landings(structure, params, group, time, curve).share[0]
+    return _by_age(structure, params, source, seen)
+
+
 def of_catch(structure: Structure, params: Params, state: State, taken: StepTaken, source: Source) -> Array:
     """What is landed in a step that begins with `state`. The animals have their lengths of mid-step."""
     edges = structure.year_steps.edges
     time = (edges[taken.step] + edges[taken.step + 1]) / 24
     landed = _landed(structure, params, state, taken, taken.schedule.row(taken.step), source)
-    curve = curves.curve_of(params, f"{source.name}.selectivity", "length")
     total = jnp.zeros(source.shape)
     for position, group in enumerate(taken.fishery.groups):
-        if source.fleet not in (ALL_FLEETS, *group.fleets):
-            continue
-        seen = landed[position] * measures.seen_at_age(structure, params, source)
-        if source.measures == "length_composition":
-            shares = measures.part_of_landings(structure, params, group, time, curve, *_length_classes(source)).share
-            total += jnp.sum(seen * shares, axis=1)
-        else:
-            if curve is not None:
-                seen *= measures.part_of_landings(structure, params, group, time, curve).share[0]
-            total += _by_age(structure, params, source, seen)
+        if source.fleet in (ALL_FLEETS, *group.fleets):
+            total += of_landings(structure, params, group, landed[position], source, time)
     return total
