@@ -19,21 +19,23 @@ import shoal
 from benchmarks import simulated
 from benchmarks.measure import on_experiment, show
 from shoal.assessment.catch_at_age import CatchAtAge, by_year
+from shoal.assessment.catch_at_age_model import CatchAtAgeModel
 from shoal.assessment.inputs import AssessmentData
 from shoal.assessment.scoring import Path as YearlyPath
 from shoal.assessment.scoring import follow, score
-from shoal.assessment.catch_at_age_model import CatchAtAgeModel
 from shoal.backend.compiler import small_program
 from shoal.backend.engine import floats
+from shoal.core.types import Params
 from shoal.experiments.assessor import knowledge
 from shoal.experiments.assessor.catch_at_age import catch_at_age
-from shoal.core.types import Params
 from shoal.simulation.stock import History, Stock
 from shoal.simulation.world import prepare
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "3f8e7cf"
 YEARS = 20
+#: Runs of any size share a compiled program if they keep as many draws.
+KEPT = {"keep_draws": 32}
 #: The second run finds its programs compiled, so its processor time is that of simulating alone.
 _TWICE = """
 import json, sys, time, shoal
@@ -52,7 +54,9 @@ def _experiment(model: Path, estimator: str, draws: int) -> dict:
 def _seconds_a_refit(source: Path, experiment: dict, **environment: str) -> float:
     """Processor time under the shoal in `source`. It includes the first fit, and simulating the stock."""
     line = [sys.executable, "-c", _TWICE, json.dumps(experiment)]
-    done = subprocess.run(line, env=os.environ | {"PYTHONPATH": str(source), **environment}, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        line, env=os.environ | {"PYTHONPATH": str(source), **environment}, capture_output=True, text=True, check=True
+    )
     return float(done.stdout) / (experiment["draws"] * YEARS)
 
 
@@ -111,7 +115,7 @@ def _with_scipy(path: Path, records: int = 3) -> tuple[float, float, float]:
 
 
 def _whole_study(model: Path, cache: Path, draws: int) -> None:
-    done, record = on_experiment("run", _experiment(model, "catch_at_age", draws), cache=cache)
+    done, record = on_experiment("run", _experiment(model, "catch_at_age", draws) | KEPT, cache=cache)
     metrics = {row["metric"]: row["value"] for row in record["metrics"]}
     show(
         f"{draws:,} draws x {YEARS} years",
@@ -119,7 +123,9 @@ def _whole_study(model: Path, cache: Path, draws: int) -> None:
         compile_s=record["compile_seconds"],
         simulate_s=record["simulate_seconds"],
         peak_gb=done.gigabytes,
-        **{name: metrics[name] for name in ("p_fit_failed", "estimation_bias", "estimation_error", "interval_coverage")},
+        **{
+            name: metrics[name] for name in ("p_fit_failed", "estimation_bias", "estimation_error", "interval_coverage")
+        },
     )
 
 
@@ -132,7 +138,9 @@ def against_others(draws: int = 1000) -> None:
         began = sum(os.times()[2:4])
         _whole_study(with_ages, folder / "cache", draws)
         show("the same", processor_s=sum(os.times()[2:4]) - began)
-        own = _seconds_a_refit(ROOT / "src", _experiment(with_ages, "catch_at_age", 64), SHOAL_CACHE=str(folder / "cache"))
+        own = _seconds_a_refit(
+            ROOT / "src", _experiment(with_ages, "catch_at_age", 64) | KEPT, SHOAL_CACHE=str(folder / "cache")
+        )
         show("a refit", processor_ms=1e3 * own)
         released = _seconds_a_refit(_released(folder / "released"), _experiment(without, "integrated", 32))
         show(f"the integrated fit of {RELEASE}", processor_ms=1e3 * released, over_shoal=released / own)

@@ -49,7 +49,9 @@ RULE_CLASSES = [
     Preliminary,
     UserRule,
 ]
-ESTIMATORS = dict.fromkeys([*subclasses_in(estimator_choice, Estimator), CatchAtAge, estimator_choice.knowledge.Schaefer])
+ESTIMATORS = dict.fromkeys(
+    [*subclasses_in(estimator_choice, Estimator), CatchAtAge, estimator_choice.knowledge.Schaefer]
+)
 CASES = [
     *(case(rule) for rule in RULE_CLASSES),
     *(case(estimator, slow=estimator is not Perfect) for estimator in ESTIMATORS),

@@ -60,7 +60,9 @@ def plain_model(x):
         f = np.exp(log_f)[:, None] * gears
         z = m + f.sum(axis=0)
         caught, seen = f / z * numbers * (1 - np.exp(-z)), survey * numbers * np.exp(-z / 2)
-        rows.append((caught @ WEIGHT, np.exp(x[2]) * seen @ WEIGHT, caught[0] / caught[0].sum(), MISREAD @ seen / seen.sum()))
+        rows.append(
+            (caught @ WEIGHT, np.exp(x[2]) * seen @ WEIGHT, caught[0] / caught[0].sum(), MISREAD @ seen / seen.sum())
+        )
         status = numbers @ (WEIGHT * MATURITY) / (unfished @ (WEIGHT * MATURITY))
         error = RHO * error + SD * np.sqrt(1 - RHO**2) * score
         recruits = 4 * STEEPNESS * r0 * status / (1 - STEEPNESS + status * (5 * STEEPNESS - 1))
@@ -95,7 +97,9 @@ def write_record():
     (by_fleet, survey, *shares), _ = plain_model(truth)
     catch, index = by_fleet.sum(axis=1), survey * np.exp(rng.normal(0, CV, len(YEARS)))
     pd.DataFrame({"year": YEARS, "catch": catch, "survey": index}).to_csv("data.csv", index=False)
-    samples = [np.array([rng.multinomial(size, row) for row in own]) / size for size, own in zip(SIZES, shares, strict=True)]
+    samples = [
+        np.array([rng.multinomial(size, row) for row in own]) / size for size, own in zip(SIZES, shares, strict=True)
+    ]
     samples[1][[0, 5]] = np.nan
     for name, own in zip(("landed", "surveyed"), samples, strict=True):
         pd.DataFrame(own, pd.Index(YEARS, name="year"), range(1, 7)).dropna().to_csv(f"{name}.csv")
@@ -254,7 +258,9 @@ def write_cod(folder):
         for age, column in enumerate(values.T, 1):
             name = f"{survey}_age{age}"
             data = data.join(pd.Series(column, range(first, last + 1), name=name), how="outer")
-            indices.append({"name": name, "measures": "numbers", "ages": [age], "months": [month], "cv": 0.5 if age == 1 else 0.3})
+            indices.append(
+                {"name": name, "measures": "numbers", "ages": [age], "months": [month], "cv": 0.5 if age == 1 else 0.3}
+            )
     data.rename_axis("year").to_csv("data.csv")
     data.rename_axis("year").loc[years, ["catch"]].to_csv("catch.csv")
     pd.DataFrame(numbers, pd.Index(years, name="year"), range(1, 7)).to_csv("ages.csv")

@@ -82,7 +82,8 @@ def refuse_lacking_indices(entry: RuleEntry, settings: Mapping[str, Any], decisi
         entry.where,
         f'it needs the index {first}, which "{data.path.name}" lacks{also}. An index is lacking if it has no value '
         "by the date of the decision. The study tested the rule with all of its indices, and does not show its risks "
-        "with fewer. Add what is lacking (--column NAME=HEADER names a column, and --composition NAME=FILE a table). Or, to test the rule without it, "
+        "with fewer. Add what is lacking (--column NAME=HEADER names a column, and "
+        "--composition NAME=FILE a table). Or, to test the rule without it, "
         f"{_how_to_test(settings, lacking, present)}, and run the study again.",
     )
 

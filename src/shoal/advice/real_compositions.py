@@ -44,7 +44,9 @@ def with_compositions(
         elif own is not None:
             path = model.inputs.paths[own]
             note(data.path, f'"{name}" is read from the model\'s "{path.name}". Give another with --composition.')
-            real = read_composition(path, model.spec, source, years, reading_of(model.spec, own), model.inputs.cells(own))
+            real = read_composition(
+                path, model.spec, source, years, reading_of(model.spec, own), model.inputs.cells(own)
+            )
         else:
             continue
         series[name] = real.shares

@@ -1,13 +1,11 @@
 """This year's TAC from real data."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from shoal.advice.advice import Advice, apply_rule
 from shoal.advice.predicted import with_predictions
-from collections.abc import Mapping
-from shoal.experiments.rule_settings import named_indices, settle
 from shoal.advice.real_compositions import with_compositions
 from shoal.advice.real_data_reader import read_real_data
 from shoal.api.experiments import load_experiment
@@ -17,7 +15,7 @@ from shoal.core.errors import InputError, choose, note
 from shoal.core.precision import highest_precision
 from shoal.experiments.experiment import Experiment
 from shoal.experiments.procedures import under_the_rule
-from shoal.experiments.rule_settings import RuleEntry
+from shoal.experiments.rule_settings import RuleEntry, named_indices, settle
 from shoal.experiments.scenario_checks import note_default_months
 from shoal.experiments.scenarios import Scenario, scenarios_of
 from shoal.models.real_data import RealData

@@ -6,14 +6,14 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from shoal.advice.real_compositions import with_compositions
 from shoal.advice.real_data_reader import read_real_data
 from shoal.api.fit_output import Where, finish, fitting
 from shoal.core.errors import InputError, choose, collected_notes, note, within
 from shoal.fitting import delay_difference, delay_posterior, production_bayes, state_space
 from shoal.fitting.at_age_data import AtAge, read_at_age
-from shoal.fitting.fit import Fit, with_sensitivity
 from shoal.fitting.catch_at_age import fit_to_compositions
-from shoal.advice.real_compositions import with_compositions
+from shoal.fitting.fit import Fit, with_sensitivity
 from shoal.fitting.monthly_data import Monthly, read_monthly
 from shoal.fitting.production import fit_observation_error
 from shoal.fitting.production_data import prepare

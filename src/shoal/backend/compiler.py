@@ -59,7 +59,13 @@ class Compiler:
         self._pool = ThreadPoolExecutor(min(cores(), 8), "shoal-compile")
 
     def get(
-        self, function: Callable[..., Any], structure: tuple[Any, ...], args: Any, device: Any, small: bool = False, long_code: bool = False,
+        self,
+        function: Callable[..., Any],
+        structure: tuple[Any, ...],
+        args: Any,
+        device: Any,
+        small: bool = False,
+        long_code: bool = False,
     ) -> Program:
         """`function(*structure, *args)` as a program that takes `args`."""
         leaves, tree = jax.tree.flatten(args)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import shoal
-from shoal.cli.output import Compositions, pairs, Data, ExperimentArgument, IndexFiles, Shown, command
+from shoal.cli.output import Compositions, Data, ExperimentArgument, IndexFiles, Shown, command, pairs
 
 app = typer.Typer()
 

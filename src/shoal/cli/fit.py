@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import shoal
-from shoal.cli.output import Compositions, pairs
-from shoal.cli.output import Data, IndexFiles, Out, Overwrite, Seed, Shown, command, numbers
+from shoal.cli.output import Compositions, Data, IndexFiles, Out, Overwrite, Seed, Shown, command, numbers, pairs
 
 conditioning = typer.Typer()
 app = typer.Typer(

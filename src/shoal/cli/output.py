@@ -21,7 +21,9 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `sh
 IndexFiles = Annotated[list[Path] | None, typer.Option("--index", help="A separate file of indices.")]
 Compositions = Annotated[
     list[str] | None,
-    typer.Option("--composition", metavar="NAME=FILE", help="A table for one of the model's age or length compositions."),
+    typer.Option(
+        "--composition", metavar="NAME=FILE", help="A table for one of the model's age or length compositions."
+    ),
 ]
 Out = Annotated[Path | None, typer.Option(help="The folder to write.")]
 NewResults = Annotated[Path | None, typer.Option(help="The folder to write. The default is a new one under results/.")]

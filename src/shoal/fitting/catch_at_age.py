@@ -156,7 +156,9 @@ def fit_to_compositions(data: RealData, seed: int) -> Fit:
         predicted = drawn.indices[:, seen, i]
         if is_proportion:
             predicted = predicted / (1 + predicted)
-        series.append(series_row(name, years[seen], indices[seen, i], predicted, is_proportion, variance=sd[seen, i] ** 2))
+        series.append(
+            series_row(name, years[seen], indices[seen, i], predicted, is_proportion, variance=sd[seen, i] ** 2)
+        )
     units, ages = model.spec.units, model.stock.population.age_values[: assumed.ages]  # type: ignore[attr-defined]
     by_fleet = [
         {"x": ages, "y": own / own.max(), "label": name}

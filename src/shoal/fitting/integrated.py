@@ -83,7 +83,7 @@ def _best_fit(estimator: Integrated, record: AssessmentData) -> Solution:
 
 def note_size(data: RealData, score: Number, scale_sd: Number) -> None:
     """Say so if the fitted stock's size lies far out in its prior, at this standard `score`."""
-    if abs(score) > 3:
+    if abs(float(score)) > 3:
         size = np.exp(score * scale_sd)
         note(data.path, f"the fitted stock is {size:.3g} times the size of the model's. Check the units and the model.")
 

@@ -90,6 +90,8 @@ class RealData:
             variances[name] = np.nan_to_num(1 / sizes[: len(years)])
             if len(later := year + np.flatnonzero(np.isfinite(sizes[len(years) :]))):
                 usual = float(model.medians[f"{name}.sample_size"])
-                note(self.path, f'in {spans(later)}, "{name}" is taken to have the model\'s sample size of {usual:.4g}.')
+                note(
+                    self.path, f'in {spans(later)}, "{name}" is taken to have the model\'s sample size of {usual:.4g}.'
+                )
         history = carried.history._replace(sampling_variance=variances)
         return dataclasses.replace(carried, history=history, original=model.original or model)

@@ -33,7 +33,8 @@ def _tables(year: TypicalYear, sources: tuple[Source, ...], taken: ByGroup) -> Y
         return jax.tree.map(lambda *rows: jnp.stack(rows), *(year.index(source, killed, others) for source in sources))
 
     exploitable = jnp.sum(fishery.shares[:, None, None] * year.exploitable, axis=0)
-    fished = jnp.sum(effort[:, None, None] * year.exploitable * year.meeting, axis=0)
+    halfway = year.meeting(lambda mortality: jnp.exp(-mortality / 2))
+    fished = jnp.sum(effort[:, None, None] * year.exploitable * halfway, axis=0)
     return YearTables(
         year.on_dates(exploitable, year.step_starts, killed),
         year.on_dates(fished, year.step_starts, killed),

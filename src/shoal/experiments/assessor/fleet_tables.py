@@ -36,6 +36,7 @@ class _Fleets:
     def __init__(self, year: TypicalYear, pools: Pools, taken: ByGroup, numbers: ByClass) -> None:
         self.year = year
         self.pools = pools
+        self.meeting = year.meeting(lambda mortality: mean_alive(mortality + 1e-9))
         self.members = np.array([np.isin(np.arange(len(taken)), pool) for pool in pools], float)
         by_group = jnp.sum(numbers * year.exploitable, axis=(1, 2))
         can_fish = by_group > 1e-9 * jnp.max(by_group)
@@ -118,7 +119,7 @@ class _Fleets:
         covered = measures.covered(year.population, source)[:, None] * year.whereabouts
         exposed = jnp.sum(year.schedule.reach[:, :, None] * covered, axis=1)[:, None]
         fishing = self.effort[fleet][:, None] * year.fishery.step_shares * sampled
-        landed = fishing[:, :, None] * exposed * year.present * year.meeting * year.schedule.gear.landed_number
+        landed = fishing[:, :, None] * exposed * year.present * self.meeting * year.schedule.gear.landed_number
 
         def found(animals: Array) -> Array:
             total = jnp.zeros(source.shape)
@@ -154,7 +155,7 @@ def _tables(
     for members, effort in zip(fleets.members, fleets.effort, strict=True):
         allotted = jnp.sum((members * year.fishery.shares)[:, None, None] * year.exploitable, axis=0)
         exploitable.append(fleets.met(functools.partial(year.on_dates, allotted, year.step_starts)))
-        caught.append(fleets.caught(jnp.sum(effort[:, None, None] * year.exploitable * year.meeting, axis=0)))
+        caught.append(fleets.caught(jnp.sum(effort[:, None, None] * year.exploitable * fleets.meeting, axis=0)))
     return FleetYear(
         natural_mortality=fleets.natural_mortality,
         survivors=fleets.met(year.survivors)._replace(exposure=fleets.f_at_age),

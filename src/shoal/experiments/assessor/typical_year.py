@@ -1,5 +1,7 @@
 """One year of the typical age-structured stock, with its steps, areas and morphs reduced to one number an age."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -42,21 +44,25 @@ class TypicalYear:
         self.exposed = jnp.sum(self.schedule.reach[:, :, None] * self.whereabouts, axis=1)[:, None]
         self.counted = self.exposed * population.counted_weight(gear.landed_weight, gear.discarded_weight)
         self.exploitable = fishery.step_shares[:, :, None] * self.present * self.counted
-        self.meeting = jnp.stack([self._share_met_by_catch(step) for step in range(self.steps.count)], 1)
 
-    def _share_met_by_catch(self, step: int) -> Array:
-        """(groups, classes): the share of a step's first animals that its catch meets, on average, if it is small."""
-        population, timing = self.population, self.fishery.timing
-        natural = within_step.step_mortality(population, self.state.natural_mortality, step)
-        pieces = within_step.pieces(population, self.params, step, None if timing is None else timing[:, step])
-        if pieces is None:
-            share = jnp.exp(-natural / 2) if population.fishing == "continuous" else 1.0
-        elif population.fishing == "continuous":
-            there = pieces.present * jnp.exp(-natural * (pieces.start + pieces.length / 2))
-            share = jnp.sum(pieces.fished[:, :, None] * there, axis=1)
-        else:
-            share = jnp.sum(pieces.first_fished() * pieces.present * jnp.exp(-natural * pieces.start), axis=0)
-        return jnp.broadcast_to(share, (len(self.fishery.groups), population.classes))
+    def meeting(self, alive_through: Callable[[Array], Array]) -> Array:
+        """(groups, steps, classes): the share of a step's first animals that its catch meets, if it is small.
+
+        `alive_through` gives the mean share that is alive through a stretch of fishing, from that stretch's M.
+        """
+        population, timing, by_step = self.population, self.fishery.timing, []
+        for step in range(self.steps.count):
+            natural = within_step.step_mortality(population, self.state.natural_mortality, step)
+            pieces = within_step.pieces(population, self.params, step, None if timing is None else timing[:, step])
+            if pieces is None:
+                share = alive_through(natural) if population.fishing == "continuous" else 1.0
+            elif population.fishing == "continuous":
+                there = pieces.present * jnp.exp(-natural * pieces.start) * alive_through(natural * pieces.length)
+                share = jnp.sum(pieces.fished[:, :, None] * there, axis=1)
+            else:
+                share = jnp.sum(pieces.first_fished() * pieces.present * jnp.exp(-natural * pieces.start), axis=0)
+            by_step.append(jnp.broadcast_to(share, (len(self.fishery.groups), population.classes)))
+        return jnp.stack(by_step, axis=1)
 
     def by_age(self, weights: Array, times: Number, gone: Array) -> AgeWeights:
         """`weights` is (dates, classes): what an animal of 1 January adds on each date."""
