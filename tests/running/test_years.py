@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 import shoal
+from shoal.backend.devices import find_devices
 from shoal.cli.decision_tables import decision_tables
 from shoal.report.export import tables
+from shoal.report.live.what_if import WhatIf
 from shoal.running.plan import make_plan
 from tests.helpers import SCHAEFER, experiment, fixed, kept, value, write
 from tests.one_draw import one_draw
@@ -167,3 +169,12 @@ def test_an_assessment_starts_after_the_interim_years_as_advice_does():
     data = table(catch=world.series["catch"], cpue=world.series["cpue"])
     advice = shoal.advise(experiment(model, rule, interim_catch=[150, 140]), data)
     assert (advice.year, advice.tac) == (2011, pytest.approx(years.tac[2], rel=1e-4))
+
+
+@pytest.mark.slow
+def test_the_live_page_starts_its_rule_after_the_interim_years(tmp_path):
+    what_if = WhatIf(shoal.load_experiment(study(tmp_path, SLOPE)), find_devices("cpu", 1))
+    values = what_if.checked({"gain": 0})
+    moved = what_if.run(what_if.rule(values), values)
+    assert np.all(kept(moved, "tac") == np.array([190, *[170] * 11])[:, None])
+    assert len(what_if.as_experiment([what_if.rule(values)], values).spec.objective) == 2

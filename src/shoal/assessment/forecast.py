@@ -3,6 +3,8 @@
 Z = M + F x selectivity
 catch = sum over ages of catch weight x N x F x selectivity / Z x (1 - exp(-Z))
 next year's N of the next age = N exp(-Z)
+
+Where fishing falls on only a share of an age, these hold for that share, whose F is so much the higher.
 """
 
 from collections.abc import Callable
@@ -60,13 +62,14 @@ class AssessedStock(NamedTuple):
     def catch_at(self, f: Number) -> Scalar:
         """This year's catch at that F, by Baranov's equation."""
         fishing = f * self.tables.selectivity
-        total = jnp.maximum(self.tables.natural_mortality + fishing, 1e-6)
+        total = jnp.maximum(self.tables.natural_mortality + fishing / self.tables.exposed, 1e-6)
         return jnp.sum(self.tables.catch_weight * self.numbers * fishing / total * -jnp.expm1(-total))
 
     def a_year_on(self, f: Number) -> "AssessedStock":
         """The stock on the next 1 January, after a year at that F."""
         tables = self.tables
-        survivors = self.numbers * tables.staying * jnp.exp(-tables.natural_mortality - f * tables.selectivity)
+        not_caught = 1 + tables.exposed * jnp.expm1(-f * tables.selectivity / tables.exposed)
+        survivors = self.numbers * tables.staying * jnp.exp(-tables.natural_mortality) * not_caught
         oldest = survivors[-2:-1] + survivors[-1:] if tables.plus_group else survivors[-2:-1]
         numbers = jnp.concatenate([self.recruits[None], survivors[:-2], oldest])
         return self._replace(numbers=numbers, f=jnp.asarray(f), interim_tacs=self.interim_tacs[1:])

@@ -16,4 +16,6 @@ class AgeTables:
     spawning_weight: ByAge
     #: The share that does not emigrate during the year.
     staying: Number = 1.0
+    #: The share of each age on which all its fishing falls, as when the rest lives in a closed area.
+    exposed: Number = 1.0
     plus_group: bool = static()

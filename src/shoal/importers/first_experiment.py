@@ -3,12 +3,15 @@
 import importlib.resources
 import json
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
 import numpy as np
 
+from shoal.experiments.assessor.f_targets import f_at_point
 from shoal.experiments.levers import has_forecast
+from shoal.experiments.rule_settings import RuleEntry, settle
 from shoal.importers.check import Check, forecast_years
 from shoal.importers.imported import Imported
 from shoal.models.operating_model import OperatingModel
@@ -45,6 +48,16 @@ def _shared_index(models: Sequence[OperatingModel]) -> str | None:
     return None
 
 
+def _ices_points(member: Member, spr: float) -> dict[str, float]:
+    """Stand-ins for the reference points that ICES states, which no assessment's files hold."""
+    model = member.model
+    rule = RuleEntry("F", {"kind": "constant_f", "reference_point": "spr", "spr": spr}, member.name, Path())
+    past = [own.values[own.years <= model.years[-1]] for own in member.imported.series if own.measure == "ssb"]
+    lowest = min((float(np.min(values)) for values in past if len(values)), default=0.0)
+    points = {"fmsy": f_at_point(member.name, model, settle(rule, model)), "msy_btrigger": 1.4 * lowest, "blim": lowest}
+    return {name: float(f"{value:.3g}") for name, value in points.items()}
+
+
 def experiment_text(name: str, members: Sequence[Member], best_fit: bool) -> str:
     """Rules are scaled to the first assessment."""
     first, models = members[0], [member.model for member in members]
@@ -53,6 +66,7 @@ def experiment_text(name: str, members: Sequence[Member], best_fit: bool) -> str
     template.filters["quoted"] = lambda text: json.dumps(text, ensure_ascii=False)
     source = (importlib.resources.files("shoal.importers") / "experiment.toml.jinja").read_text(encoding="utf-8")
     recent = _recent_catch(first)
+    spr = float(first.model.parameters.shared().get("spr_target", 0.4))
     text = template.from_string(source).render(
         format_version=FORMAT_VERSION,
         name=name,
@@ -64,7 +78,8 @@ def experiment_text(name: str, members: Sequence[Member], best_fit: bool) -> str
         unit=first.model.spec.units.catch,
         catches=sorted({float(f"{recent * share:.2g}") for share in (0.75, 1, 1.25)}),
         index=_shared_index(models),
-        spr=float(first.model.parameters.shared().get("spr_target", 0.4)),
+        spr=spr,
+        ices=_ices_points(first, spr) if first.imported.tradition == "ices" and not best_fit else None,
         tradition=first.imported.tradition,
     )
     return legible(text)

@@ -43,8 +43,9 @@ def age_tables(
     def mean_by_age(values: Number) -> ByAge:
         return _sum_by_age(structure, share_of_its_age * values)
 
-    def of_all_fleets(amounts: Array, table: Array) -> ByAge:
-        return mean_by_age(baranov.over_groups(amounts[:, None] * tables.reach, table))
+    def of_all_fleets(amounts: Array, table: Array) -> Array:
+        """By area and class."""
+        return baranov.over_groups(amounts[:, None] * tables.reach, table)
 
     steps, by_step = np.arange(structure.steps), fishery.step_shares[:, :, None]
     present = present * _left_after_1_january(structure, params)
@@ -65,16 +66,20 @@ def age_tables(
 
     own, mortality = state.parameters(params), structure.by_class(state.natural_mortality)
     natural = mean_by_age(mortality * structure.time_lived(0.0, 1.0))
-    selectivity = of_all_fleets(effort, killed)
+    local_f, local_catch = of_all_fleets(effort, killed), of_all_fleets(effort, caught)
+    selectivity, catch = mean_by_age(local_f), mean_by_age(local_catch)
+    # Where some areas or morphs are fished harder than others, the catch comes from animals whose F is above the mean.
+    exposed = (selectivity * catch + TINY) / (mean_by_age(local_f * local_catch) + TINY)
     # With this weight, a year of even fishing takes what the real seasons do.
     deaths = selectivity * mean_alive(jnp.maximum(natural, baranov.LEAST_MORTALITY))
     alive_to_spawn = jnp.exp(-mortality * within_step.time_to_spawning(structure, own, 0.0))
     reduced = AgeTables(
         natural_mortality=natural,
         selectivity=selectivity,
-        catch_weight=of_all_fleets(effort, caught) / (deaths + TINY),
+        catch_weight=catch / (deaths + TINY),
         spawning_weight=mean_by_age(alive_to_spawn * biology.spawning_weight(structure, own)),
         staying=1 - mean_by_age(structure.leaving(params)),
+        exposed=jnp.minimum(exposed, 1),
         plus_group=structure.plus_group,
     )
-    return reduced, of_all_fleets(fishery.shares, jnp.sum(by_step * present * counted, axis=1))
+    return reduced, mean_by_age(of_all_fleets(fishery.shares, jnp.sum(by_step * present * counted, axis=1)))
