@@ -88,6 +88,7 @@ def test_every_layout_gives_the_same_shares(text, keys, said):
         (WIDE, {"sample_size_column": "ess"}, 'no column "ess"'),
         (WIDE, {"sample_size": None}, r'"market\.sample_size" .* is needed'),
         ("year,250,350,450\n2001,1,1,1\n", LENGTHS, '"250": this class runs from 250 to 350 mm, across the 300'),
+        ("year,under 200,200,300,400\n2001,1,1,1,1\n", LENGTHS, 'column 2: "under 200" stands among the classes'),
         ("year,20,30,40\n2001,1,1,1\n", LENGTHS, "nothing for the class from 300, 400 mm"),
     ],
 )

@@ -68,7 +68,7 @@ def class_of(label: str) -> Class:
     if ends is not None:
         low, high = (float(end.replace(",", ".")) if end else None for end in ends)
         return Class(low or 0.0, np.inf if high is None else high, own_unit or unit)
-    if re.fullmatch(r"\d+([.,]\d+)?", text):
+    if re.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d\d?)?", text):
         return Class(float(text.replace(",", ".")), np.nan, own_unit or unit)
     raise ValueError("is not a class, such as 3, 8+ or 250-300")
 
@@ -189,6 +189,19 @@ def _from_middles(labels: dict[str, Class]) -> dict[str, Class]:
     }
 
 
+def _refuse_unread_classes(table: Table, across: list[int]) -> None:
+    """A column among the classes that is headed like one, as "under 200" is, holds animals that must not be lost."""
+    for column in range(max(across[0] - 1, 0), min(across[-1] + 2, len(table.headers))):
+        text = table.headers[column].text
+        is_like_a_class = values.is_missing(text) or re.search(r"\d|plus|\+", text, re.IGNORECASE)
+        if is_like_a_class and column not in (*across, *table.account.uses) and not table.is_words(column):
+            raise InputError(
+                f"{table.path}, column {column + 1}",
+                f'"{text}" stands among the classes, but is not one, such as 3, 8+, <200 or 250-300. '
+                "Rename the column, or take it out.",
+            )
+
+
 def _note_unused(table: Table, has_sizes: bool) -> None:
     for column, header in enumerate(table.headers):
         if header.key and column not in table.account.uses:
@@ -225,6 +238,7 @@ def read_samples(
     if len(across) > 1:
         if column:
             table.note(f'its classes run across, so column = "{column}" is not used.')
+        _refuse_unread_classes(table, across)
         _refuse_repeats(table, "year", years)
         texts = [table.headers[i].text for i in across]
         if repeated := [text for text in texts if texts.count(text) > 1]:

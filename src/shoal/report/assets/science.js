@@ -65,7 +65,7 @@ function diagnosticsSection({ created, warnings, notes }, sections) {
   return el("div", { class: "diagnostics" },
     el("h3", {}, "Diagnostics"),
     el("p", { class: "help" }, `Made on ${created}, of the model as it is written and not of any scenario's changes to it. `, notes.join(" ")),
-    warnings.length > 0 && el("ul", { class: "notice" }, warnings.map((warning) => el("li", {}, warning))),
+    warnings.map((warning) => el("p", { class: "notice" }, warning)),
     sections.map(({ title, words, rows, panels }) => [
       el("h4", {}, title), el("p", { class: "help" }, words),
       rows.length > 0 && plainTable(Object.keys(rows[0]), rows.map((row) => Object.values(row).map(shown))),
