@@ -77,6 +77,7 @@ def experiment_text(name: str, members: Sequence[Member], best_fit: bool) -> str
         or _YEARS_WITHOUT_FORECAST,
         unit=first.model.spec.units.catch,
         catches=sorted({float(f"{recent * share:.2g}") for share in (0.75, 1, 1.25)}),
+        counts_discards=first.model.spec.structure.get("tac_counts_discards", False),
         index=_shared_index(models),
         spr=spr,
         ices=_ices_points(first, spr) if first.imported.tradition == "ices" and not best_fit else None,
