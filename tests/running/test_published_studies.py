@@ -3,6 +3,8 @@
 Nothing here was tuned to the published values. docs/validation.md gives the figures, and says what differs.
 """
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -135,12 +137,32 @@ def cod_ratios(shared):
     return cod_beside_theirs(cod(shared))
 
 
-TOO_LITTLE_ERROR = pytest.mark.xfail(reason="18% high: the assumed error is less than that of SAM in their loop")
+TOO_LITTLE_ERROR = pytest.mark.xfail(reason="18% too high: SAM's advice in their loop was noisier and lower")
 
 
 @pytest.mark.parametrize("name", ["FMSY", "MSY", "B0", "SSB", pytest.param("catch", marks=TOO_LITTLE_ERROR)])
 def test_north_sea_cod_is_within_a_tenth_of_fischer_et_al(cod_ratios, name):
     assert cod_ratios[name] == pytest.approx(1, abs=0.1)
+
+
+def test_a_calibrated_shortcut_stands_for_the_catch_at_age_model_on_cod(shared):
+    settings = cod(shared)
+    # The import has no compositions. These are simulated, also in the past, with an assumed sample size.
+    survey = next(index for index in settings["index"] if index["name"] == "IBTS_Q1_gam")
+    sampled = {"measures": "age_composition", "sample_size": 100}
+    settings["index"] = [
+        *settings["index"],
+        sampled | {"name": "catch_ages", "fleet": "fleets"},
+        sampled | {"name": "survey_ages", "months": survey["months"], "selectivity": survey["selectivity"]},
+    ]
+    study = {"operating_model": shoal.load_model(settings), "draws": 400, "years": 20}
+    full = shoal.run(study | {"rule": [ICES | {"name": "Catch at age", "estimator": "catch_at_age"}]}, progress=False)
+    (line,) = full.assessment_errors()["error"]
+    print(f"\nerror = {line}; failed fits: {full.values('p_fit_failed')[0, 0]:.2%}")
+    rule = ICES | {"name": "Calibrated shortcut", "estimator": "shortcut"} | tomllib.loads(f"error = {line}")
+    shortcut = shoal.run(study | {"rule": [rule]}, progress=False)
+    fitted, imitated = (under_the_ices_rule(results, 0)[["catch", "SSB", "F"]] for results in (full, shortcut))
+    assert imitated.tolist() == pytest.approx(fitted.tolist(), rel=0.1)
 
 
 def test_the_fmsy_of_saithe_as_eqsim_has_it(shared):
