@@ -93,7 +93,7 @@ def note_unused_keys(model: OperatingModel) -> None:
     if for_conditioning and not model.fit:
         note(model.path, f"only `shoal condition` uses {', '.join(for_conditioning)}, and it has made no draws here.")
     if spec.accept_poor_fit and not model.fit.get("problems"):
-        note(model.path, '"accept_poor_fit" is not used, because the draws come from no poor fit.')
+        note(model.path, '"accept_poor_fit" is not used by the draws of the model itself, whose fit is not poor.')
     population = model.stock.population
     if isinstance(population, AgeStructured) and population.lag == 0 and np.ravel(model.medians.get("maturity", 0))[0]:
         note(
