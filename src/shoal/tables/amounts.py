@@ -107,6 +107,10 @@ class Amounts(Columns):
             return np.asarray(middles)
         decimal = decimal_mark(self, column, has_scale=meaning == "catch")
         percent = self.headers[column].unit == "%"
+        if decimal == "." and not percent and values.are_plain(self.cells(column)):  # large tables must be quick
+            found = self.probe(column, float, float)
+            if np.isfinite(found).all():
+                return found
         found = self.probe(column, functools.partial(_number, decimal, infinite, missing, percent), float)
         if marked := next((cell for cell in self.cells(column) if values.unmarked(cell) != cell), None):
             self.note(f'in {self.quoted([column])}, "{marked}" is read as {values.unmarked(marked)}.')

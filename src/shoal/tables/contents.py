@@ -31,6 +31,9 @@ def are_species(cells: Sequence[str]) -> bool:
 
 def are_multiples(header: Header, cells: Sequence[str]) -> bool:
     """Whether a column says only that figures are in thousands or millions."""
+    # A column of figures is soon known, which matters in a table of many fleets.
+    if "multiplier" not in header.words and any(cell[:2].isdigit() or cell[:2] == "0." for cell in cells):
+        return False
     keys = {words.key_of(label) for label in _given(cells)} - {"1", "unit", "units", "ones"}
     if "multiplier" not in header.words and not all(key.isalpha() and len(key) > 4 for key in keys):
         return False

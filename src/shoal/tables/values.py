@@ -114,6 +114,11 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     return proved
 
 
+def are_plain(cells: Iterable[str]) -> bool:
+    """Whether each cell is a number without a sign, a separator or a mark, which Python can read as it stands."""
+    return all(cell[:1].isdigit() and _PLAIN.fullmatch(cell) for cell in cells)
+
+
 def is_ambiguous(cell: str) -> bool:
     """Whether the cell is a thousand times larger under one decimal mark than under the other."""
     return bool(_EITHER.fullmatch(cell))
