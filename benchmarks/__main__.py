@@ -6,7 +6,7 @@ import json
 import platform
 from pathlib import Path
 
-from benchmarks import assessed, catch_at_age, engine, fits, flagship, measure, workshop
+from benchmarks import assessed, catch_at_age, engine, fits, flagship, importing, measure, workshop
 from shoal.backend.devices import find_devices
 
 SECTIONS = {
@@ -24,6 +24,7 @@ SECTIONS = {
     "ages": catch_at_age.against_others,
     "tuning": fits.tuning,
     "logbook": fits.logbook,
+    "importing": importing.before_compiling,
     "workshop": workshop.report_and_live_page,
 }
 
@@ -32,6 +33,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"the default is all of: {', '.join(SECTIONS)}")
     parser.add_argument("--yardstick", type=Path, help="a Python file with replicate_years_per_second(), for the floor")
+    parser.add_argument("--assessment", type=Path, help="the assessment that the section importing reads")
     parser.add_argument("--json", type=Path, help="also write the figures to this file")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
@@ -41,7 +43,8 @@ def main() -> None:
     print(f"{devices.platform}, {len(devices.workers)} workers, {platform.platform()}")
     for name in options.sections or SECTIONS:
         print(f"\n{name}", flush=True)
-        flagship.floor(options.yardstick) if name == "floor" else SECTIONS[name]()
+        arguments = {"floor": [options.yardstick], "importing": [options.assessment]}
+        SECTIONS[name](*arguments.get(name, []))
     if options.json:
         options.json.write_text(json.dumps(measure.FIGURES, indent=1), encoding="utf-8")
 

@@ -152,7 +152,9 @@ class MadeUp:
             year["fates"].append([met[fleet] * self.gear(fleet, season, early)[0] for fleet in range(2)])
             year["catch"].append([np.sum(met[own] * self.gear(own, season, early)[1], axis=(1, 2)) for own in range(2)])
             if season == 0 and self.areas == 2:
-                numbers = np.einsum("amk,abk->bmk", numbers, self.movement())
+                # At the turn of the year they move as their new age does.
+                ages = np.minimum(AGES + (len(self.months) == 1), 8)
+                numbers = np.einsum("amk,abk->bmk", numbers, self.movement()[..., ages])
         older = np.zeros_like(numbers)
         older[..., 1:] = numbers[..., :-1]
         older[..., -1] += numbers[..., -1]

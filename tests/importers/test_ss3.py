@@ -68,15 +68,19 @@ def test_an_old_report_with_popes_method_and_its_own_recruits_gives_its_forecast
 @pytest.mark.parametrize(
     ("made", "tolerance"),
     [
-        (MadeUp(settling_age=1, spawning_month=9, forecast_multiplier=1.2), 3e-5),
+        (MadeUp(areas=2, settling_age=1, spawning_month=9, forecast_multiplier=1.2), 3e-5),
         (MadeUp(months=(3,), sexes=1, female_share=0.4, curve=(("SR_RkrPower_steep", 0.7), ("SR_gamma", 1.6))), 3e-5),
         (MadeUp(months=(5, 7), seasonal_m=0.2, settling=(0, 1)), 1e-3),
         (MadeUp(forecast=0), 3e-5),
     ],
-    ids=["settling next year", "quarters as years", "M by season", "no forecast"],
+    ids=["moving and settling next year", "quarters as years", "M by season", "no forecast"],
 )
 def test_other_calendars_give_their_answers(made, tolerance):
-    assert differences(made).max(skipna=False) < tolerance
+    found = differences(made)
+    # A Ricker-power curve touches the line of replacement at S0, so rounding moves its unfished stock by its c-th root.
+    shape = dict(made.curve).get("SR_gamma", 1)
+    assert found.pop("Virgin spawning biomass") < max(tolerance, 5e-6 ** (1 / shape))
+    assert found.max(skipna=False) < tolerance
 
 
 @pytest.mark.slow
@@ -85,7 +89,9 @@ def test_the_example_that_ships_runs_as_its_forecast_and_so_does_a_tac(cli):
     catch = PLAIN.course[PAST]["catch"]
     world, years = one_draw("study", {"kind": "constant_catch", "catch": catch[:, :, 1].sum()}, years=2)
     assert years.ssb == pytest.approx([own["ssb"] for own in PLAIN.course[PAST : PAST + 2]], rel=1e-3)
-    assert years.fleet_catch[0] == pytest.approx(catch[0, :, 2], rel=0.01)
+    forecast = sum(own["catch"][0, :, 1] for own in PLAIN.course[PAST:])
+    shared_out = catch[:, :, 1].sum() * forecast / forecast.sum()
+    assert years.fleet_catch[0] + years.fleet_discards[0] == pytest.approx(shared_out, rel=1e-5)
     # Rules see the past's dead catch, and the survey goes on with the errors that it was given.
     dead = [own["catch"][:, :, 1].sum() for own in PLAIN.course[:PAST]]
     assert world.series["catch"] == pytest.approx(dead, rel=2e-4)
@@ -142,7 +148,7 @@ def test_a_proxy_is_named_and_eggs_are_not_tonnes():
     imported = read(report.replace("Label Value StdDev\n", proxy), best_fit=True)[0]
     assert "proxy: the catch at its SPR target" in next(own.reason for own in imported.points if own.label == "MSY")
     assert imported.settings["units"]["spawning"] == "spawning output"
-    assert "spawning" not in read(PLAIN.report(), best_fit=True)[0].settings["units"]
+    assert read(PLAIN.report(), best_fit=True)[0].settings["units"]["spawning"] == "t"
 
 
 @pytest.mark.parametrize(

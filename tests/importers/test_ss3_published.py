@@ -40,10 +40,13 @@ def test_an_assessment_is_reproduced(shared, name):
     assert check["agrees"][check["period"] == "past"].all()
     if has_true_msy:
         assert found["MSY"] == pytest.approx(expected["Dead_Catch_MSY"], rel=5e-3)
-        assert made.checks[model.name].agrees
+        assert found["Spawning biomass at MSY"] == pytest.approx(expected["SSB_MSY"], rel=5e-3)
+    # These two forecasts have other weights at age than their virgin stocks.
+    is_virgin = found["Virgin spawning biomass"] == pytest.approx(expected["SSB_virgin"], rel=1e-3)
+    assert is_virgin != name.endswith(("bothnian_herring", "northern_hake"))
     assert (check["reason"][~check["agrees"]] != "").all()
     assert uncertainty in model.spec.assumed["uncertainty"]
-    assert (model.spec.units.spawning is not None) == name.endswith(("vermilion_324", "welsh_lobster"))
+    assert (model.spec.units.spawning != "t") == name.endswith(("vermilion_324", "welsh_lobster"))
     # The chain's medians are not the best fit.
     virgin, last = (54793.75, 8249.22) if name.endswith("mcmc") else (expected["SSB_virgin"], expected["SSB_last"])
     draws = model.parameters.ensemble()

@@ -57,6 +57,8 @@ def points_of(assessment: Assessment) -> list[Point]:
     """The virgin stock and, if the assessment worked them out, MSY and the stock at the SPR target."""
     record, benchmarks = assessment.record, assessment.benchmarks
     reasons = _doubts(assessment)
+    if assessment.stock_recruit.curve == "ricker_power" and assessment.recruitment["recruitment_shape"] > 1:
+        reasons.append("This curve just touches the line of replacement at S0, so the report's rounding moves it far.")
     if _biology_changes(assessment):
         reasons = ["The virgin stock has the first year's biology, and shoal's unfished stock has the forecast's."]
     points = [Point("Virgin spawning biomass", "unfished", record.virgin_ssb, " ".join(reasons))]

@@ -90,6 +90,8 @@ def read_movement(report: Report, layout: Layout) -> np.ndarray | None:
             raise InputError(table.where, "it names a season or an area that TIME_SERIES does not have.")
         if source != destination:
             shares[season - 1, patterns == pattern, :, source - 1, destination - 1] = row
+    # After the last season the animals age first, and then move as their new age does.
+    shares[-1, :, :-1] = shares[-1, :, 1:]
     leaving = shares.sum(axis=-1, keepdims=True)
     if not (leaving <= 1 + 1e-4).all():
         raise InputError(table.where, "the shares that leave an area must be numbers that add up to at most 1.")

@@ -142,8 +142,11 @@ def settings_of(assessment: Assessment, drawn: Collection[str]) -> dict[str, Any
         note(assessment.report.path, settings["notice"])
     return settings | {
         "assumed": _assumed(assessment) | fishery.assumed | indices.assumed,
-        "units": {"catch": "t", "weight": "kg"}
-        | ({} if assessment.spawning.is_biomass else {"spawning": "spawning output"}),
+        "units": {
+            "catch": "t",
+            "weight": "kg",
+            "spawning": "t" if assessment.spawning.is_biomass else "spawning output",
+        },
         "structure": _structure(assessment, fishery.counts_discards),
         "parameters": {name: value for name, value in parameters.items() if name not in drawn},
         "history": {"catch_file": fishery.landings},
