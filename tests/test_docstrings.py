@@ -14,6 +14,7 @@ from shoal.assessment.catch_at_age import CatchAtAge
 from shoal.assessment.estimate import Estimator, Perfect
 from shoal.experiments.assessor import estimator_choice
 from shoal.rules import examples, wrappers
+from shoal.rules.banking import Banking
 from shoal.rules.constant import ConstantCatch
 from shoal.rules.procedure import Preliminary
 from shoal.rules.registry import RULES
@@ -46,6 +47,7 @@ def examples_of(item):
 RULE_CLASSES = [
     *dict.fromkeys(kind.rule for kind in RULES.values()),
     *subclasses_in(wrappers, wrappers.Wrapper),
+    Banking,
     Preliminary,
     UserRule,
 ]
