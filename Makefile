@@ -6,6 +6,8 @@ BIN := .venv/bin
 demo: .venv/product
 	$(BIN)/shoal run torres-strait
 
+# Most tests compile for far longer than they run, so machine code is left unoptimised: see tests/conftest.py.
+test: export JAX_DISABLE_MOST_OPTIMIZATIONS = 1
 test: .venv/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

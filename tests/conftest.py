@@ -8,6 +8,7 @@ from shoal.cli.main import main
 
 # Idle BLAS threads spin, and the other test workers need the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+UNOPTIMISED = "JAX_DISABLE_MOST_OPTIMIZATIONS"
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
@@ -16,6 +17,22 @@ def cache(tmp_path_factory):
     """One store of compiled programs for all workers and subprocesses, and never the user's own."""
     base = tmp_path_factory.getbasetemp()
     os.environ.setdefault("SHOAL_CACHE", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"))
+
+
+@pytest.fixture(autouse=True)
+def optimised_fits(request):
+    """Under `make test`, fits are still optimised, because they run for longer than they compile.
+
+    The closed loop is not, in any test: its programs are shared, and some tests compare their results bit for bit.
+    """
+    if os.environ.get(UNOPTIMISED) != "1":
+        return
+    import jax
+
+    from shoal.backend.tuned import kernels
+
+    kernels.RUN_QUICKLY["xla_backend_optimization_level"] = 0
+    jax.config.update(UNOPTIMISED.lower(), request.path.parent.name != "fitting")
 
 
 @pytest.fixture(autouse=True)

@@ -16,6 +16,7 @@ ASCII = {"PYTHONIOENCODING": "ascii", "LC_ALL": "C"}
 
 def call(*arguments, **variables):
     environment = os.environ | {"PYTHONPATH": "", "PYTHONDONTWRITEBYTECODE": ""} | variables
+    environment["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "0"  # the demo runs as a user's does
     done = subprocess.run(list(map(str, arguments)), capture_output=True, check=False, env=environment)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
