@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -194,10 +195,13 @@ BUILT = {
 def test_it_follows_a_stock_with_sexes_seasons_fleets_and_lengths():
     """With next to no noise, what error there is comes of how the assessment simplifies the stock."""
     with collected_notes() as notes:
-        _, years = one_draw(BUILT, RULE | {"size_limit": 330, "data_lag": 1}, years=4)
-    print(years.estimation_error, years.estimate_sd, years.fit_failed)
+        rule = RULE | {"kind": "target_f", "f": 0.2, "size_limit": 330, "data_lag": 1}
+        _, years = one_draw(BUILT, rule, years=4)
+    print(years.estimation_error, years.f)
     assert any("pools the ages from 30 up" in note for note in notes)
     assert not years.fit_failed.any() and np.abs(years.estimation_error).max() < 0.05
+    # The forecast goes through an interim year, and its catch gives the F that the rule meant.
+    np.testing.assert_allclose(years.f, 0.2, rtol=0.07)
 
 
 @pytest.mark.slow
@@ -292,3 +296,18 @@ def test_north_sea_cod_beside_sam(shared):
         gaps = np.log(own / sam[name][: len(own)])
         print(title, own[-1], sam[name][len(own) - 1], gaps.mean(), np.sqrt(np.mean(gaps**2)), gaps.round(2).tolist())
         assert np.sqrt(np.mean(gaps**2)) < 0.2
+
+
+@pytest.mark.slow
+def test_it_assesses_an_imported_stock(shared):
+    """The stock is SAM's fit of North Sea cod, and its samples are simulated."""
+    shoal.import_assessment(shared / "assessments" / "sam" / "nscod", "cod", best_fit=True)
+    path = Path("cod/model.toml")
+    model = tomllib.loads(path.read_text(encoding="utf-8"))
+    ages = {"measures": "age_composition", "sample_size": 200}
+    added = [{"name": "count", "measures": "numbers", "cv": 0.1}, ages | {"name": "counted"}]
+    added.append(ages | {"name": "landed", "fleet": "fleets"})
+    write(path, model | {"index": [*model.get("index", ()), *added]})
+    _, years = one_draw(str(path), RULE | {"uses": [index["name"] for index in added]}, years=4)
+    print(years.estimation_error, years.estimate_sd)
+    assert not years.fit_failed.any() and np.abs(years.estimation_error).max() < 0.25

@@ -167,6 +167,19 @@ def _curve(model: OperatingModel, params: Params, levels: knowledge.AssumedLevel
     }
 
 
+def _with_recorded_spread(model: OperatingModel, params: Params) -> Params:
+    """A recorded past may vary far more than the projection is to, and a narrow prior would then overrule its data."""
+    if "past_numbers" not in params:
+        return params
+    first_age = np.asarray(params["past_numbers"], float)[..., 0]
+    recruits = first_age.reshape(len(first_age), -1).sum(axis=1)
+    spread = np.std(np.log(recruits[recruits > 0])) if recruits.any() else 0.0
+    if spread <= params["recruitment_sd"]:
+        return params
+    note(model.name, f"the catch-at-age assessment gives recruitment the log SD of the recorded past, {spread:.2g}.")
+    return {**params, "recruitment_sd": floats(spread)}
+
+
 def catch_at_age(
     model: OperatingModel, params: Params, names: tuple[str, ...], years: int, levers: Regulations = Regulations()
 ) -> CatchAtAge:
@@ -192,7 +205,7 @@ def catch_at_age(
     tables, unfished = _pooled(tables, samples, unfished, ages), _summed_beyond(unfished, ages)
     curve = _curve(model, params, levels, float(unfished @ tables.spawners.weight[-1]))
     numbers = np.log(_summed_beyond(np.exp(np.asarray(start.numbers, float)), ages))
-    errors = knowledge.allowed_errors(model, params, indices, "unfished_recruits")
+    errors = knowledge.allowed_errors(model, _with_recorded_spread(model, params), indices, "unfished_recruits")
     followed = [(source, _holding(source.fleet or ALL_FLEETS, groups, pools)) for source in indices]
     f_weights = None
     if population.f_ages:
