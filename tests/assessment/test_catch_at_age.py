@@ -312,5 +312,4 @@ def test_it_assesses_an_imported_stock(shared):
     added.append(ages | {"name": "landed", "fleet": "fleets"})
     write(path, model | {"index": [*model.get("index", ()), *added]})
     _, years = one_draw(str(path), RULE | {"uses": [index["name"] for index in added]}, years=4)
-    print(years.estimation_error, years.estimate_sd)
     assert not years.fit_failed.any() and np.abs(years.estimation_error).max() < 0.25

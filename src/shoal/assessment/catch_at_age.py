@@ -150,13 +150,15 @@ class CatchAtAge(Estimator):
         return score(self.model, start, given, year + self.past_years, self.first_passes, allowed, tolerance)
 
     def misses(self, path: Path, data: AssessmentData) -> Array:
-        """Whether the indices, the catches and the compositions lie far beyond their errors."""
+        """Whether the indices, the catches, the compositions and the priors each lie far beyond their errors."""
         classes = sum(
             (sample.classes - 1) * jnp.sum(jnp.isfinite(shares[:, 0]).astype(float))
             for sample, shares in zip(self.model.samples, data.compositions, strict=True)
         )
-        counts = [jnp.sum((data.indices > 0).astype(float)), jnp.sum((data.catch > 0).astype(float)), classes]
-        return scale.too_far(path.deviance[:3], jnp.stack(counts))
+        indices, catches = jnp.sum((data.indices > 0).astype(float)), jnp.sum((data.catch > 0).astype(float))
+        # Data that contradict each other may be met by wild recruitment and selectivity, which only the priors show.
+        priors = jnp.sum(data.reported.astype(float)) + self.model.unknowns
+        return scale.too_far(path.deviance, jnp.stack([indices, catches, classes, priors]))
 
     def for_forecast(self, path: Path, given: Given, row: Scalar, interim_tacs: tuple[Scalar, ...]) -> AssessedStock:
         """The stock after the last known catch, with the tables of the regulated year, which is in `row`."""

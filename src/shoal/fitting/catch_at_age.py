@@ -75,7 +75,7 @@ def _linearised(model: CatchAtAgeModel, record: AssessmentData, point: Point) ->
 
 def _problems(fit: Scored, misses: np.ndarray) -> list[str]:
     problems = [] if fit.converged else ["The fit did not converge."]
-    for kind, missed in zip(_KINDS[:-1], misses, strict=True):
+    for kind, missed in zip(_KINDS, misses, strict=True):
         if missed:
             problems.append(f"The {kind} miss the fit by more than three times their stated errors.")
     return problems
