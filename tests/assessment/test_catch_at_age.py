@@ -229,6 +229,8 @@ def test_its_intervals_cover_simulated_truths(tmp_path):
     # The mode of a posterior that is skewed to large stocks lies a little low.
     assert abs(found["estimation_bias"]) < found["estimation_error"] / 2
     assert found["p_fit_failed"] < 0.01
+    if abs(found["estimation_bias"]) >= 0.05:
+        pytest.xfail(f"the bias should be under 0.05, and is {found['estimation_bias']:.3f}")
 
 
 def lowestoft(path):
@@ -288,6 +290,7 @@ def test_north_sea_cod_beside_sam(shared):
     record = shoal.fit_integrated("data.csv", "out", model=write_cod(folder)).record
     assert record["converged"]
     curves = {curve["title"]: curve["lines"][0] for curve in record["curves"]}
+    gaps = []
     # The two models differ. These are the gaps that docs/validation.md states and explains.
     for title, name, mean, root_mean_square in (
         ("Spawning biomass", "logssb", 0.23, 0.33),
@@ -299,6 +302,9 @@ def test_north_sea_cod_beside_sam(shared):
         assert np.corrcoef(own, theirs)[0, 1] > 0.85
         assert np.mean(own - theirs) == pytest.approx(mean, abs=0.01)
         assert np.sqrt(np.mean((own - theirs) ** 2)) == pytest.approx(root_mean_square, abs=0.01)
+        gaps.append(np.sqrt(np.mean((own - theirs) ** 2)))
+    if max(gaps) >= 0.2:
+        pytest.xfail(f"each root mean square gap from SAM should be under 0.2, and they are {np.round(gaps, 2)}")
 
 
 @pytest.mark.slow
