@@ -46,7 +46,7 @@ def values_of(report, **beside):
 
 def differences(made, with_benchmarks=False, best_fit=True):
     check = shoal.import_assessment(folder(made.report(with_benchmarks=with_benchmarks)), best_fit=best_fit).check
-    return check["difference"].abs().groupby(check["quantity"]).max(skipna=False)
+    return check["difference"].abs().groupby(check["quantity"].str.removesuffix(" in dead catch")).max(skipna=False)
 
 
 def test_seasons_areas_and_settlements_give_the_forecast_and_msy():
@@ -146,7 +146,9 @@ def test_a_proxy_is_named_and_eggs_are_not_tonnes():
     report = dataclasses.replace(PLAIN, eggs=1000.0).report()
     proxy = "Label Value StdDev\nSSB_MSY 900 0\nDead_Catch_MSY 70 0\nSSB_SPR 900 0\n"
     imported = read(report.replace("Label Value StdDev\n", proxy), best_fit=True)[0]
-    assert "proxy: the catch at its SPR target" in next(own.reason for own in imported.points if own.label == "MSY")
+    assert "proxy: the catch at its SPR target" in next(
+        own.reason for own in imported.points if own.label.startswith("MSY")
+    )
     assert imported.settings["units"]["spawning"] == "spawning output"
     assert read(PLAIN.report(), best_fit=True)[0].settings["units"]["spawning"] == "t"
 

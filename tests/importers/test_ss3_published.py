@@ -33,7 +33,7 @@ def test_an_assessment_is_reproduced(shared, name):
     expected = json.loads((folder / "expected.json").read_bytes())
     made = shoal.import_assessment(folder, "study")
     model, check = made.operating_model, made.check
-    found = {quantity: rows["shoal"].to_numpy() for quantity, rows in check.groupby("quantity")}
+    found = {name.removesuffix(" in dead catch"): rows["shoal"].to_numpy() for name, rows in check.groupby("quantity")}
     for quantity, key in (("spawning biomass", "SSB"), ("dead catch", "dead"), ("landings", "retained")):
         assert found[f"Forecast {quantity}"] == pytest.approx([year[key] for year in expected["forecast"]], rel=1e-3)
     assert found["Past spawning biomass"][-1] == pytest.approx(expected["SSB_last"], rel=1e-4)

@@ -1,6 +1,7 @@
 """From assessments that were made elsewhere to operating models, each checked, and an experiment that runs."""
 
 import math
+import textwrap
 import typing
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -29,6 +30,10 @@ MARKER = "import.json"
 _MOST_DRAWS = 20_000
 _COMMENT = """Imported by `shoal import`. This is an ordinary model: edit it and its tables as you would any other.
 [assumed] lists what the assessment does not give, and check.csv sets shoal's values beside the assessment's."""
+_DRAWN = (
+    "draws.nc holds these, so no table changes them: {}. To change one, set it in the experiment, or import with "
+    "--best-fit, which writes it here or as a table."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +115,11 @@ def _names(sources: Sequence[Source]) -> list[str]:
 def _member(choices: Choices, source: Source, name: str, folder: str, weight: float) -> Member:
     imported = read_assessment(source, choices)
     files = ", ".join(source.where(used).name for used in source.used)
-    settings = {"format_version": FORMAT_VERSION, "name": name, "source": f"{imported.program}: {files}"}
+    settings: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "name": name,
+        "source": f"{imported.program}: {files}",
+    }
     settings |= imported.settings
     # The tables are shoal's own, so there is nothing for the user to confirm in how they were read.
     with collected_accounts(apart=True):
@@ -121,8 +130,11 @@ def _member(choices: Choices, source: Source, name: str, folder: str, weight: fl
     found = check(model, imported)
     for finding in found.findings():
         note(source.path, finding)
-    assumed = model.spec.assumed | {"check of the import": found.in_words()}
-    model = replace(model, inputs=model.inputs.with_settings({"assumed": assumed}, _COMMENT))
+    assumed = model.spec.assumed | {"check of the import, before any edit": found.in_words()}
+    comment = _COMMENT
+    if (draws := settings.get("draws_file")) is not None:
+        comment += "\n" + textwrap.fill(_DRAWN.format(", ".join(draws.values)), 116)
+    model = replace(model, inputs=model.inputs.with_settings({"assumed": assumed}, comment))
     return Member(name, folder, weight, imported, model, found)
 
 

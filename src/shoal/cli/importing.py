@@ -56,7 +56,7 @@ def import_assessment(
     parts: list[Any] = []
     for name, check in made.checks.items():
         parts += [f"{name}, from {made.models[name].spec.source}", _for_people(check.short()), check.in_words()]
-    parts.append(f'Wrote {out}, where check.png plots this. Run it with: shoal run "{out}"')
+    parts.append(f'Wrote {out}. Beside each model, check.png plots this. Run it with: shoal run "{out}"')
     rows = made.check.astype(object).where(made.check.notna(), None).to_dict("records")
     agrees = all(check.agrees for check in made.checks.values())
     return Shown({"experiment": made.experiment, "agrees": agrees, "check": rows}, parts)

@@ -75,14 +75,16 @@ class Check(NamedTuple):
 
     def findings(self) -> list[str]:
         """A sentence for each quantity that differs."""
-        found = []
+        found, reasons = [], set()
         for quantity, rows in self.table[~self.table["agrees"]].groupby("quantity", sort=False):
             worst = rows["difference"].iloc[np.argmax(rows["difference"].abs().fillna(np.inf))]
             size = f"{worst:+.2%}" if np.isfinite(worst) else "an unknown amount"
             years = rows["year"].dropna()
             when = f" in {spans(years)}, at most" if len(years) > 1 else f" in {spans(years)}" if len(years) else ""
             reason = rows["reason"].iloc[0] or "The reason is not known, so do not rely on the model until it is."
-            found.append(f"{quantity}: shoal differs{when} by {size}. {reason}")
+            why = "The reason is as above." if reason in reasons else reason
+            found.append(f"{quantity}: shoal differs{when} by {size}. {why}")
+            reasons.add(reason)
         return found
 
     def in_words(self) -> str:
@@ -113,14 +115,14 @@ class Check(NamedTuple):
         panels.append(Panel("shoal less the assessment", "Year", "%", [*bounds, *gaps], from_zero=False))
         points = self.table[self.table["year"].isna()]
         marks = [
-            Mark("points", [number], [100 * row["difference"]], label=f"{number} {row['quantity']}", colour=number)
+            Mark("bars", [number], [100 * row["difference"]], label=f"{number} {row['quantity']}", colour=number)
             for number, (_, row) in enumerate(points.iterrows(), 1)
         ]
         if marks:
             # The line of no difference runs on, to leave room for the legend.
             marks.append(Mark("line", [0.5, 2.2 * len(marks) + 1], [0, 0], colour=None))
             marks += [Mark("level", 0, side * 100 * TOLERANCE["msy"], colour=None) for side in (-1, 1)]
-            panels.append(Panel("Reference points: shoal less the assessment", "Point", "%", marks, from_zero=False))
+            panels.append(Panel("Reference points", "Point", "shoal less the assessment, %", marks, from_zero=False))
         return panels
 
 

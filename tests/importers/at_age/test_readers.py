@@ -11,15 +11,19 @@ from pytest import approx
 
 import shoal
 from shoal import InputError
+from shoal.backend.compiler import small_program
+from shoal.backend.engine import floats
 from shoal.importers.at_age import lowestoft
 from shoal.importers.formats import read_assessment
 from shoal.importers.imported import Choices
 from shoal.importers.source import open_source
 from shoal.population.age_structured import by_year
+from shoal.simulation.history import replay
 from tests.importers.at_age import made_up as up
 from tests.importers.at_age.made_up import PAST, SSB, YEARS, F, N, R, made, quant, save
 
 LANDINGS = (up.CAUGHT * up.LANDED * up.CATCH_WEIGHT).sum(axis=2)[:, :PAST]
+replayed = small_program(1)(replay)
 SURVIVORS = N[PAST, 1:]
 
 
@@ -81,7 +85,7 @@ def test_the_other_layouts_are_reproduced_by_shoals_own_loop(write, ssb):
 def test_sam_gives_its_fleets_surveys_and_estimated_maturity():
     found = made(save("fit.rds", up.sam()))
     model = found.model
-    assert found.ssb() == approx(SSB[:PAST], rel=1e-6)
+    assert found.ssb() == approx(SSB[:PAST], rel=1e-6) and '"Long line" is Long_line' in found.notes
     assert found["future_maturity"][0] == approx(up.MATURITY[PAST], rel=1e-7)
     assert found["maturity"] == approx(up.MATURITY[15:PAST].mean(axis=0), rel=1e-7)
     assert [fleet.name for fleet in model.stock.fleets] == ["Trawl", "Long_line"]
@@ -219,6 +223,27 @@ def test_iterations_are_the_draws():
     assert found["final_numbers"] == approx(np.outer([0.8, 1, 1.5], N[PAST]))
     assert found["natural_mortality"] == approx(np.outer([1.1, 1, 0.9], up.M[0]))
     assert "3 iterations are the draws" in found.notes
+
+
+def test_each_draw_has_the_past_spawners_and_f_of_its_iteration():
+    """The iterations differ in catch, and in the F and M that come before spawning."""
+    sizes, fs, ms = np.array([0.8, 1, 1.5]), np.array([0.6, 1, 1.4]), np.array([1.5, 1, 0.7])
+    slots = {"stock_n": quant(quant(N).value * sizes, "10^3"), "m": quant(quant(up.M).value * ms)}
+    stock = up.flstock(harvest=quant(quant(F.sum(axis=0)).value * fs, "f"), **slots)
+    model = made(save("stk.rds", stock)).model
+    own = model.parameters.own(0, np.arange(3))
+    for draw in range(3):
+        params = floats(model.parameters.shared() | {name: rows[draw] for name, rows in own.items()})
+        past, f = replayed(model.stock, params, floats(model.history)), fs[draw] * F.sum(axis=0)
+        alive = sizes[draw] * N * np.exp(-up.SPAWNING * (f + ms[draw] * up.M))
+        assert past.ssb == approx(np.sum(alive * up.MATURITY * up.WEIGHT, axis=1)[:PAST], rel=1e-5)
+        assert -np.log(past.escaped[:, 0]) == approx(f[:PAST, 1:3].mean(axis=1), rel=1e-5)
+
+
+def test_another_stocks_surveys_are_left_alone():
+    save("other.rda", **{"plaice.indices": up.flindices()})
+    found = made(save("whiting.rds", up.flstock()))
+    assert found.model.main_index == "simulated" and 'Not used: the FLIndices "plaice.indices"' in found.notes
 
 
 @pytest.mark.parametrize("unit", ["hr", "NA"])

@@ -175,6 +175,11 @@ def spawning_output(biology: Mapping[str, np.ndarray], f: np.ndarray) -> np.ndar
     return np.asarray(biology["maturity"] * biology.get("fecundity", biology["stock_weight"]) * np.exp(-before))
 
 
+def is_the_same_each_year(table: np.ndarray) -> bool:
+    """Whether it is, but for rounding."""
+    return bool(np.allclose(table, table[0], rtol=1e-9, atol=0))
+
+
 def on_years(values: np.ndarray, given: np.ndarray, years: np.ndarray) -> np.ndarray:
     """Rows for the years `given` as rows for `years`, with NaN where there is none."""
     found = np.full((len(years), *values.shape[1:]), np.nan)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shoal.core.errors import InputError, note, spans
-from shoal.importers.at_age.assessed import AtAge, Errors, Iterations, spawning_output
+from shoal.importers.at_age.assessed import AtAge, Errors, Iterations, is_the_same_each_year, spawning_output
 from shoal.importers.at_age.curves import Curve
 from shoal.importers.at_age.recruits import Recruitment, unit_shares
 from shoal.importers.imported import Choices
@@ -31,6 +31,8 @@ class _States(NamedTuple):
     mortality: np.ndarray | None = None
     #: The usual tables, by (the position of their fleet or None, their parameter).
     tables: dict[tuple[int | None, str], np.ndarray] = {}
+    #: Where each draw has its own past F: the parameters "past_scale" and "past_f" that give it.
+    own_past: tuple[np.ndarray, np.ndarray] | None = None
 
 
 class Draws(NamedTuple):
@@ -105,6 +107,22 @@ def _from_errors(assessed: AtAge, errors: Errors, count: int, random: np.random.
     return _States(words, ssb, recruits, numbers, f, tables=tables)
 
 
+def _own_past(
+    assessed: AtAge, iterations: Iterations, usual: dict[tuple[int | None, str], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The scale of the median numbers, and the F, that give each iteration its own spawning biomass and mean F."""
+    past = slice(assessed.past)
+    own_f, middle_f = (assessed.mean_f(f).mean(axis=-1) for f in (iterations.f[:, past], assessed.f[past]))
+    f = assessed.f[past] * np.where(middle_f > 0, own_f / middle_f, 1)[..., None, None]
+    # A draw's usual table also holds in the past, unless the record has one for each year.
+    biology = {
+        name: usual[None, name][:, None] if (None, name) in usual and is_the_same_each_year(table) else table[past]
+        for name, table in assessed.biology.items()
+    }
+    scale = iterations.ssb[:, past] / np.sum(assessed.numbers[past] * spawning_output(biology, f), axis=(2, 3))
+    return scale, f.max(axis=(2, 3)) * scale  # the model divides its F by the scale
+
+
 def _from_iterations(assessed: AtAge, iterations: Iterations) -> _States:
     year, count = assessed.state_year, len(iterations.ssb)
     tables: dict[tuple[int | None, str], np.ndarray] = {
@@ -117,7 +135,8 @@ def _from_iterations(assessed: AtAge, iterations: Iterations) -> _States:
         tables[owner, name] = np.maximum(np.where(is_known, own, middle).mean(axis=1), 1e-12)
     words = (
         f"The draws are the stock's {count:,} iterations, each with its latest numbers and its recent selectivity and "
-        "biology. The past is their median, scaled in each year to the iteration's own spawning biomass."
+        "biology. The past is their median, scaled in each year to the iteration's own spawning biomass and mean F. "
+        "The landings and the surveys are the median's in every draw."
     )
     ssb = iterations.ssb[:, : year + 1] / assessed.ssb[: year + 1]
     if len(wrong := np.argwhere(~(ssb[:, : assessed.past] > 0))):
@@ -125,7 +144,8 @@ def _from_iterations(assessed: AtAge, iterations: Iterations) -> _States:
         raise InputError(assessed.where, what)
     recruits = iterations.numbers[:, : year + 1, :, 0].sum(axis=2) / assessed.numbers[: year + 1, :, 0].sum(axis=1)
     mortality = iterations.tables["natural_mortality"][:, year] if "natural_mortality" in iterations.tables else None
-    return _States(words, ssb, recruits, iterations.numbers[:, year], iterations.f[:, year], mortality, tables)
+    latest = iterations.numbers[:, year], iterations.f[:, year], mortality
+    return _States(words, ssb, recruits, *latest, tables, _own_past(assessed, iterations, tables))
 
 
 def _table_of(assessed: AtAge, name: str) -> np.ndarray:
@@ -213,6 +233,9 @@ def draws_of(assessed: AtAge, recruitment: Recruitment, choices: Choices) -> Dra
             best[owner, name] = np.maximum(_table_of(assessed, name)[assessed.recent].mean(axis=0), 1e-12)
     if (states.ssb != 1).any():
         values[None, "past_scale"], best[None, "past_scale"] = states.ssb[:, : assessed.past], np.ones(assessed.past)
+    if states.own_past is not None:
+        values[None, "past_scale"], values[0, "past_f"] = states.own_past
+        best[None, "past_scale"], best[0, "past_f"] = np.ones(assessed.past), split_f(assessed.f[: assessed.past])[0]
     first_recruits = np.array([
         _first_recruits(curve, recruitment.lag, own_ssb, own_recruits, random.standard_normal())
         for curve, own_ssb, own_recruits in zip(drawn, ssb, recruits, strict=True)

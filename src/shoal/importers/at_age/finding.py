@@ -21,6 +21,8 @@ _R_ENDINGS = (".rds", ".rdata", ".rda", ".rdat")
 _SAM, _WHAM, _ASAP, _STOCK, _INDICES, _JABBA = "SAM fit", "WHAM fit", "ASAP fit", "FLStock", "FLIndices", "JABBA fit"
 #: How deep in lists of lists a fit is looked for, and how many choices a message names.
 _DEEPEST, _MOST_NAMED = 3, 20
+#: As in "ple4.indices" or "cod_idx".
+_NAMED_FOR_A_STOCK = re.compile(r"(?i).+[._-](indices|index|idxs?|inds?|tun|surveys?)$")
 _TO_PRODUCTION = (
     "JABBA is a surplus production model, whose results shoal does not import. Fit its catch and indices again with: "
     "shoal fit production"
@@ -155,9 +157,11 @@ def _chosen(source: Source, found: list[_Found], wanted: str | None) -> _Found:
 
 
 def _indices_of(stock: _Found, found: list[_Found]) -> list[_Found]:
-    """Those that are named for it, or else the only ones, if there is no other stock that they could belong to."""
+    """Those that are named for it, or else the only ones, if nothing says that they are another stock's."""
     indices, stocks = ([own for own in found if own.kind == kind] for kind in (_INDICES, _STOCK))
-    return _named_for(stock, found)[:1] or (indices if len(indices) == len(stocks) == 1 else [])
+    if named := _named_for(stock, found):
+        return named[:1]
+    return indices if len(indices) == len(stocks) == 1 and not _NAMED_FOR_A_STOCK.match(indices[0].name) else []
 
 
 def _beside_a_stock(source: Source) -> list[_Found]:
@@ -184,6 +188,9 @@ def _assessment(source: Source, wanted: str | None) -> AtAge:
         found += _beside_a_stock(source)
     indices = _indices_of(fit, found) if fit.kind == _STOCK else []
     source.used[:] = dict.fromkeys(own.file for own in (fit, *indices))
+    if indices and not _named_for(fit, found):
+        what = f"{indices[0]} are taken to be this stock's surveys, because they lie beside it."
+        note(source.where(indices[0].file), f"{what} If they are another's, move one of the files.")
     if others := [own for own in found if own is not fit and own not in indices]:
         taken = " with ".join(map(str, (fit, *indices)))
         note(source.path, f"{taken} is imported. Not used: {_listed(others)}.")

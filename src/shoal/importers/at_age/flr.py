@@ -177,6 +177,8 @@ def _gear(stock: _Stock) -> dict[str, np.ndarray]:
 
 def _landings(stock: _Stock, has_discards: bool) -> np.ndarray:
     found = stock.total("landings")
+    if not has_discards and not (found > 0).any() and (stock.total("catch") > 0).any():
+        note(stock.where, "it has no landings and no discards, so all of its catch is taken to be landed.")
     return np.where(found > 0, found, np.nan if has_discards else stock.total("catch"))
 
 
@@ -246,7 +248,9 @@ def read(part: Part, indices: Sequence[tuple[str, Part]], beside: Beside) -> AtA
         inputs={file: _middle(stock.slot(slot))[kept, 0] for file, slot in _LOWESTOFT_NAMES.items()},
     )
     if stock.iterations > 1:
-        tables = {name: table for name, table in (biology | gear).items() if (np.ptp(table, axis=0) > 0).any()}
+        tables = {
+            name: table for name, table in (biology | gear).items() if (np.ptp(table, axis=0) > 1e-9 * table[0]).any()
+        }
         ssb = ssb_of(numbers, biology, f)
         numbers, f, ssb = (np.broadcast_to(own, (stock.iterations, *own.shape[1:])) for own in (numbers, f, ssb))
         assessed = replace(assessed, uncertainty=Iterations(numbers, f, ssb, tables))

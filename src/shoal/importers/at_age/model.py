@@ -1,22 +1,22 @@
 """From an assessment at age to an operating model with a recorded past. Every program's comes through here."""
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from shoal.core.errors import note, spans
-from shoal.importers.at_age.assessed import MOST_FLEETS, AtAge, Fleet, Survey
+from shoal.importers.at_age.assessed import MOST_FLEETS, AtAge, Fleet, Survey, is_the_same_each_year
 from shoal.importers.at_age.draws import draws_of
 from shoal.importers.at_age.recruits import recruitment_of, unit_shares
 from shoal.importers.imported import Choices, Imported, Series
+from shoal.importers.names import free_name, free_names
 from shoal.models.draws import StoredDraws
 from shoal.models.indices import has_ended
 from shoal.monitoring.correlated_errors import FEWEST_VALUES
-from shoal.monitoring.observations import CATCHES
 from shoal.population.age_structured.parameters import SHARES_BEFORE_SPAWNING
+from shoal.simulation.history import RECENT_YEARS
 
 _FIGURES = 8
 #: What a weight or an M of 0 becomes, since a model needs them above 0.
@@ -33,30 +33,20 @@ def _rounded(values: Any) -> np.ndarray:
     return np.array([float(f"{value:.{_FIGURES}g}") for value in array.ravel()]).reshape(array.shape)
 
 
-def _keys(names: Iterable[str], taken: Iterable[str]) -> list[str]:
-    """Names that a model allows, and that differ from each other, also as the names of files."""
-    found: list[str] = []
-    lower_case = {name.lower() for name in (*taken, *CATCHES, "fleets", "indices", "all", "total", "simulated")}
-    for name in names:
-        stem = re.sub(r"[^\w-]+", "_", name).strip("_-")[:50] or "unnamed"
-        key, number = stem, 1
-        while key.lower() in lower_case:
-            number += 1
-            key = f"{stem}_{number}"
-        lower_case.add(key.lower())
-        found.append(key)
-    return found
+def _files(assessed: AtAge, tables: Mapping[str, np.ndarray], drawn: Collection[str] = ()) -> dict[str, pd.DataFrame]:
+    """The keys that name the tables of a model or a fleet.
 
-
-def _files(assessed: AtAge, tables: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:
-    """The keys that name the tables of a model or a fleet. One that is the same in all years goes by age alone."""
+    One that is the same in all years goes by age alone, or is left to the draws if it is `drawn`.
+    """
     units = np.arange(1, assessed.numbers.shape[1] + 1)
     by_year = pd.MultiIndex.from_product([assessed.years, units, assessed.ages], names=["year", "morph", "age"])
     frames = {"at_age_file": by_year.droplevel("year").unique().to_frame(), "by_year_file": by_year.to_frame()}
     found = {}
     for name, table in tables.items():
         rounded = _rounded(table)
-        is_steady = name not in ("numbers", "f") and (rounded == rounded[0]).all()
+        is_steady = name not in ("numbers", "f") and is_the_same_each_year(table)
+        if is_steady and name in drawn:
+            continue
         key = "at_age_file" if is_steady else "by_year_file"
         frames[key][name] = (rounded[0] if is_steady else rounded).ravel()
         found[key] = frames[key]
@@ -107,9 +97,10 @@ def _landings(assessed: AtAge, fleet: Fleet) -> np.ndarray:
     return np.where(is_known, reported, fitted)
 
 
-def _fishery(assessed: AtAge, names: list[str], stock_tables: dict[str, np.ndarray]) -> dict[str, Any]:
+def _fishery(assessed: AtAge, names: list[str], drawn: Collection[str]) -> dict[str, Any]:
     """The keys for the tables, the fleets and their landings. A lone fleet's tables are the model's own."""
     years, fleets = assessed.years[: assessed.past], assessed.fleets
+    stock_tables = _stock_tables(assessed, "final_numbers" not in drawn)
     landings = [
         pd.DataFrame({"year": years, "fleet": name, "catch": _rounded(_landings(assessed, fleet))})
         for name, fleet in zip(names, fleets, strict=True)
@@ -119,7 +110,7 @@ def _fishery(assessed: AtAge, names: list[str], stock_tables: dict[str, np.ndarr
         for fleet in fleets
     ]
     if len(fleets) == 1:
-        files = _files(assessed, stock_tables | _fleet_tables(fleets[0]))
+        files = _files(assessed, stock_tables | _fleet_tables(fleets[0]), drawn)
         return {**files, "history": {"catch_file": landings[0].drop(columns="fleet")}, "parameters": forecasts[0]}
     catches = np.array([np.sum(assessed.fitted_catch(fleet), axis=0)[assessed.recent].sum() for fleet in fleets])
     has_target = not all(fleet.bycatch for fleet in fleets)
@@ -175,9 +166,7 @@ def _usable_surveys(assessed: AtAge) -> list[Survey]:
 def _indices(assessed: AtAge, fleet_names: list[str], best_fit: bool) -> tuple[list[dict[str, Any]], str]:
     """The indices, and the main one: of those that go on and see several ages, that with the most values."""
     surveys = _usable_surveys(assessed)
-    if not surveys:
-        return [{"name": "simulated", "cv": None if best_fit else _SIMULATED_CV}], "simulated"
-    names = _keys((survey.name for survey in surveys), fleet_names)
+    names = free_names(assessed.where, [survey.name for survey in surveys], fleet_names)
 
     def merit(position: int) -> tuple[bool, bool, int]:
         values, seen = surveys[position].values[: assessed.past], surveys[position].selectivity
@@ -185,7 +174,11 @@ def _indices(assessed: AtAge, fleet_names: list[str], best_fit: bool) -> tuple[l
         return goes_on, seen is None or int(np.count_nonzero(seen)) > 1, int(np.isfinite(values).sum())
 
     specs = [_index(assessed, survey, name, best_fit) for survey, name in zip(surveys, names, strict=True)]
-    return specs, names[max(range(len(surveys)), key=merit)]
+    main = max(range(len(surveys)), key=merit, default=None)
+    if main is not None and merit(main)[0]:
+        return specs, names[main]
+    name = free_name("simulated", [*fleet_names, *names])
+    return [*specs, {"name": name, "cv": None if best_fit else _SIMULATED_CV}], name
 
 
 def _structure(assessed: AtAge, curve: str, lag: int) -> dict[str, Any]:
@@ -200,7 +193,7 @@ def _structure(assessed: AtAge, curve: str, lag: int) -> dict[str, Any]:
         "recruitment_lag": lag if curve != "mean" and lag != assessed.first_age else None,
         "f_ages": assessed.f_ages,
         "tac_counts_discards": any(map(_has_discards, assessed.fleets)) or None,
-        "recent_years": min(assessed.recent_years, assessed.past),
+        "recent_years": min(assessed.recent_years, assessed.past) if assessed.recent_years != RECENT_YEARS else None,
         "hold_future_tables": False if assessed.has_later_years else None,
     }
 
@@ -238,7 +231,10 @@ def _assumed(assessed: AtAge) -> dict[str, str]:
 
 def model_of(assessed: AtAge, choices: Choices) -> Imported:
     """The settings and tables of the model, and the assessment's own answers to check it against."""
-    recruitment, names = recruitment_of(assessed, choices), _keys((fleet.name for fleet in assessed.fleets), ())
+    recruitment, names = (
+        recruitment_of(assessed, choices),
+        free_names(assessed.where, [fleet.name for fleet in assessed.fleets]),
+    )
     parameters, assumed = _parameters(assessed), {"recruitment": recruitment.in_words} | _assumed(assessed)
 
     def named(values: Mapping[tuple[int | None, str], Any], has_draws: bool) -> dict[str, Any]:
@@ -265,9 +261,9 @@ def model_of(assessed: AtAge, choices: Choices) -> Imported:
         if assessed.survival_sd is not None:
             parameters["survival_sd"], at_best_fit["survival_sd"] = np.round(assessed.survival_sd, 4), 0.0
     indices, main_index = _indices(assessed, names if len(names) > 1 else ["fleet"], choices.best_fit)
-    if "file" not in indices[0]:
-        assumed["surveys"] = f"It comes without one, so an index of biomass is simulated, with a CV of {_SIMULATED_CV}."
-    fishery = _fishery(assessed, names, _stock_tables(assessed, "final_numbers" not in drawn))
+    if "file" not in indices[-1]:
+        assumed["main index"] = f"No survey goes on, so an index of biomass is simulated, with a CV of {_SIMULATED_CV}."
+    fishery = _fishery(assessed, names, drawn)
     settings = {
         "kind": "age_structured",
         "draws_file": StoredDraws(drawn, {}) if drawn else None,

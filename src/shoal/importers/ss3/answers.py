@@ -69,10 +69,10 @@ def points_of(assessment: Assessment) -> list[Point]:
     )
     has_discards = bool(np.any(assessment.gears.discarded[:, -1] > 1e-5 * assessment.gears.landed[:, -1].max()))
     if "dead_catch_msy" in printed and "ssb_msy" in printed:
-        points.append(Point("MSY", "dead_msy" if has_discards else "msy", printed["dead_catch_msy"], proxy))
-        points.append(
-            Point("Spawning biomass at MSY", "dead_bmsy" if has_discards else "bmsy", printed["ssb_msy"], proxy)
-        )
+        msy = "MSY in dead catch" if has_discards else "MSY"
+        points.append(Point(msy, "dead_msy" if has_discards else "msy", printed["dead_catch_msy"], proxy))
+        label = f"Spawning biomass at {msy}"
+        points.append(Point(label, "dead_bmsy" if has_discards else "bmsy", printed["ssb_msy"], proxy))
     if benchmarks.spr_target and "ssb_spr" in printed:
         at_target = f"at SPR {benchmarks.spr_target:.0%}"
         points.append(Point(f"Spawning biomass {at_target}", "b_spr", printed["ssb_spr"], reason))

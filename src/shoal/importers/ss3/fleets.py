@@ -1,16 +1,13 @@
 """The fleets and surveys that an assessment defines, under names that a model can take."""
 
-import re
-from collections.abc import Collection
 from typing import NamedTuple
 
 from shoal.core.errors import InputError
+from shoal.importers.names import free_names
 from shoal.importers.ss3.report import Report, as_numbers
-from shoal.monitoring.observations import CATCHES
 
 #: Stock Synthesis's types of fleet.
 FISHERY, BYCATCH, SURVEY, PREDATOR = 1, 2, 3, 4
-_TAKEN = (*CATCHES, "indices", "fleets", "year")
 
 
 class Fleet(NamedTuple):
@@ -24,16 +21,6 @@ class Fleet(NamedTuple):
     area: int
     #: What its index measures: 0 is numbers, 1 is biomass, and so on.
     survey_units: int
-
-
-def free_name(wanted: str, taken: Collection[str]) -> str:
-    """A name of letters, digits, hyphens and underscores that nothing else has, whatever the case."""
-    stem = re.sub(r"[^\w-]+", "_", wanted).strip("-")[:48] or "fleet"
-    in_use, name, number = {own.lower() for own in (*_TAKEN, *taken)}, stem, 1
-    while name.lower() in in_use:
-        number += 1
-        name = f"{stem}_{number}"
-    return name
 
 
 def _columns(report: Report) -> list[list[str]]:
@@ -59,12 +46,11 @@ def read_fleets(report: Report, areas: int) -> list[Fleet]:
     if not names or not is_whole or not all(int(area) <= areas for area in columns[1]):
         raise InputError(f"{report.path}, DEFINITIONS", "it must give the name, type and area of each fleet.")
     fleets: list[Fleet] = []
-    for number, (name, kind, area, units) in enumerate(zip(names, *columns, strict=True), 1):
+    for number, (name, kind, area, units) in enumerate(zip(free_names(report.path, names), *columns, strict=True), 1):
         if int(kind) == PREDATOR:
             raise InputError(
                 report.path,
                 f'"{name}" is a predator, and shoal cannot represent the mortality (M2) of predator fleets.',
             )
-        own_name = free_name(name, [fleet.name for fleet in fleets])
-        fleets.append(Fleet(number, own_name, int(kind), int(area) - 1, int(units)))
+        fleets.append(Fleet(number, name, int(kind), int(area) - 1, int(units)))
     return fleets

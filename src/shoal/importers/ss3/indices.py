@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from shoal.core.errors import note
+from shoal.importers.names import free_name
 from shoal.importers.ss3.assessment import Assessment
-from shoal.importers.ss3.fleets import Fleet, free_name
+from shoal.importers.ss3.fleets import Fleet
 from shoal.importers.ss3.report import Table, as_numbers
 from shoal.importers.ss3.survey_selectivity import seen_by
 from shoal.importers.ss3.tables import area_names, rounded, table_of
