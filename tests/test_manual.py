@@ -32,7 +32,7 @@ def follow(text, cli):
             write(re.match(r"# (\S+)", body)[1], body)
         elif language == "python":
             exec(body, {})
-        else:
+        elif language != "text":
             for line in body.splitlines():
                 cli(*shlex.split(line)[1:])
 
