@@ -134,27 +134,12 @@ def _levels(stock: Stock, params: Params, effort: ByGroup, levers: Regulations) 
     points = reference_points(population, params, fishery)
     first = population.spawning_biomass(params, population.start(params, stock.fishery(params))) / points.unfished
     msy_status = points.bmsy / (points.unfished + TINY)
+    rate = points.msy / (points.bmsy + TINY)
+    of_one_pool = (points.msy, rate, points.unfished, points.unfished, first, msy_status, points.fmsy)
     if isinstance(population, DelayDifference):
-        return AssumedLevels(
-            points.msy,
-            points.msy / (points.bmsy + TINY),
-            points.unfished,
-            points.unfished,
-            first,
-            msy_status,
-            points.fmsy,
-            msy_rate_decline(stock, params, points),
-        )
+        return AssumedLevels(*of_one_pool, msy_rate_decline(stock, params, points))
     if "age" not in population.axes():
-        return AssumedLevels(
-            points.msy,
-            points.msy / (points.bmsy + TINY),
-            points.unfished,
-            points.unfished,
-            first,
-            msy_status,
-            points.fmsy,
-        )
+        return AssumedLevels(*of_one_pool)
 
     # The equilibrium is under today's size limit and biology, whatever the first past year had.
     usual = {name: value for name, value in params.items() if name not in FIRST_STATE and not is_of_the_past(name)}

@@ -12,13 +12,13 @@ from shoal.importers.at_age.draws import draws_of
 from shoal.importers.at_age.recruits import recruitment_of, unit_shares
 from shoal.importers.imported import Choices, Imported, Series
 from shoal.importers.names import free_name, free_names
+from shoal.importers.rounding import FIGURES, to_figures
 from shoal.models.draws import StoredDraws
 from shoal.models.indices import has_ended
 from shoal.monitoring.correlated_errors import FEWEST_VALUES
 from shoal.population.age_structured.parameters import SHARES_BEFORE_SPAWNING
 from shoal.simulation.history import RECENT_YEARS
 
-_FIGURES = 8
 #: What a weight or an M of 0 becomes, since a model needs them above 0.
 _LEAST = 1e-12
 #: Reported landings that are usually further than this factor from the fitted ones are in another unit.
@@ -26,11 +26,6 @@ _OTHER_UNIT = 5
 #: ASSUMED for the index of a stock that comes without one.
 _SIMULATED_CV = 0.3
 _USUAL_HARVEST_CAP = 0.9
-
-
-def _rounded(values: Any) -> np.ndarray:
-    array = np.asarray(values, float)
-    return np.array([float(f"{value:.{_FIGURES}g}") for value in array.ravel()]).reshape(array.shape)
 
 
 def _files(assessed: AtAge, tables: Mapping[str, np.ndarray], drawn: Collection[str] = ()) -> dict[str, pd.DataFrame]:
@@ -43,7 +38,7 @@ def _files(assessed: AtAge, tables: Mapping[str, np.ndarray], drawn: Collection[
     frames = {"at_age_file": by_year.droplevel("year").unique().to_frame(), "by_year_file": by_year.to_frame()}
     found = {}
     for name, table in tables.items():
-        rounded = _rounded(table)
+        rounded = to_figures(table)
         is_steady = name not in ("numbers", "f") and is_the_same_each_year(table)
         if is_steady and name in drawn:
             continue
@@ -102,11 +97,11 @@ def _fishery(assessed: AtAge, names: list[str], drawn: Collection[str]) -> dict[
     years, fleets = assessed.years[: assessed.past], assessed.fleets
     stock_tables = _stock_tables(assessed, "final_numbers" not in drawn)
     landings = [
-        pd.DataFrame({"year": years, "fleet": name, "catch": _rounded(_landings(assessed, fleet))})
+        pd.DataFrame({"year": years, "fleet": name, "catch": to_figures(_landings(assessed, fleet))})
         for name, fleet in zip(names, fleets, strict=True)
     ]
     forecasts = [
-        {"future_f": _rounded(fleet.f[assessed.past :].max(axis=(1, 2)))} if assessed.has_later_years else {}
+        {"future_f": to_figures(fleet.f[assessed.past :].max(axis=(1, 2)))} if assessed.has_later_years else {}
         for fleet in fleets
     ]
     if len(fleets) == 1:
@@ -115,7 +110,7 @@ def _fishery(assessed: AtAge, names: list[str], drawn: Collection[str]) -> dict[
     catches = np.array([np.sum(assessed.fitted_catch(fleet), axis=0)[assessed.recent].sum() for fleet in fleets])
     has_target = not all(fleet.bycatch for fleet in fleets)
     specs = [
-        {"name": name, "share": _rounded(share), "bycatch": (fleet.bycatch and has_target) or None}
+        {"name": name, "share": to_figures(share), "bycatch": (fleet.bycatch and has_target) or None}
         | _files(assessed, _fleet_tables(fleet))
         | forecast
         for name, fleet, share, forecast in zip(names, fleets, catches / catches.sum(), forecasts, strict=True)
@@ -135,13 +130,13 @@ def _month(assessed: AtAge, survey: Survey) -> int:
 
 def _index(assessed: AtAge, survey: Survey, name: str, best_fit: bool) -> dict[str, Any]:
     known = np.flatnonzero(survey.values[: assessed.past] > 0)
-    table = pd.DataFrame({"year": assessed.years[known], "index": _rounded(survey.values[known])})
+    table = pd.DataFrame({"year": assessed.years[known], "index": to_figures(survey.values[known])})
     spec = {"name": name, "measures": survey.measures, "months": [_month(assessed, survey)], "file": table}
     spec |= {"column": "index", "errors": "stated" if best_fit else "from_residuals"}
     if survey.selectivity is not None:
-        spec["selectivity"] = np.round(survey.selectivity / survey.selectivity.max(), _FIGURES - 2)
+        spec["selectivity"] = np.round(survey.selectivity / survey.selectivity.max(), FIGURES - 2)
     if survey.cv is not None and not best_fit and ((survey.cv[known] >= 0) & (survey.cv[known] <= 10)).all():
-        table["cv"], spec["cv_column"] = _rounded(survey.cv[known]), "cv"
+        table["cv"], spec["cv_column"] = to_figures(survey.cv[known]), "cv"
     return spec
 
 
@@ -202,7 +197,7 @@ def _parameters(assessed: AtAge) -> dict[str, Any]:
     """Those that are the same with and without uncertainty."""
     found: dict[str, Any] = {"spr_target": assessed.spr_target}
     if assessed.numbers.shape[1] > 1:
-        found["morph_share"] = _rounded(unit_shares(assessed))
+        found["morph_share"] = to_figures(unit_shares(assessed))
     if (highest := -np.expm1(-1.1 * assessed.f.max())) > _USUAL_HARVEST_CAP:  # the cap must allow the recorded F
         found["max_harvest_rate"] = min(round(float(highest), 3), 0.999)
     return found
@@ -248,11 +243,11 @@ def model_of(assessed: AtAge, choices: Choices) -> Imported:
 
     drawn, at_best_fit = {}, {}
     # A projection of several years has recruits of its own, which are no estimates, and so hold only at the best fit.
-    recruits = _rounded(assessed.numbers[assessed.past :, :, 0].sum(axis=1))
+    recruits = to_figures(assessed.numbers[assessed.past :, :, 0].sum(axis=1))
     forecast = {"future_recruits": recruits} if len(recruits) > 1 else {}
     if choices.best_fit:
         curve = recruitment.best.parameters(recruitment.per_recruit)
-        parameters |= {name: _rounded(value) for name, value in curve.items()} | forecast
+        parameters |= {name: to_figures(value) for name, value in curve.items()} | forecast
         assumed["uncertainty"] = "There is none, and no noise: this is the best fit. The curve gives mean recruitment."
     else:
         draws = draws_of(assessed, recruitment, choices)

@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from shoal.importers.rounding import to_figures
 from shoal.importers.ss3.layout import Layout
 
 #: The report has six figures. Two more keep what is worked out from them from adding to that error.
-_FIGURES = 8
 #: Values that come this close, as a share, are the same but for the report's rounding.
 _SAME = 5e-5
 
 
 def rounded(values: Any) -> Any:
     """A number, or lists of them, to a length that can be read."""
-    array = np.asarray(values, float)
-    return np.reshape([float(f"{value:.{_FIGURES}g}") for value in array.ravel().tolist()], array.shape).tolist()
+    return to_figures(values).tolist()
 
 
 def are_same(these: np.ndarray, those: np.ndarray) -> bool:
